@@ -118,6 +118,7 @@ const (
 const (
 	EEMustInherit     Code = "ee-must-inherit"
 	GhostbustersVCard Code = "ghostbusters-vcard"
+	GhostbustersLoose Code = "ghostbusters-loose"
 )
 
 // Checklists.

@@ -116,6 +116,7 @@ var table = []Definition{
 	// Other signed objects
 	{EEMustInherit, Fatal, "RFC 6493 §6, RFC 9691", "The EE certificate of a Ghostbusters record or a trust anchor key lists resources rather than inheriting them.", adviceIssuer},
 	{GhostbustersVCard, Fatal, "RFC 6493 §5", "A Ghostbusters record is not a vCard 4.0 with a name, a way of contact and only the permitted properties.", adviceIssuer},
+	{GhostbustersLoose, Tolerated, "RFC 6493 §5", "A Ghostbusters record is a vCard 3.0, or has an N property.", adviceIssuer},
 
 	// Checklists
 	{NotAChecklist, Fatal, "RFC 9323 §3", "The file is not a signed checklist.", "Ask for the .sig file that the RPKI software made."},
