@@ -11,6 +11,7 @@ const (
 	NameNotPrintable   Code = "name-not-printable"
 	SerialNumber       Code = "serial-number"
 	BadURI             Code = "bad-uri"
+	URIEmptySegment    Code = "uri-empty-segment"
 )
 
 // Certificates.
@@ -21,6 +22,7 @@ const (
 	PublicKey            Code = "public-key"
 	ExtensionDuplicate   Code = "extension-duplicate"
 	ExtensionForbidden   Code = "extension-forbidden"
+	ExtensionUnknown     Code = "extension-unknown"
 	ExtensionCriticality Code = "extension-criticality"
 	BasicConstraints     Code = "basic-constraints"
 	SKI                  Code = "ski"
@@ -172,6 +174,7 @@ const (
 	ManifestMissing    Code = "manifest-missing"
 	ManifestLocation   Code = "manifest-location"
 	ManifestRollback   Code = "manifest-rollback"
+	ManifestRenamed    Code = "manifest-renamed"
 	ManifestCRL        Code = "manifest-crl"
 	ManifestRevoked    Code = "manifest-revoked"
 	ListedFileMissing  Code = "listed-file-missing"

@@ -23,6 +23,7 @@ var table = []Definition{
 	{NameNotPrintable, Tolerated, "RFC 6487 §4.4", "A name is not a PrintableString.", adviceIssuer},
 	{SerialNumber, Fatal, "RFC 5280 §4.1.2.2", "A serial number is not positive, or is longer than 20 octets.", adviceIssuer},
 	{BadURI, Fatal, "RFC 5781 §2", "A URI is malformed or unsafe to use.", adviceIssuer},
+	{URIEmptySegment, Tolerated, "", "An HTTPS URI has two slashes in a row in its path.", adviceIssuer},
 
 	// Certificates
 	{CertVersion, Fatal, "RFC 6487 §4.1", "The certificate is not X.509 version 3.", adviceIssuer},
@@ -31,6 +32,7 @@ var table = []Definition{
 	{PublicKey, Fatal, "RFC 7935 §3", "The key is not RSA-2048 with exponent 65537 (for a router, ECDSA P-256).", adviceIssuer},
 	{ExtensionDuplicate, Fatal, "RFC 5280 §4.2", "An extension appears twice.", adviceIssuer},
 	{ExtensionForbidden, Fatal, "RFC 6487 §4.8", "An extension outside the profile is present.", adviceIssuer},
+	{ExtensionUnknown, Tolerated, "RFC 6487 §4.8", "A CA certificate has a non-critical extension that X.509 does not define, which was ignored.", adviceIssuer},
 	{ExtensionCriticality, Fatal, "RFC 6487 §4.8", "An extension's critical flag is wrong.", adviceIssuer},
 	{BasicConstraints, Fatal, "RFC 6487 §4.8.1", "Basic constraints are missing from a CA, present in an EE, or have a path length.", adviceIssuer},
 	{SKI, Fatal, "RFC 6487 §4.8.2", "The subject key identifier is missing or is not the key's SHA-1.", adviceIssuer},
@@ -164,6 +166,7 @@ var table = []Definition{
 	{ManifestMissing, Fatal, "RFC 9286 §6.2", "The CA's manifest is not to be had.", adviceNetwork},
 	{ManifestLocation, Fatal, "RFC 9286 §6.1", "The manifest is outside its publication point, or not where its EE certificate says.", advicePublisher},
 	{ManifestRollback, Fatal, "RFC 9286 §4.2.1", "The manifest is not newer than one already seen.", "The repository is serving old data, by fault or by design. Tell its operator."},
+	{ManifestRenamed, Notice, "RFC 9981 §2", "The CA's manifest has a new file name, so its numbering may start again.", adviceNone},
 	{ManifestCRL, Fatal, "RFC 9286 §6", "The manifest does not list the CRL that its EE certificate names.", advicePublisher},
 	{ManifestRevoked, Fatal, "RFC 9286 §6", "The manifest's EE certificate is on the CRL that it lists.", advicePublisher},
 	{ListedFileMissing, Fatal, "RFC 9286 §6.4", "A file on the manifest is absent.", advicePublisher},
