@@ -137,7 +137,7 @@ func (c *Client) download(ctx context.Context, d download, read func(io.Reader) 
 	case resp.StatusCode == http.StatusNotModified && d.unless != (validators{}):
 		return validators{}, errNotModified
 	case resp.StatusCode != http.StatusOK:
-		return validators{}, fmt.Errorf("the server answered %s", shown(resp.Status))
+		return validators{}, statusError(resp)
 	case resp.ContentLength > d.size.left:
 		return validators{}, d.size.over
 	}

@@ -122,7 +122,7 @@ func (f *rrdpFetch) update(ctx context.Context) (*Update, error) {
 		}
 		update, deltaErr := f.loadDeltas(ctx)
 		if deltaErr != nil && !final(ctx, deltaErr) {
-			return nil, fmt.Errorf("%s; then %w", deltaErr.Error(), err)
+			return nil, inTurn(deltaErr, err)
 		}
 		return update, deltaErr
 	}
@@ -141,7 +141,7 @@ func final(ctx context.Context, err error) bool {
 func (f *rrdpFetch) fallBack(ctx context.Context, reason error) (*Update, error) {
 	update, err := f.loadSnapshot(ctx)
 	if err != nil {
-		return nil, fmt.Errorf("%s; then %w", reason.Error(), err)
+		return nil, inTurn(reason, err)
 	}
 	f.warn("the snapshot was loaded: %v", reason)
 	return update, nil

@@ -1,0 +1,63 @@
+package fetch
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/http"
+	"strconv"
+	"time"
+)
+
+// RetryAfter returns how long the server asked to be left alone, if err from
+// Get or RRDP stems from a 429 or 503 reply with a Retry-After header, and
+// otherwise 0. The server chooses the time, so the caller should cap it.
+func RetryAfter(err error) time.Duration {
+	busy, _ := errors.AsType[busyError](err)
+	return busy.wait
+}
+
+// A busyError is a failure that came with a request to wait.
+type busyError struct {
+	error
+	wait time.Duration
+}
+
+func (e busyError) Unwrap() error { return e.error }
+
+// statusError describes a reply that carries no content.
+func statusError(resp *http.Response) error {
+	err := fmt.Errorf("the server answered %s", shown(resp.Status))
+	if resp.StatusCode == http.StatusTooManyRequests || resp.StatusCode == http.StatusServiceUnavailable {
+		return busyError{err, waitAskedFor(resp.Header)}
+	}
+	return err
+}
+
+// waitAskedFor reads Retry-After (RFC 9110 section 10.2.3). A date is measured
+// by the server's own clock, if the reply shows it.
+func waitAskedFor(header http.Header) time.Duration {
+	value := header.Get("Retry-After")
+	if seconds, err := strconv.ParseUint(value, 10, 64); err == nil || errors.Is(err, strconv.ErrRange) {
+		return time.Duration(min(seconds, math.MaxInt32)) * time.Second
+	}
+	until, err := http.ParseTime(value)
+	if err != nil {
+		return 0
+	}
+	now, err := http.ParseTime(header.Get("Date"))
+	if err != nil {
+		now = time.Now()
+	}
+	return max(until.Sub(now), 0)
+}
+
+// inTurn joins the failures of two ways to one update. The last decides what
+// kind of error it is, but a request to wait counts from either.
+func inTurn(first, last error) error {
+	err := fmt.Errorf("%s; then %w", first.Error(), last)
+	if wait := RetryAfter(first); wait > RetryAfter(last) {
+		return busyError{err, wait}
+	}
+	return err
+}
