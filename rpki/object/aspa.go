@@ -22,22 +22,44 @@ type ASPA struct {
 	ASPAContent
 }
 
-// ParseASPA parses an ASPA and checks its profile and its signature.
+// ParseASPA parses an ASPA and checks its profile and its signature. One with
+// over 20,000 providers gives nil and [finding.LimitExceeded].
 func ParseASPA(der []byte) (*ASPA, finding.List) {
+	a, found := parseSignedASPA(der)
+	if a != nil && len(a.Providers) > maxProviders {
+		found.Add(finding.LimitExceeded, "the ASPA is over the limit of %d providers", maxProviders)
+		return nil, found
+	}
+	return a, found
+}
+
+// ParseASPACustomer makes every check of [ParseASPA] but the limit on providers,
+// and returns the customer and the EE certificate, which is nil if der cannot be
+// decoded. An ASPA that is only over the limit voids its customer's other ASPAs,
+// since they would be a part of the providers taken for the whole.
+func ParseASPACustomer(der []byte) (customer uint32, ee *Certificate, found finding.List) {
+	a, found := parseSignedASPA(der)
+	if a == nil {
+		return 0, nil, found
+	}
+	return a.Customer, a.EE, found
+}
+
+func parseSignedASPA(der []byte) (*ASPA, finding.List) {
 	var p parser
 	a := &ASPA{}
 	if !p.parsePublished(der, oidASPA, &a.Signed) || !p.parseASPA(a.content, &a.ASPAContent) {
 		return nil, p.found
 	}
-	held := a.EE.Resources
-	if held.Has(resources.IPv4) || held.Has(resources.IPv6) || !held.Set.Contains(resources.FromAS(a.Customer)) {
-		p.fail(finding.ASPAEEResources, "the ASPA's EE certificate must list AS%d, and no addresses", a.Customer)
+	if held := a.EE.Resources; held.Inherits() || !held.Set.Equal(resources.FromAS(a.Customer)) {
+		p.fail(finding.ASPAEEResources, "the ASPA's EE certificate must list AS%d and nothing else", a.Customer)
 	}
 	return a, p.found
 }
 
 //	ASProviderAttestation ::= SEQUENCE {
-//	  version [0] INTEGER, customerASID INTEGER, providers SEQUENCE OF INTEGER }
+//	  version [0] INTEGER, customerASID INTEGER (1..4294967295),
+//	  providers SEQUENCE OF INTEGER }
 func (p *parser) parseASPA(der []byte, a *ASPAContent) bool {
 	var body, list cryptobyte.String
 	var version int64
@@ -50,12 +72,13 @@ func (p *parser) parseASPA(der []byte, a *ASPAContent) bool {
 	if !body.ReadASN1Integer(&a.Customer) || !readWhole(body, &list, asn1.SEQUENCE) {
 		return p.malformed("the ASPA")
 	}
+	if a.Customer == 0 {
+		return p.fail(finding.Malformed, "the ASPA's customer is AS0, which is no network")
+	}
 	for !list.Empty() {
 		var provider uint32
 		n := len(a.Providers)
 		switch {
-		case n == maxProviders:
-			return p.fail(finding.LimitExceeded, "the ASPA is over the limit of %d providers", maxProviders)
 		case !list.ReadASN1Integer(&provider):
 			return p.malformed("a provider of the ASPA")
 		case provider == a.Customer:

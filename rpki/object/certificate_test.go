@@ -129,7 +129,7 @@ func TestCAExtensionsFollowTheProfile(t *testing.T) {
 	}
 	cps, notice := seq(ident(oidCPS), leaf(asn1.IA5String, "https://rpki.example/cps")), seq(ident(arcPKIX+"\x02\x02"), seq())
 	rules := []rule{
-		{"unknown extension", setExtension(oidOther, seq()), finding.ExtensionForbidden},
+		{"policy mappings", setExtension(oidOther, seq()), finding.ExtensionForbidden},
 		{"critical FALSE written out", put(leaf(asn1.BOOLEAN, "\x00"), -1, 0, 0, 1), finding.Malformed},
 		{"path length", setExtension(oidBasicConstraints, seq(leaf(asn1.BOOLEAN, "\xff"), integer("\x01"))), finding.BasicConstraints},
 		{"another SKI", setExtension(oidSKI, octets(strings.Repeat("a", 20))), finding.SKI},
@@ -166,6 +166,40 @@ func TestCAExtensionsFollowTheProfile(t *testing.T) {
 			rule{"criticality of " + id.String(), flipCritical(id), finding.ExtensionCriticality})
 	}
 	checkRules(t, s.anchor, underAnchor(s.ca.Certificate.Raw), rules)
+}
+
+func TestOnlyACAMayHaveAnUnknownExtension(t *testing.T) {
+	const private oid = "\x2b\x06\x01\x04\x01\x81\xfd\x59\x01" // 1.3.6.1.4.1.32473.1
+	s, add := sound(), setExtension(private, null())
+	for _, ca := range []Authority{s.ca, s.anchor} {
+		_, found := ParseCertificate(underAnchor(ca.Certificate.Raw)(add))
+		expectTolerated(t, found, finding.ExtensionUnknown)
+	}
+	for name, der := range map[string][]byte{
+		"critical":          underAnchor(s.ca.Certificate.Raw)(func(n *node) { add(n); flipCritical(private)(n) }),
+		"name constraints":  underAnchor(s.ca.Certificate.Raw)(setExtension(arcExtension+"\x1e", seq())),
+		"RFC 8360 prefixes": underAnchor(s.ca.Certificate.Raw)(setExtension(arcPKIXExtension+"\x1c", seq())),
+		"a checklist's EE":  editEE(s.checklist, add),
+		"a ROA's EE":        editEE(s.roa, add),
+		"a router":          underAnchor(routerCertificate("AS64500"))(add),
+	} {
+		if found := Inspect(der, nil, testNow).Findings; !found.Failed() || !found.Has(finding.ExtensionForbidden) {
+			t.Errorf("%s: got %v", name, found)
+		}
+	}
+}
+
+func TestOnlyAnHTTPSURIMayHaveAnEmptySegment(t *testing.T) {
+	const notify = "https://rpki.example/rrdp//notify.xml"
+	ca := template(RoleCA, sound().ca.Key, inheritAll)
+	ca.URIs.Notify = notify
+	c, found := ParseCertificate(must(sound().anchor.Issue(ca)).Raw)
+	if expectTolerated(t, found, finding.URIEmptySegment); c.URIs.Notify != notify {
+		t.Errorf("got %s", c.URIs.Notify)
+	}
+	ca.URIs.Manifest = testRepository + "/a.mft"
+	_, found = ParseCertificate(must(sound().anchor.Issue(ca)).Raw)
+	expect(t, found, finding.BadURI)
 }
 
 func TestAnchorStandsAlone(t *testing.T) {

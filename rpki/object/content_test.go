@@ -110,6 +110,7 @@ func TestASPAFollowsTheProfile(t *testing.T) {
 	checkRules(t, s.ca, contentOf(s.aspa), []rule{
 		{"no version", func(n *node) { n.remove(0) }, finding.ASPAVersion},
 		{"another customer", put(integer("\x01"), 1), finding.ASPAEEResources},
+		{"the customer AS0", put(integer("\x00"), 1), finding.Malformed},
 		{"no providers", put(seq(), 2), finding.ASPAProviders},
 		{"unsorted", func(n *node) { slices.Reverse(n.at(2).kids) }, finding.ASPAProviders},
 		{"repeated", func(n *node) { n.at(2).add(n.at(2, 1)) }, finding.ASPAProviders},
@@ -117,10 +118,30 @@ func TestASPAFollowsTheProfile(t *testing.T) {
 		{"AS0 alone", put(seq(integer("\x00")), 2), accepted},
 		{"AS0 with others", put(integer("\x00"), 2, 0), finding.ASPAProviders},
 	})
-	for _, held := range []resources.Delegation{listed("AS64500, 192.0.2.0/24"), {Inherit: [3]bool{resources.AS: true}}} {
+	for _, held := range []resources.Delegation{listed("AS64500, 192.0.2.0/24"), listed("AS64500-64501"), listed("AS64500, AS64510"), {Inherit: [3]bool{resources.AS: true}}} {
 		_, found := ParseASPA(s.sign(testASPA, held, "a.asa"))
 		expect(t, found, finding.ASPAEEResources)
 	}
+}
+
+func TestAnASPAOverTheLimitStillNamesItsCustomer(t *testing.T) {
+	content := ASPAContent{Customer: 64500}
+	for i := range uint32(maxProviders + 1) {
+		content.Providers = append(content.Providers, 100_000+i)
+	}
+	for held, want := range map[string]finding.Code{"AS64500": accepted, "AS64501": finding.ASPAEEResources} {
+		der := sound().sign(content, listed(held), "a.asa")
+		if a, found := ParseASPA(der); a != nil || !found.Has(finding.LimitExceeded) {
+			t.Errorf("over the limit: got %v", found)
+		}
+		customer, ee, found := ParseASPACustomer(der)
+		if expect(t, found, want); customer != 64500 || ee.Resources.Set.String() != held {
+			t.Errorf("got AS%d under an EE with %s", customer, ee.Resources.Set)
+		}
+	}
+	content.Providers = content.Providers[:maxProviders]
+	_, found := ParseASPA(sound().sign(content, listed("AS64500"), "a.asa"))
+	expect(t, found, accepted)
 }
 
 func TestChecklistFollowsTheProfile(t *testing.T) {
@@ -173,10 +194,13 @@ func TestChecklistFollowsTheProfile(t *testing.T) {
 func TestGhostbustersRecordIsARestrictedVCard(t *testing.T) {
 	expect(t, Inspect(ghostbusters(testCard), nil, testNow).Findings, accepted)
 	for _, change := range [][2]string{
-		{testCard, "hello"}, {"4.0", "3.0"}, {"ORG:", "TITLE:"}, {"FN:", "ORG:"}, {"EMAIL", "ORG"},
+		{testCard, "hello"}, {"4.0", "2.1"}, {"FN:", "N:"}, {"ORG:", "TITLE:"}, {"FN:", "ORG:"}, {"EMAIL", "ORG"},
 		{"ORG:", "ORG"}, {"END:VCARD", ""}, {"Example", "\xff"}, {"END:VCARD\r\n", "END:VCARD\r\n" + testCard},
 	} {
 		expect(t, Inspect(ghostbusters(strings.Replace(testCard, change[0], change[1], 1)), nil, testNow).Findings, finding.GhostbustersVCard)
+	}
+	for _, change := range [][2]string{{"4.0", "3.0"}, {"ORG:", "N:Doe;Jane;;;\r\nORG:"}} {
+		expectTolerated(t, Inspect(ghostbusters(strings.Replace(testCard, change[0], change[1], 1)), nil, testNow).Findings, finding.GhostbustersLoose)
 	}
 	listing := withContent(sound().sign(testROA, listed("AS64500"), "a.gbr"), oidGhostbusters, []byte(testCard))
 	expect(t, Inspect(listing, nil, testNow).Findings, finding.EEMustInherit)
@@ -193,7 +217,7 @@ func TestOversizedListsNameTheirLimit(t *testing.T) {
 		s.sign(ManifestContent{NumberOf(1), testUpdates, entries}, inheritAll, "a.mft"),
 		s.sign(ChecklistContent{testList.Resources, entries}, inheritAll, ""),
 		s.sign(ROAContent{1, slices.Repeat(testROA.Prefixes, MaxEntries+1)}, inheritAll, "a.roa"),
-		s.sign(ASPAContent{1, make([]uint32, maxProviders+1)}, inheritAll, "a.asa"),
+		s.sign(ASPAContent{1, make([]uint32, maxProviders+1)}, listed("AS1"), "a.asa"),
 	} {
 		found := Inspect(der, nil, testNow).Findings
 		if expect(t, found, finding.LimitExceeded); len(found) > 2 {

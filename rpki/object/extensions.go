@@ -3,6 +3,7 @@ package object
 import (
 	"errors"
 	"slices"
+	"strings"
 
 	"golang.org/x/crypto/cryptobyte"
 	"golang.org/x/crypto/cryptobyte/asn1"
@@ -66,6 +67,12 @@ func profile(id oid) (known, critical bool) {
 	return false, false
 }
 
+// isX509Extension reports whether X.509 or PKIX defines an extension. Those can
+// narrow what a certificate means, so it is not safe to ignore them.
+func isX509Extension(id oid) bool {
+	return strings.HasPrefix(string(id), string(arcExtension)) || strings.HasPrefix(string(id), string(arcPKIXExtension))
+}
+
 func (p *parser) checkCriticality(e extension, critical bool) {
 	if e.critical && !critical {
 		p.fail(finding.ExtensionCriticality, "the extension %s must not be critical", e.id)
@@ -82,15 +89,18 @@ const (
 )
 
 func (p *parser) checkExtensions(list extensions, c *Certificate) {
-	for _, e := range list {
-		if known, critical := profile(e.id); known {
-			p.checkCriticality(e, critical)
-		} else {
-			p.fail(finding.ExtensionForbidden, "the extension %s is not in the RPKI's profile", e.id)
-		}
-	}
 	if c.Role == "" {
 		c.Role = claimedRole(list, c)
+	}
+	for _, e := range list {
+		switch known, critical := profile(e.id); {
+		case known:
+			p.checkCriticality(e, critical)
+		case c.Role.IsCA() && !e.critical && !isX509Extension(e.id):
+			p.fail(finding.ExtensionUnknown, "the extension %s is unknown, and is ignored", e.id)
+		default:
+			p.fail(finding.ExtensionForbidden, "the extension %s is not in the RPKI's profile", e.id)
+		}
 	}
 	p.checkUsage(list, c.Role)
 	var ski cryptobyte.String

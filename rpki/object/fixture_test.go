@@ -200,6 +200,14 @@ func expect(t *testing.T, found finding.List, want finding.Code) {
 	}
 }
 
+// expectTolerated wants a warning that only the strict rules make an error.
+func expectTolerated(t *testing.T, found finding.List, want finding.Code) {
+	t.Helper()
+	if len(found) != 1 || found[0].Code != want || found.Failed() || !found.Under(finding.Rules{Strict: true}).Failed() {
+		t.Errorf("want the warning %q alone, got %v", want, found)
+	}
+}
+
 type rule struct {
 	name   string
 	change edit

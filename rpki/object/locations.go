@@ -40,11 +40,15 @@ func (p *parser) readLocation(s *cryptobyte.String, scheme string, out *string) 
 		return false
 	}
 	if text := string(name); tag == tagURI && *out == "" && uri.HasScheme(text, scheme) {
-		if u, err := uri.Parse(text); err != nil {
+		u, err := uri.Parse(text)
+		if err != nil {
 			p.fail(finding.BadURI, "%v", err)
-		} else {
-			*out = u.String()
+			return true
 		}
+		if u.HasEmptySegment() {
+			p.fail(finding.URIEmptySegment, "the URI %.200q has two slashes in a row in its path", text)
+		}
+		*out = u.String()
 	}
 	return true
 }

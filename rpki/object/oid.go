@@ -12,10 +12,11 @@ import (
 type oid string
 
 const (
-	arcPKCS        oid = "\x2a\x86\x48\x86\xf7\x0d\x01" // 1.2.840.113549.1
-	arcContentType     = arcPKCS + "\x09\x10\x01"       // ….9.16.1
-	arcPKIX        oid = "\x2b\x06\x01\x05\x05\x07"     // 1.3.6.1.5.5.7
-	arcExtension   oid = "\x55\x1d"                     // 2.5.29
+	arcPKCS          oid = "\x2a\x86\x48\x86\xf7\x0d\x01" // 1.2.840.113549.1
+	arcContentType       = arcPKCS + "\x09\x10\x01"       // ….9.16.1
+	arcPKIX          oid = "\x2b\x06\x01\x05\x05\x07"     // 1.3.6.1.5.5.7
+	arcExtension     oid = "\x55\x1d"                     // 2.5.29
+	arcPKIXExtension     = arcPKIX + "\x01"               // id-pe
 
 	oidSHA256        oid = "\x60\x86\x48\x01\x65\x03\x04\x02\x01" // 2.16.840.1.101.3.4.2.1
 	oidECPublicKey   oid = "\x2a\x86\x48\xce\x3d\x02\x01"         // 1.2.840.10045.2.1

@@ -22,8 +22,8 @@ const (
 	HTTPS = "https"
 )
 
-// A URI is an rsync or HTTPS URI with no user, no dot segments and no empty
-// segments.
+// A URI is an rsync or HTTPS URI with no user and no dot segments. Only an
+// HTTPS one can have an empty segment.
 type URI struct {
 	Scheme string
 	Host   string // in lower case, with its port if one was given
@@ -71,11 +71,12 @@ func split(s string) (URI, error) {
 	if u.Scheme == Rsync && strings.ContainsAny(path, "*?[]") {
 		return u, errors.New("holds a character that rsync takes for a wildcard")
 	}
-	if path == "" {
+	if strings.Trim(path, "/") == "" {
 		return u, errors.New("has no path")
 	}
 	for segment := range strings.SplitSeq(strings.TrimSuffix(path, "/"), "/") {
-		if segment == "" || segment == "." || segment == ".." {
+		// An rsync path becomes a file's, where a//b and a/b would be one.
+		if segment == "" && u.Scheme == Rsync || segment == "." || segment == ".." {
 			return u, errors.New("has an empty or dot segment")
 		}
 		if len(segment) > MaxNameLength {
@@ -122,6 +123,13 @@ func splitPort(host string) (name, port string, ok bool) {
 
 // String returns the URI with its scheme and host in lower case.
 func (u URI) String() string { return u.Scheme + "://" + u.Host + "/" + u.Path }
+
+// HasEmptySegment reports whether the path, less any query, has two slashes in
+// a row.
+func (u URI) HasEmptySegment() bool {
+	path, _, _ := strings.Cut(u.Path, "?")
+	return strings.Contains("/"+path, "//")
+}
 
 // Hostname returns the host without port or brackets.
 func (u URI) Hostname() string {

@@ -28,8 +28,8 @@ func TestUnsafeURIsAreRefusedWithTheCause(t *testing.T) {
 		"no valid host": {"rsync:///a", "rsync://../a", "rsync://./a", "rsync://a..b/c", "rsync://-e/a", "rsync://user@h/a", "https://h:0/a", "https://h:/a",
 			"https://h:65536/a", "https://h?q/a", "https://::1/a", "https://[::1/a", "https://[192.0.2.1]/a", "https://[fe80::1%25eth0]/a", "rsync://" + long + "/a"},
 		"wildcard":             {"rsync://h/a/*", "rsync://h/a/?", "rsync://h/[ab]/c"},
-		"no path":              {"rsync://h", "https://h/"},
-		"empty or dot segment": {"rsync://h/../a", "rsync://h/a/..", "rsync://h/a/./b", "rsync://h//a", "rsync://h/a//", "rsync://h//"},
+		"no path":              {"rsync://h", "https://h/", "https://h//", "rsync://h//"},
+		"empty or dot segment": {"rsync://h/../a", "rsync://h/a/..", "rsync://h/a/./b", "rsync://h//a", "rsync://h/a//", "https://h//../a", "https://h/a//./b"},
 		"limit of 255":         {"rsync://h/" + long},
 		"limit of 2048":        {"rsync://h" + strings.Repeat("/a", MaxLength)},
 	} {
@@ -37,6 +37,14 @@ func TestUnsafeURIsAreRefusedWithTheCause(t *testing.T) {
 			if _, err := Parse(in); err == nil || !strings.Contains(err.Error(), want) || len(err.Error()) > 1000 {
 				t.Errorf("%.60q: got %v, want a short message with %q", in, err, want)
 			}
+		}
+	}
+}
+
+func TestAnHTTPSPathKeepsItsEmptySegments(t *testing.T) {
+	for in, empty := range map[string]bool{"https://h//n.xml": true, "https://h/a//n.xml": true, "https://h/a/n.xml": false, "https://h/n?via=https://g/": false} {
+		if u, err := Parse(in); err != nil || u.String() != in || u.HasEmptySegment() != empty {
+			t.Errorf("%s: got %s, %t, %v", in, u, u.HasEmptySegment(), err)
 		}
 	}
 }
