@@ -1,0 +1,96 @@
+// Package constraints bounds what a trust anchor may vouch for. Every registry's
+// anchor certifies all addresses and AS numbers, so without a bound any one of
+// them can speak for another's members.
+//
+// [Parse] reads the files of rpki-client, which
+// draft-ietf-sidrops-constraining-rpki-trust-anchors describes:
+//
+//	allow 2001:db8::/32
+//	allow 192.0.2.0 - 192.0.2.127
+//	deny 64496 - 64511  # a comment
+//
+// [Constraints.Excess] judges the resources that an EE certificate lists.
+package constraints
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/rsctool/rsctool/rpki/plaintext"
+	"github.com/rsctool/rsctool/rpki/resources"
+)
+
+// Constraints are the bounds of one trust anchor. Nil allows everything, as
+// does a file with no rules.
+type Constraints struct {
+	allowed, denied resources.Set
+}
+
+// Parse reads a constraints file. The order of its lines has no meaning, and
+// they may overlap. A line that is not a rule is an error, never passed over.
+func Parse(text []byte) (*Constraints, error) {
+	var allowed, denied resources.List
+	for i, line := range strings.Split(plaintext.Decode(text), "\n") {
+		line, _, _ = strings.Cut(line, "#")
+		words := strings.Fields(line)
+		if len(words) == 0 {
+			continue
+		}
+		list := &allowed
+		if strings.EqualFold(words[0], "deny") {
+			list = &denied
+		} else if !strings.EqualFold(words[0], "allow") {
+			return nil, fmt.Errorf("line %d: %.60q is neither allow nor deny", i+1, words[0])
+		}
+		set, err := parseOperand(strings.Join(words[1:], " "))
+		if err != nil {
+			return nil, fmt.Errorf("line %d: %w", i+1, err)
+		}
+		*list = append(*list, set)
+	}
+	return &Constraints{allowed.Set(), denied.Set()}, nil
+}
+
+// parseOperand takes exactly one resource, with none of the layouts that a
+// pasted list may have.
+func parseOperand(operand string) (resources.Set, error) {
+	for end := range strings.SplitSeq(operand, "-") {
+		end = strings.TrimPrefix(strings.ToUpper(strings.TrimSpace(end)), "AS")
+		if end == "" || strings.Trim(end, "0123456789ABCDEF:./") != "" || strings.HasSuffix(end, ".") {
+			return resources.Set{}, fmt.Errorf("%.100q is not one prefix, AS number or range, such as 192.0.2.0/24 or 64496 - 64511", operand)
+		}
+	}
+	return resources.Parse(operand)
+}
+
+// Excess returns the part of set that is denied, or that is outside what is
+// allowed. Addresses are one kind and AS numbers another, and a kind with no
+// allow line is allowed whole. So to allow only an IPv6 prefix shuts out all of
+// IPv4, and no AS number.
+func (c *Constraints) Excess(set resources.Set) resources.Set {
+	if c == nil {
+		return resources.Set{}
+	}
+	excess := set.Intersect(c.denied)
+	for _, kind := range [][]resources.Family{{resources.AS}, {resources.IPv4, resources.IPv6}} {
+		if allowed := c.allowed.Only(kind...); !allowed.IsEmpty() {
+			excess = excess.Union(set.Only(kind...).Subtract(allowed))
+		}
+	}
+	return excess
+}
+
+// Marshal returns the constraints as a file, sorted and merged.
+func (c *Constraints) Marshal() []byte {
+	if c == nil {
+		return nil
+	}
+	return appendRules(appendRules(nil, "allow", c.allowed), "deny", c.denied)
+}
+
+func appendRules(out []byte, verb string, set resources.Set) []byte {
+	for _, item := range set.Strings() {
+		out = fmt.Appendf(out, "%s %s\n", verb, strings.Replace(strings.TrimPrefix(item, "AS"), "-", " - ", 1))
+	}
+	return out
+}
