@@ -17,6 +17,9 @@ import (
 const (
 	// minSide is the size below which a picture cannot hold a readable code.
 	minSide = 64
+	// maxEvened is the most pixels that are worth evening: in a larger picture of
+	// a page, the modules are too large for it.
+	maxEvened = 4_000_000
 	// maxEffort is the work spent on one file, counted in points sampled. It
 	// covers about a thousand codes.
 	maxEffort = 150_000_000
@@ -62,14 +65,22 @@ type view struct {
 }
 
 // views yields the likeliest views first. Halving a page removes noise and
-// brings large modules within the reach of the threshold's window; other levels
-// undo ink that has spread or faded.
+// brings large modules within the reach of the threshold's window; evening the
+// light removes shadows; other levels undo ink that has spread or faded.
 func views(page *image.Gray) iter.Seq[view] {
 	return func(yield func(view) bool) {
 		var sizes []view
 		for gray, scale := page, 1.0; min(gray.Rect.Dx(), gray.Rect.Dy()) >= minSide; gray, scale = halve(gray), scale*2 {
 			sizes = append(sizes, view{gray: gray, scale: scale, level: 92})
 			if !yield(sizes[len(sizes)-1]) {
+				return
+			}
+		}
+		for _, v := range sizes {
+			if len(v.gray.Pix) > maxEvened {
+				continue
+			}
+			if v.gray = evenLight(v.gray); !yield(v) {
 				return
 			}
 		}
