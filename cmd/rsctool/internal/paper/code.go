@@ -21,10 +21,12 @@ type code [][]bool
 
 // makeCodes returns the codes for a checklist, which are all of one size.
 func makeCodes(checklist []byte, opt Options) ([]code, error) {
-	if opt.Raw {
+	if opt.Raw && len(opt.Files) > 0 {
+		return nil, errors.New("a raw code holds the checklist alone: leave out --raw to carry files")
+	} else if opt.Raw {
 		return makeRawCode(checklist)
 	}
-	lines, err := Text(checklist)
+	lines, err := TextWith(checklist, opt.Files)
 	if err != nil {
 		return nil, err
 	}

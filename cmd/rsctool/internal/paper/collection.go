@@ -9,13 +9,17 @@ import (
 	"strings"
 )
 
-// A collection holds the codes read so far, which must be of one checklist.
+const adviceRetake = "lay the page flat, in even light without shadow or glare, fill the picture with the codes, " +
+	"and send it at full size (or scan at 200 dpi or more)"
+
+// A collection holds the codes read so far, which must be of one payload.
 type collection struct {
 	id       identity // zero until a code is read
 	raw      []byte
 	parts    [][]byte // by number less one; nil where missing
 	damaged  int      // lines that began like a part and were not one
 	conflict error
+	pictured bool // some input was a picture, which can be taken again
 }
 
 // addLine takes the text of a code and reports whether it began like a part.
@@ -51,7 +55,7 @@ func (c *collection) addPart(p part) {
 }
 
 func (c *collection) addRaw(checklist []byte) {
-	if c.admit(identify(checklist)) {
+	if c.admit(identify(checklistAlone, checklist)) {
 		c.raw = checklist
 	}
 }
@@ -60,7 +64,11 @@ func (c *collection) admit(id identity) bool {
 	if c.id == (identity{}) {
 		c.id = id
 	}
-	if id != c.id && c.conflict == nil {
+	switch {
+	case id == c.id || c.conflict != nil:
+	case id.format == withFiles || c.id.format == withFiles:
+		c.conflict = errors.New("the codes are from different checklists, or carry different files: scan one sheet at a time")
+	default:
 		c.conflict = fmt.Errorf("the codes are from different checklists, with fingerprints starting %x and %x: scan one at a time",
 			c.id.digest, id.digest)
 	}
@@ -82,6 +90,15 @@ func (c *collection) missing() []int {
 	return numbers
 }
 
+// unpack returns what was printed.
+func (c *collection) unpack() (pack, error) {
+	payload, err := c.join()
+	if err != nil || c.id.format == checklistAlone {
+		return pack{checklist: payload}, err
+	}
+	return parsePack(payload)
+}
+
 func (c *collection) join() ([]byte, error) {
 	switch {
 	case c.conflict != nil:
@@ -91,7 +108,7 @@ func (c *collection) join() ([]byte, error) {
 	case c.parts == nil && c.damaged > 0:
 		return nil, errDamaged
 	case c.parts == nil:
-		return nil, errors.New("no code of a checklist was found: scan the whole page, flat and in focus, at 200 dpi or more")
+		return nil, errors.New("no code of a checklist was found: " + adviceRetake)
 	}
 	missing := c.missing()
 	if len(missing) > 1 {
@@ -99,6 +116,9 @@ func (c *collection) join() ([]byte, error) {
 			listNumbers(missing), len(c.parts), len(missing)-1)
 		if c.damaged > 0 {
 			err = fmt.Errorf("%w (%w)", err, errDamaged)
+		}
+		if c.pictured {
+			err = fmt.Errorf("%w. To take the picture again, %s", err, adviceRetake)
 		}
 		return nil, err
 	}
@@ -111,11 +131,11 @@ func (c *collection) join() ([]byte, error) {
 	if len(missing) == 1 {
 		copy(joined[(missing[0]-1)*size:], lost)
 	}
-	checklist := joined[:c.id.length]
-	if identify(checklist) != c.id {
+	payload := joined[:c.id.length]
+	if identify(c.id.format, payload) != c.id {
 		return nil, errors.New("the joined parts do not match their digest: a code was altered")
 	}
-	return checklist, nil
+	return payload, nil
 }
 
 // listNumbers writes ascending numbers as "1, 2, 5-9".

@@ -12,12 +12,17 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"reflect"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/rsctool/rsctool/rpki/lab"
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
+	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/rpki/resources"
+	"github.com/rsctool/rsctool/sign"
 )
 
 // opaque returns a DER SEQUENCE of size bytes, as incompressible as a key.
@@ -45,6 +50,42 @@ func sheetOf(entries int) Sheet {
 	return s
 }
 
+// signedSheet returns the sheet of a real checklist that lists the files.
+func signedSheet(t *testing.T, files ...File) Sheet {
+	t.Helper()
+	l, err := lab.Init(t.TempDir(), labtest.SharedKeys(lab.Config{HTTPS: "127.0.0.1:8443", Rsync: "127.0.0.1:8873"}))
+	if err != nil {
+		t.Fatal(err)
+	}
+	content := object.ChecklistContent{Resources: resources.MustParse("192.0.2.0/24, 2001:db8::/32")}
+	for _, f := range files {
+		content.Entries = append(content.Entries, f.Entry)
+	}
+	ca := l.CA("holder")
+	ee, err := ca.NewEE(resources.Delegation{Set: content.Resources})
+	if err != nil {
+		t.Fatal(err)
+	}
+	signed, err := sign.WithEE(ee.Certificate, ee.Key, content, time.Time{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return describe(t, signed.DER)
+}
+
+func describe(t testing.TB, der []byte) Sheet {
+	t.Helper()
+	c, found := object.ParseChecklist(der)
+	if found.Failed() {
+		t.Fatal(found.Err())
+	}
+	s := Sheet{Checklist: der, FileName: "loa.sig", Resources: c.Resources.Strings(), NotBefore: c.EE.NotBefore, NotAfter: c.EE.NotAfter}
+	for _, e := range c.Entries {
+		s.Entries = append(s.Entries, Entry{e.Name, e.Hash[:]})
+	}
+	return s
+}
+
 func corpusSheet(t *testing.T, name string) Sheet {
 	s := sheetOf(1)
 	s.Checklist, s.FileName = labtest.ReadCorpus(t, "rsc/"+name), name
@@ -66,9 +107,9 @@ func printed[T any](t testing.TB, write func(io.Writer, T, Options) error, what 
 	return out.Bytes()
 }
 
-func textOf(t testing.TB, checklist []byte) []string {
+func textOf(t testing.TB, checklist []byte, files ...File) []string {
 	t.Helper()
-	lines, err := Text(checklist)
+	lines, err := TextWith(checklist, files)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -79,24 +120,47 @@ func joined(lines ...string) []byte { return []byte(strings.Join(lines, "\n")) }
 
 func scan(t testing.TB, inputs ...[]byte) ([]byte, error) {
 	t.Helper()
+	checklist, _, err := scanAll(t, inputs...)
+	return checklist, err
+}
+
+func scanAll(t testing.TB, inputs ...[]byte) ([]byte, []File, error) {
+	t.Helper()
 	var s Scanner
 	for _, input := range inputs {
 		if err := s.Add(t.Context(), input); err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 	}
-	return s.Checklist()
+	checklist, err := s.Checklist()
+	if err != nil {
+		return nil, nil, err
+	}
+	files, err := s.Files()
+	return checklist, files, err
+}
+
+func wantError(t *testing.T, err error, message string) {
+	t.Helper()
+	if err == nil || !strings.Contains(err.Error(), message) {
+		t.Errorf("got %v, want an error with %q", err, message)
+	}
 }
 
 func wantScan(t *testing.T, want []byte, inputs ...[]byte) {
+	t.Helper()
+	wantCarried(t, want, nil, inputs...)
+}
+
+func wantCarried(t *testing.T, want []byte, wantFiles []File, inputs ...[]byte) {
 	t.Helper()
 	for i, input := range inputs {
 		if !IsScannable(input) {
 			t.Errorf("input %d is not taken for a scan", i)
 		}
 	}
-	if got, err := scan(t, inputs...); err != nil || !bytes.Equal(got, want) {
-		t.Errorf("got %d bytes and error %v, want the %d bytes printed", len(got), err, len(want))
+	if got, files, err := scanAll(t, inputs...); err != nil || !bytes.Equal(got, want) || !reflect.DeepEqual(files, wantFiles) {
+		t.Errorf("got %d bytes, %d files and error %v, want the %d bytes and %d files printed", len(got), len(files), err, len(want), len(wantFiles))
 	}
 }
 

@@ -1,11 +1,26 @@
 // Package paper prints a checklist as QR codes and reads it back from scans.
+// The codes may also carry files that the checklist lists, such as a letter.
 //
-// [PDF] writes the printable sheet; [Terminal], [PNG] and [SVG] write the codes
-// alone, and [Text] gives the text that they hold. A [Scanner] collects codes
-// from images, PDFs and scanned text, and joins them.
+// To print, call [PDF] for the sheet; [Terminal], [PNG] or [SVG] for the codes
+// alone; or [TextWith] for the text that they hold. To carry a file, pair it
+// with its entry first:
 //
-// The checklist is opaque here: what comes back is the bytes that were printed,
-// and is yet to be verified. docs/paper.md specifies the format.
+//	file, err := paper.Carry(checklist, "loa.txt", content)
+//	err = paper.PDF(w, sheet, paper.Options{Files: []paper.File{file}})
+//
+// To read, give a [Scanner] images, PDFs or scanned text:
+//
+//	var scanner paper.Scanner
+//	err := scanner.Add(ctx, photo)
+//	der, err := scanner.Checklist()
+//	files, err := scanner.Files()
+//
+// All that comes back is a stranger's, and is yet to be verified. Check every
+// file, whether or not it [File.Matches]: filename-aware under its entry's name,
+// or filename-unaware if the entry has none. Only then show its [File.Text].
+// Save files under their [SaveNames].
+//
+// docs/paper.md specifies the format.
 package paper
 
 // PaperSize is the size of a sheet's pages.
@@ -19,7 +34,10 @@ const (
 
 // Options adjust how a checklist is printed. The zero value suits most uses.
 type Options struct {
-	// Raw prints the plain DER as one dense code in place of numbered parts.
+	// Files travel in the codes with the checklist. [Carry] makes them.
+	Files []File
+	// Raw prints the plain DER as one dense code in place of numbered parts. It
+	// cannot carry files.
 	Raw bool
 	// Paper applies to [PDF].
 	Paper PaperSize

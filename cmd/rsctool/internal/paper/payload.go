@@ -11,10 +11,17 @@ import (
 	"strings"
 )
 
+// A format says what the payload is: the bytes that the parts join into.
+type format int
+
 const (
-	formatVersion = "1"
-	maxChecklist  = 64 << 10
-	maxParts      = 999
+	checklistAlone format = 1
+	withFiles      format = 2 // a deflated pack
+)
+
+const (
+	maxPayload = 64 << 10
+	maxParts   = 999
 	// maxPartSize is what a code of partVersion holds beside the longest header.
 	maxPartSize = 292
 )
@@ -25,15 +32,16 @@ var (
 	errDamaged = errors.New("the text of a code was cut short or changed: keep each code on one line, with all its spaces")
 )
 
-// identity tells the parts of one checklist from those of another.
+// identity tells the parts of one payload from those of another.
 type identity struct {
+	format format
 	length int
 	digest [8]byte // the start of its SHA-256
 }
 
-func identify(checklist []byte) identity {
-	sum := sha256.Sum256(checklist)
-	return identity{len(checklist), [8]byte(sum[:8])}
+func identify(f format, payload []byte) identity {
+	sum := sha256.Sum256(payload)
+	return identity{f, len(payload), [8]byte(sum[:8])}
 }
 
 // A part is the content of one code. Of count parts, the last is the XOR of the
@@ -44,20 +52,35 @@ type part struct {
 	data          []byte
 }
 
-// Text returns the text of each code, in order.
-func Text(checklist []byte) ([]string, error) {
+// Text returns the text of each code for a checklist alone, in order.
+func Text(checklist []byte) ([]string, error) { return TextWith(checklist, nil) }
+
+// TextWith returns the text of each code for a checklist and the files, if any,
+// that travel with it.
+func TextWith(checklist []byte, files []File) ([]string, error) {
 	if len(checklist) == 0 {
 		return nil, errEmpty
 	}
-	if len(checklist) > maxChecklist {
+	if len(checklist) > maxPayload {
 		return nil, fmt.Errorf("the checklist is %d bytes and paper takes at most %d: send the file, or list fewer entries",
-			len(checklist), maxChecklist)
+			len(checklist), maxPayload)
 	}
-	id := identify(checklist)
-	count := ceilDiv(len(checklist), maxPartSize) + 1
-	size := partSize(len(checklist), count)
+	if len(files) == 0 {
+		return split(checklistAlone, checklist), nil
+	}
+	payload, err := packFiles(checklist, files)
+	if err != nil {
+		return nil, err
+	}
+	return split(withFiles, payload), nil
+}
+
+func split(f format, payload []byte) []string {
+	id := identify(f, payload)
+	count := partCount(len(payload))
+	size := partSize(len(payload), count)
 	padded := make([]byte, count*size)
-	copy(padded, checklist)
+	copy(padded, payload)
 	parity := padded[(count-1)*size:]
 	lines := make([]string, count)
 	for i := range lines {
@@ -67,8 +90,10 @@ func Text(checklist []byte) ([]string, error) {
 			subtle.XORBytes(parity, parity, data)
 		}
 	}
-	return lines, nil
+	return lines
 }
+
+func partCount(length int) int { return ceilDiv(length, maxPartSize) + 1 }
 
 func partSize(length, count int) int { return ceilDiv(length, count-1) }
 
@@ -77,21 +102,21 @@ func ceilDiv(a, b int) int { return (a + b - 1) / b }
 // String ends in a checksum, which also keeps Base45's spaces away from the end
 // of the line, where they would be trimmed.
 func (p part) String() string {
-	text := fmt.Sprintf("RSC%s:%d/%d:%d:%X:%s:",
-		formatVersion, p.number, p.count, p.length, p.digest, encodeBase45(p.data))
+	text := fmt.Sprintf("RSC%d:%d/%d:%d:%X:%s:",
+		p.format, p.number, p.count, p.length, p.digest, encodeBase45(p.data))
 	return fmt.Sprintf("%s%08X", text, crc32.ChecksumIEEE([]byte(text)))
 }
 
 // cutMarker splits a line that starts like a part, of any version. It allows
 // for the label that zbarimg adds and for a handheld scanner under Caps Lock.
-func cutMarker(line string) (version, rest string, ok bool) {
+func cutMarker(line string) (f format, rest string, ok bool) {
 	line, _ = cutPrefixFold(strings.TrimSpace(line), "QR-Code:")
 	if line, ok = cutPrefixFold(line, "RSC"); !ok {
-		return "", "", false
+		return 0, "", false
 	}
-	version, rest, ok = strings.Cut(line, ":")
-	_, isNumber := parseNumber(version, 99)
-	return version, rest, ok && isNumber
+	version, rest, ok := strings.Cut(line, ":")
+	number, isNumber := parseNumber(version, 99)
+	return format(number), rest, ok && isNumber
 }
 
 func cutPrefixFold(s, prefix string) (string, bool) {
@@ -101,15 +126,15 @@ func cutPrefixFold(s, prefix string) (string, bool) {
 	return s[len(prefix):], true
 }
 
-// parsePart reads RSC1:number/count:length:digest:data:checksum.
+// parsePart reads RSC<format>:number/count:length:digest:data:checksum.
 func parsePart(line string) (part, error) {
-	version, rest, ok := cutMarker(line)
+	f, rest, ok := cutMarker(line)
 	if !ok {
 		return part{}, errNotPart
 	}
-	if version != formatVersion {
-		return part{}, fmt.Errorf("the codes are in paper format %s and this rsctool reads format %s: use a newer rsctool",
-			version, formatVersion)
+	if f > withFiles {
+		return part{}, fmt.Errorf("the codes are in paper format %d and this rsctool reads formats up to %d: use a newer rsctool",
+			f, withFiles)
 	}
 	rest = strings.ToUpper(rest)
 	fields := strings.SplitN(rest, ":", 4)
@@ -119,15 +144,15 @@ func parsePart(line string) (part, error) {
 	numberText, countText, _ := strings.Cut(fields[0], "/")
 	count, countOK := parseNumber(countText, maxParts)
 	number, numberOK := parseNumber(numberText, count)
-	length, lengthOK := parseNumber(fields[1], maxChecklist)
+	length, lengthOK := parseNumber(fields[1], maxPayload)
 	digest, err := hex.DecodeString(fields[2])
 	if !countOK || !numberOK || !lengthOK || count < 2 || err != nil || len(digest) != 8 {
 		return part{}, errDamaged
 	}
 	data, ok := decodeBase45(fields[3][:max(0, strings.LastIndexByte(fields[3], ':'))])
-	p := part{identity{length, [8]byte(digest)}, number, count, data}
+	p := part{identity{f, length, [8]byte(digest)}, number, count, data}
 	// Writing the part again checks the checksum and the spelling in one step.
-	if !ok || len(data) != partSize(length, count) || p.String() != "RSC"+version+":"+rest {
+	if !ok || len(data) != partSize(length, count) || p.String() != fmt.Sprintf("RSC%d:%s", f, rest) {
 		return part{}, errDamaged
 	}
 	return p, nil

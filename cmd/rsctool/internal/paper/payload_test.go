@@ -95,12 +95,12 @@ func TestBadSetsOfPartsAreRefusedWithTheReason(t *testing.T) {
 	altered.data[9]++
 	recut := part{altered.identity, 1, 2, opaque(1800, 1)}
 	for message, input := range map[string][]string{
-		"parts 2, 4-7 of 8 are missing: scan at least 4": {lines[0], lines[2], lines[7]},
-		"different checklists":                           append(others[:1:1], lines...),
-		"claim to be part 1":                             append([]string{altered.String()}, lines...),
-		"do not match their digest":                      append([]string{altered.String()}, lines[1:]...),
-		"two prints, of 8 parts and of 2":                {lines[0], recut.String()},
-		"paper format 2 and this rsctool reads format 1": {"RSC2:ANYTHING"},
+		"parts 2, 4-7 of 8 are missing: scan at least 4":        {lines[0], lines[2], lines[7]},
+		"different checklists":                                  append(others[:1:1], lines...),
+		"claim to be part 1":                                    append([]string{altered.String()}, lines...),
+		"do not match their digest":                             append([]string{altered.String()}, lines[1:]...),
+		"two prints, of 8 parts and of 2":                       {lines[0], recut.String()},
+		"paper format 3 and this rsctool reads formats up to 2": {"RSC3:ANYTHING"},
 		"cut short": {lines[0][:200]},
 		"not a PNG": {"Dear provider,"},
 	} {
@@ -111,14 +111,14 @@ func TestBadSetsOfPartsAreRefusedWithTheReason(t *testing.T) {
 
 func TestSizesFromOneByteToTheLimitFitTheirCodes(t *testing.T) {
 	const capacity = 483 // of version 13 at level M, in alphanumeric mode
-	for _, size := range []int{1, maxPartSize, maxPartSize + 1, 224 * maxPartSize, maxChecklist} {
+	for _, size := range []int{1, maxPartSize, maxPartSize + 1, 224 * maxPartSize, maxPayload} {
 		lines := textOf(t, opaque(size, 1))
 		if last := lines[len(lines)-1]; len(last) > capacity || strings.Trim(last, base45Digits) != "" {
 			t.Errorf("%d bytes give a part that does not fit: %q", size, last)
 		}
 		wantScan(t, opaque(size, 1), joined(lines...))
 	}
-	for _, size := range []int{0, maxChecklist + 1} {
+	for _, size := range []int{0, maxPayload + 1} {
 		if _, err := Text(make([]byte, size)); err == nil {
 			t.Errorf("%d bytes were accepted", size)
 		}
@@ -142,8 +142,8 @@ func FuzzPayload(f *testing.F) {
 		if s.addText(t.Context(), string(data)) != nil {
 			return
 		}
-		if checklist, err := s.Checklist(); err == nil && identify(checklist) != s.codes.id {
-			t.Errorf("returned %x, which fails its digest", checklist)
+		if payload, err := s.codes.join(); err == nil && identify(s.codes.id.format, payload) != s.codes.id {
+			t.Errorf("returned %x, which fails its digest", payload)
 		}
 		if p, err := parsePart(string(data)); err == nil && !bytes.Contains(bytes.ToUpper(data), []byte(p.String())) {
 			t.Errorf("read %q as %q", data, p)

@@ -3,179 +3,153 @@ package paper
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
-
-	"codeberg.org/go-pdf/fpdf"
 )
 
-// Lengths are in millimetres, down from the top of the page.
 const (
-	sideMargin    = 16.0
-	topMargin     = 16.0 // keeps a staple off the codes
-	bottomMargin  = 18.0
-	labelWidth    = 26.0
-	lineHeight    = 3.9
-	gapHeight     = 2.0
-	captionHeight = 3.0
+	// maxSheetPages is the most that a [Scanner] reads of one file.
+	maxSheetPages = 100
 	codeColumns   = 3
-	// A module of a part is 2.7 lines of a standard fax and 4 pixels at 150 dpi.
+	// In millimetres. A module of a part is 2.7 lines of a standard fax and 4
+	// pixels at 150 dpi.
 	partModule = 0.7
 	rawModule  = 0.9
+	labelWidth = 25.0
+	stepIndent = 4.0
+	gapHeight  = 1.5
+	// In points. At letterSize a line holds 80 characters.
+	letterSize = 10.5
+	noteSize   = 8.0
 )
 
-// PDF writes a sheet to print: what the checklist says, and its codes. The codes
-// start on the first page; lists that would push them off it follow them.
+// PDF writes a sheet to print: the text of the carried files, how to verify,
+// what the checklist says, and the codes. The codes start on the page that has
+// the instructions; lists that would push them off it follow them.
 func PDF(w io.Writer, s Sheet, opt Options) error {
 	codes, err := makeCodes(s.Checklist, opt)
 	if err != nil {
 		return err
 	}
-	size := "A4"
-	if opt.Paper == Letter {
-		size = "Letter"
+	d, err := newDocument(opt.Paper, s.NotBefore)
+	if err != nil {
+		return err
 	}
-	doc := &document{pdf: fpdf.New("P", "mm", size, ""), module: partModule}
+	module := partModule
 	if opt.Raw {
-		doc.module = rawModule
+		module = rawModule
 	}
-	doc.width, doc.height = doc.pdf.GetPageSize()
-	doc.pdf.SetAutoPageBreak(false, 0)
-	doc.pdf.SetTitle("RPKI Signed Checklist", false)
-	// With these, one checklist always gives the same file.
-	doc.pdf.SetCreationDate(s.NotBefore.UTC())
-	doc.pdf.SetModificationDate(s.NotBefore.UTC())
-	doc.pdf.SetCatalogSort(true)
+	words := s.wording(opt.Files, len(codes))
+	head := slices.Concat(d.instructions(words), d.fields(words.summary...))
+	lists, grid := d.fields(words.lists...), d.codes(codes, module)
+	proof := slices.Concat(head, lists, grid)
+	if heightOf(proof) > d.room() {
+		pointer := d.fields(field{"Contents", []string{"The resources and files are listed after the codes."}})
+		proof = slices.Concat(head, pointer, grid, lists)
+	}
+	d.place(d.fitLetters(words.letters, d.room()-heightOf(proof)))
+	// One picture should show the instructions and as many codes as a page holds.
+	d.reserve(min(heightOf(proof), d.room()))
+	d.place(proof)
+	if pages := d.pdf.PageCount(); len(words.letters) > 0 && pages > maxSheetPages {
+		return fmt.Errorf("the files are too large for paper: they would need %d pages, and the limit is %d: %s",
+			pages, maxSheetPages, adviceTextLetter)
+	}
+	d.footers(fmt.Sprintf("Only the codes are proof. Checklist %x", identify(checklistAlone, s.Checklist).digest),
+		"Once verified, it shows control of the resources, not who the signer is (RFC 9323).")
+	return d.pdf.Output(w)
+}
 
-	doc.newPage()
-	doc.heading(len(codes))
-	doc.fields(s.summary())
-	lists := s.lists()
-	if doc.fits(fieldsHeight(lists...) + gapHeight + float64(ceilDiv(len(codes), codeColumns))*doc.rowHeight(codes[0])) {
-		doc.fields(lists)
-		doc.codes(codes)
+// estimatePages is about how long the sheet would be on A4, without setting it.
+func estimatePages(files []File, codeCount int) int {
+	const codesPerPage, linesPerPage, columns = 15, 60, 80
+	lines := 0
+	for _, f := range files {
+		text, _ := f.Text()
+		for line := range strings.Lines(text) {
+			lines += ceilDiv(len([]rune(line)), columns+1)
+		}
+	}
+	return ceilDiv(lines, linesPerPage) + ceilDiv(codeCount, codesPerPage)
+}
+
+// fitLetters sets the letters in smaller type if they then fit in room. The
+// codes are never made smaller.
+func (d *document) fitLetters(letters []letter, room float64) []row {
+	full := d.letters(letters, letterSize)
+	if heightOf(full) <= room || heightOf(full) > 2*room {
+		return full
+	}
+	for _, size := range []float64{10, 9.5, 9} {
+		if rows := d.letters(letters, size); heightOf(rows) <= room {
+			return rows
+		}
+	}
+	return full
+}
+
+func (d *document) letters(letters []letter, size float64) []row {
+	var rows []row
+	d.face.lacked = false
+	for _, l := range letters {
+		if len(letters) > 1 {
+			rows = append(rows, d.prose(l.label, bold, noteSize, 0)...)
+		}
+		for line := range strings.SplitSeq(strings.TrimRight(l.text, "\n"), "\n") {
+			rows = append(rows, d.typed(line, size, 0)...)
+		}
+		rows = append(rows, space(2*gapHeight))
+	}
+	if d.face.lacked {
+		const note = `Characters that this sheet's font lacks are printed as escapes, such as \u4e2d. Verification shows them as they are.`
+		rows = slices.Concat(rows, d.prose(note, regular, noteSize, 0), []row{space(gapHeight)})
+	}
+	return rows
+}
+
+func (d *document) instructions(words wording) []row {
+	const warning = "Only the codes are proof, not the print, which anyone can change. To verify:"
+	var rows []row
+	if len(words.letters) == 0 {
+		rows = slices.Concat(d.prose(title, bold, 17, 0), d.prose(warning, bold, 9, 0))
 	} else {
-		doc.fields([]field{{label: "Contents", lines: []string{"The resources and files are listed after the codes."}}})
-		doc.codes(codes)
-		doc.y += gapHeight
-		doc.fields(lists)
+		rows = slices.Concat([]row{d.rule()}, d.prose(title+". "+warning, bold, 9, 0))
 	}
-	doc.footers(identify(s.Checklist))
-	return doc.pdf.Output(w)
-}
-
-// A document is a PDF that is filled from top to bottom.
-type document struct {
-	pdf           *fpdf.Fpdf
-	width, height float64
-	module        float64
-	y             float64
-}
-
-func (d *document) newPage() {
-	d.pdf.AddPage()
-	d.y = topMargin
-}
-
-func (d *document) fits(height float64) bool { return d.y+height <= d.height-bottomMargin }
-
-// reserve turns the page unless height fits on this one, or would fit on none.
-func (d *document) reserve(height float64) {
-	if !d.fits(height) && height <= d.height-topMargin-bottomMargin {
-		d.newPage()
+	for i, step := range words.steps {
+		rows = append(rows, d.labelled(fmt.Sprintf("%d.", i+1), d.prose(step, regular, noteSize, stepIndent)))
 	}
+	return slices.Concat(rows, d.prose(words.caution, bold, noteSize, 0), []row{space(gapHeight)})
 }
 
-func (d *document) heading(codeCount int) {
-	d.pdf.SetFont("Helvetica", "B", 17)
-	d.y += 5
-	d.pdf.Text(sideMargin, d.y, "RPKI Signed Checklist")
-	d.pdf.SetFont("Helvetica", "B", 9)
-	d.y += 6
-	d.pdf.Text(sideMargin, d.y, "Only the codes are proof, not the print. Anyone can change printed text: rely on what verification reports.")
-	advice := "SCAN is a scan or photograph of this sheet, and each FILE is the original of a file that it lists."
-	if codeCount > 1 {
-		advice += fmt.Sprintf(" Any %d of the %d codes will do.", codeCount-1, codeCount)
-	}
-	d.pdf.SetFont("Helvetica", "", 8)
-	d.y += lineHeight
-	d.pdf.Text(sideMargin, d.y, advice)
-	d.y += gapHeight
-	d.pdf.Line(sideMargin, d.y, d.width-sideMargin, d.y)
-	d.y++
-}
-
-func fieldsHeight(fields ...field) float64 {
-	height := 0.0
+// fields keeps each field on one page, unless it is a long one.
+func (d *document) fields(fields ...field) []row {
+	const keptTogether = 5
+	var rows []row
 	for _, f := range fields {
-		height += float64(len(f.lines)) * lineHeight
-		if f.gap {
-			height += gapHeight
+		var lines []row
+		for _, line := range f.lines {
+			lines = append(lines, d.typed(line, noteSize, labelWidth)...)
 		}
+		kept := min(len(lines), keptTogether)
+		rows = append(append(rows, d.labelled(f.label, lines[:kept])), lines[kept:]...)
 	}
-	return height
+	return rows
 }
 
-func (d *document) fields(fields []field) {
-	for _, f := range fields {
-		d.reserve(fieldsHeight(f))
-		if f.gap {
-			d.y += gapHeight
-		}
-		for i, line := range f.lines {
-			d.reserve(lineHeight)
-			d.y += lineHeight
-			if i == 0 {
-				d.pdf.SetFont("Helvetica", "B", 8)
-				d.pdf.Text(sideMargin, d.y, f.label)
-			}
-			d.pdf.SetFont("Courier", "", 8.5)
-			d.pdf.Text(sideMargin+labelWidth, d.y, line)
-		}
-	}
-}
-
-func (d *document) rowHeight(c code) float64 { return float64(len(c))*d.module + captionHeight }
-
-func (d *document) codes(codes []code) {
-	side := float64(len(codes[0])) * d.module
-	pitch := (d.width - 2*sideMargin) / float64(min(len(codes), codeColumns))
-	d.y += gapHeight
+// codes sets the captions beside the codes, where there is room to spare, to
+// leave the height of the page to the letter.
+func (d *document) codes(codes []code, module float64) []row {
+	side := float64(len(codes[0])) * module
+	pitch := d.measure() / float64(min(len(codes), codeColumns))
+	rows := []row{space(gapHeight)}
 	for first := 0; first < len(codes); first += codeColumns {
-		d.reserve(d.rowHeight(codes[0]))
-		d.pdf.SetFont("Helvetica", "", 7.5)
-		for column, c := range codes[first:min(first+codeColumns, len(codes))] {
-			centre := sideMargin + (float64(column)+0.5)*pitch
-			d.code(c, centre-side/2)
-			d.centred(centre, d.y+side+2.2, caption(first+column, len(codes)))
-		}
-		d.y += d.rowHeight(codes[0])
+		rows = append(rows, row{side, func(top float64) {
+			for column, c := range codes[first:min(first+codeColumns, len(codes))] {
+				left := sideMargin + (float64(column)+0.5)*pitch - side/2
+				d.drawCode(c, left, top, module)
+				d.drawUpward(caption(first+column, len(codes)), left-0.8, top+side/2)
+			}
+		}})
 	}
-}
-
-// code fills all modules as one path: filled one by one, they show pale seams
-// when rendered with anti-aliasing.
-func (d *document) code(c code, left float64) {
-	points := d.pdf.GetConversionRatio()
-	var path strings.Builder
-	fmt.Fprintf(&path, "q 0 g %.5f 0 0 -%.5f %.3f %.3f cm\n", d.module*points, d.module*points, left*points, (d.height-d.y)*points)
-	for b := range c.bars() {
-		fmt.Fprintf(&path, "%d %d %d 1 re\n", b.x, b.y, b.width)
-	}
-	d.pdf.RawWriteStr(path.String() + "f Q")
-}
-
-func (d *document) centred(x, y float64, text string) {
-	d.pdf.Text(x-d.pdf.GetStringWidth(text)/2, y, text)
-}
-
-// footers marks every page, so that loose ones can be matched and counted.
-func (d *document) footers(id identity) {
-	count := d.pdf.PageCount()
-	for page := 1; page <= count; page++ {
-		d.pdf.SetPage(page)
-		d.pdf.SetFont("Helvetica", "", 7.5)
-		d.centred(d.width/2, d.height-bottomMargin+6, fmt.Sprintf(
-			"Checklist %x, page %d of %d. A verified checklist (RFC 9323) shows control of the resources, not who the signer is.",
-			id.digest, page, count))
-	}
+	return rows
 }

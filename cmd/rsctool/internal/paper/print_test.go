@@ -26,7 +26,7 @@ func wantZbarReads(t *testing.T, checklist []byte, opt Options, pictures ...[]by
 	for _, picture := range pictures {
 		got = append(got, strings.Split(strings.TrimSpace(string(run(t, picture, "zbarimg", args...))), "\n")...)
 	}
-	want := textOf(t, checklist)
+	want := textOf(t, checklist, opt.Files...)
 	slices.Sort(got)
 	slices.Sort(want)
 	if !slices.Equal(got, want) {
@@ -186,17 +186,15 @@ func TestSheetShowsEverythingOnAsManyPagesAsItTakes(t *testing.T) {
 		s.Resources = append(s.Resources, fmt.Sprintf("2001:db8:%x::/48", i))
 	}
 	want := append([]string{
-		`pr\u00fcf\x1b(1).sig`, "(no name)", fmt.Sprintf("%x", sha256.Sum256(s.Checklist)),
+		`prüf\x1b(1).sig`, "(no name)", fmt.Sprintf("%x", sha256.Sum256(s.Checklist)),
 		"2026-12-20 09:30 UTC to 2027-01-19 09:30 UTC", "rsctool verify SCAN FILE...",
-		"Only the codes are proof, not the print", "Part 26 of 26", "page 1 of 8", "page 8 of 8",
+		"Only the codes are proof, not the print", "Part 26 of 26", "page 1 of 7", "page 7 of 7",
 	}, s.Resources...)
 	for _, entry := range s.Entries {
 		want = append(want, entry.Name, fmt.Sprintf("%x", entry.SHA256))
 	}
 	pdf := printed(t, PDF, s, Options{})
-	squeeze := func(text string) string { return strings.Join(strings.Fields(text), "") }
-	// The crop leaves out whatever strays into the side or bottom margin.
-	text := squeeze(string(run(t, pdf, "pdftotext", "-raw", "-x", "40", "-y", "0", "-W", "515", "-H", "815", "IN", "-")))
+	text := squeeze(strings.Join(pagesOfText(t, pdf), ""))
 	for _, item := range want {
 		if !strings.Contains(text, squeeze(item)) {
 			t.Errorf("the sheet lacks %q", item)

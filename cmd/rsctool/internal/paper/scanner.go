@@ -64,10 +64,23 @@ func (s *Scanner) Add(ctx context.Context, data []byte) error {
 	})
 }
 
-// Checklist returns the bytes that were printed. It fails if too many parts are
-// missing, if the codes are of more than one checklist, or if the digest is wrong.
+// Checklist returns the checklist that was printed. It fails if too many parts
+// are missing, if the codes are of more than one sheet, or if the digest is wrong.
 func (s *Scanner) Checklist() ([]byte, error) {
-	return s.codes.join()
+	p, err := s.codes.unpack()
+	return p.checklist, err
+}
+
+// Files returns the files that travel with the checklist, if any, in the order
+// of their entries. One that does not match its entry is among them, for the
+// verifier to reject. Files fails when [Scanner.Checklist] does, and when a file
+// cannot be given its entry; the sheet is then to be rejected.
+func (s *Scanner) Files() ([]File, error) {
+	p, err := s.codes.unpack()
+	if err != nil {
+		return nil, err
+	}
+	return p.files()
 }
 
 func (s *Scanner) addText(ctx context.Context, text string) error {
@@ -86,6 +99,7 @@ func (s *Scanner) addText(ctx context.Context, text string) error {
 }
 
 func (s *Scanner) addPage(ctx context.Context, search *qrfind.Search, page *image.Gray) error {
+	s.codes.pictured = true
 	found := false
 	for contents, err := range search.Passes(ctx, page) {
 		if err != nil {

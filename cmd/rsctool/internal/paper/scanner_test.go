@@ -1,10 +1,12 @@
 package paper
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"image"
 	"image/draw"
+	"image/jpeg"
 	"slices"
 	"strings"
 	"testing"
@@ -12,8 +14,8 @@ import (
 	qrcode "github.com/skip2/go-qrcode"
 )
 
-// cell returns where the code at index i lies in a PNG of three columns.
-func cell(i int) image.Rectangle {
+// codeBounds returns where the code at index i lies in a PNG of three columns.
+func codeBounds(i int) image.Rectangle {
 	const side = 77 * pixelsPerModule
 	return image.Rect(0, 0, side, side).Add(image.Pt(i%3, i/3).Mul(side))
 }
@@ -43,7 +45,7 @@ func TestImagesOfEveryKindAreRead(t *testing.T) {
 
 func TestAFaxOfSeveralPagesIsRead(t *testing.T) {
 	heavy(t)
-	s := sheetOf(16) // more codes than the first page holds
+	s := sheetOf(35) // more codes than the first page holds
 	pdf := printed(t, PDF, s, Options{})
 	for name, how := range map[string]struct{ rows, compression string }{
 		"standard, Group 3": {"98", "Fax"},
@@ -57,10 +59,54 @@ func TestAFaxOfSeveralPagesIsRead(t *testing.T) {
 	}
 }
 
+// shadowed returns a small photograph of a page, with the sharp edge of a shadow
+// running through the codes and the given share of the light left under it.
+func shadowed(t *testing.T, page *image.Gray, angle, light float64) []byte {
+	img := turn(page, angle, 0.03, 0.08)
+	blur(img.Pix, 1, 0.6)
+	blur(img.Pix, img.Stride, 0.6)
+	width, height := float64(img.Rect.Dx()), float64(img.Rect.Dy())
+	for i, shade := range img.Pix {
+		x, y := float64(i%img.Stride), float64(i/img.Stride)
+		inside := min(0.5*width+0.2*y-x, y+0.25*x-0.55*height, 0.9*height-y-0.1*x) // pixels from the edge
+		img.Pix[i] = uint8((25 + 0.8*float64(shade)) * (1 - (1-light)*min(max(inside/4, 0), 1)))
+	}
+	var out bytes.Buffer
+	if err := jpeg.Encode(&out, img, &jpeg.Options{Quality: 75}); err != nil {
+		t.Fatal(err)
+	}
+	return out.Bytes()
+}
+
+func TestAShadowAcrossTheCodesIsSeenThrough(t *testing.T) {
+	s, opt := letterSheet(t)
+	page := rasterise(t, printed(t, PDF, s, opt), 100)[0]
+	for _, angle := range []float64{0, 0.05, -0.1} {
+		wantCarried(t, s.Checklist, opt.Files, shadowed(t, page, angle, 0.25))
+	}
+}
+
+func TestAPoorPictureGetsAdviceOnTakingItAgain(t *testing.T) {
+	s, opt := letterSheet(t)
+	pdf := printed(t, PDF, s, opt)
+	const advice = "in even light without shadow"
+	black := shadowed(t, rasterise(t, pdf, 100)[0], 0, 0)
+	wantRefusal(t, "are missing", black)
+	wantRefusal(t, advice, black)
+	// At this size, the JPEG decoder leaves spare rows after the picture.
+	var tiny bytes.Buffer
+	if err := jpeg.Encode(&tiny, rasterise(t, pdf, 30)[0].SubImage(image.Rect(0, 0, 240, 345)), nil); err != nil {
+		t.Fatal(err)
+	}
+	wantRefusal(t, advice, tiny.Bytes())
+}
+
 func TestImagesAndTextCombineInAnyOrder(t *testing.T) {
 	checklist := opaque(1800, 1)
 	whole := fromPNG(t, printed(t, PNG, checklist, Options{}))
-	crop := func(first, last int) []byte { return asPNG(t, whole.SubImage(cell(first).Union(cell(last)))) }
+	crop := func(first, last int) []byte {
+		return asPNG(t, whole.SubImage(codeBounds(first).Union(codeBounds(last))))
+	}
 	link, err := qrcode.Encode("https://example.net/"+strings.Repeat("path/", 40), qrcode.Medium, -4)
 	if err != nil {
 		t.Fatal(err)
@@ -73,9 +119,9 @@ func TestImagesAndTextCombineInAnyOrder(t *testing.T) {
 func TestOneCodeMayBeBlottedOut(t *testing.T) {
 	checklist := opaque(1800, 1)
 	picture := fromPNG(t, printed(t, PNG, checklist, Options{}))
-	draw.Draw(picture, cell(4).Inset(60), image.Black, image.Point{}, draw.Src)
+	draw.Draw(picture, codeBounds(4).Inset(60), image.Black, image.Point{}, draw.Src)
 	wantScan(t, checklist, asPNG(t, picture))
-	draw.Draw(picture, cell(0).Inset(60), image.Black, image.Point{}, draw.Src)
+	draw.Draw(picture, codeBounds(0).Inset(60), image.Black, image.Point{}, draw.Src)
 	wantRefusal(t, "parts 1, 5 of 8 are missing", asPNG(t, picture))
 }
 

@@ -4,7 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
-	"strconv"
+	"slices"
 	"strings"
 	"time"
 
@@ -27,70 +27,87 @@ type Entry struct {
 	SHA256 []byte
 }
 
-// A field is a label and the lines of fixed-width text beside it, which stay on
-// one page if they can.
+// A field is a label and the lines of fixed-width text beside it.
 type field struct {
 	label string
 	lines []string
-	gap   bool // set off from the field above
 }
 
-// fieldColumns is the number of characters in a line of a field.
-const fieldColumns = 84
+// A letter is a carried file that is printed.
+type letter struct{ label, text string }
 
-// summary returns the fields whose length does not depend on the checklist.
-func (s Sheet) summary() []field {
+// wording is all that a sheet says.
+type wording struct {
+	letters []letter
+	steps   []string
+	caution string
+	summary []field // of a length that does not depend on the checklist
+	lists   []field
+}
+
+func (s Sheet) wording(files []File, codeCount int) wording {
 	const layout = "2006-01-02 15:04 UTC"
-	var fields []field
+	var w wording
 	if s.FileName != "" {
-		fields = append(fields, field{label: "Checklist", lines: wrap(printable(s.FileName))})
+		w.summary = []field{{"Checklist", []string{plaintext.Escape(s.FileName)}}}
 	}
-	return append(fields,
-		field{label: "Fingerprint", lines: []string{fmt.Sprintf("%x (SHA-256)", sha256.Sum256(s.Checklist))}},
-		field{label: "Valid", lines: []string{s.NotBefore.UTC().Format(layout) + " to " + s.NotAfter.UTC().Format(layout)}},
-		field{label: "To verify", lines: []string{"rsctool verify SCAN FILE..."}},
+	w.summary = append(w.summary,
+		field{"Fingerprint", []string{fmt.Sprintf("%x (SHA-256)", sha256.Sum256(s.Checklist))}},
+		field{"Valid", []string{s.NotBefore.UTC().Format(layout) + " to " + s.NotAfter.UTC().Format(layout)}},
 	)
-}
-
-// lists returns the fields for the resources and the entries.
-func (s Sheet) lists() []field {
-	fields := []field{{label: "Resources", lines: wrap(printable(strings.Join(s.Resources, ", "))), gap: true}}
+	w.lists = []field{{"Resources", []string{plaintext.Escape(strings.Join(s.Resources, ", "))}}}
+	carried := 0
 	for i, entry := range s.Entries {
-		name := "(no name)"
+		lines := []string{"(no name)", "  SHA-256 " + hex.EncodeToString(entry.SHA256)}
 		if entry.Name != "" {
-			name = printable(entry.Name)
+			lines[0] = plaintext.Escape(entry.Name)
 		}
-		fields = append(fields, field{
-			label: fmt.Sprintf("File %d of %d", i+1, len(s.Entries)),
-			lines: append(wrap(name), wrap("  SHA-256 "+hex.EncodeToString(entry.SHA256))...),
-			gap:   i == 0,
-		})
+		if j := slices.IndexFunc(files, entry.isFor); j >= 0 {
+			carried++
+			if text, ok := files[j].Text(); ok {
+				w.letters = append(w.letters, letter{files[j].Label(), text})
+				lines = []string{files[j].Label() + " (printed; in the codes)"}
+			} else {
+				lines[0] += " (in the codes; not printed, as it is not text)"
+			}
+		}
+		w.lists = append(w.lists, field{fmt.Sprintf("File %d of %d", i+1, len(s.Entries)), lines})
 	}
-	return fields
+	w.steps, w.caution = instructions(codeCount, fileCounts{len(s.Entries), carried, len(w.letters)})
+	return w
 }
 
-// printable escapes all but ASCII, as the PDF's fonts have little else.
-func printable(text string) string {
-	var out strings.Builder
-	for _, r := range plaintext.Escape(text) {
-		if r < 0x80 {
-			out.WriteRune(r)
-		} else {
-			out.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
-		}
-	}
-	return out.String()
+func (e Entry) isFor(f File) bool {
+	return e.Name == f.Entry.Name && slices.Equal(e.SHA256, f.Entry.Hash[:])
 }
 
-// wrap breaks ASCII text into lines, after a comma where there is one.
-func wrap(text string) []string {
-	var lines []string
-	for len(text) > fieldColumns {
-		end, next := fieldColumns, fieldColumns
-		if i := strings.LastIndex(text[:fieldColumns+1], ", "); i >= 0 {
-			end, next = i+1, i+2
-		}
-		lines, text = append(lines, text[:end]), text[next:]
+type fileCounts struct{ listed, carried, printed int }
+
+// instructions returns what the recipient is to do, in order, and what not to.
+func instructions(codeCount int, files fileCounts) (steps []string, caution string) {
+	scan := "Scan or photograph the code, flat and evenly lit."
+	if codeCount > 1 {
+		scan = fmt.Sprintf("Scan or photograph the codes into one file, flat and evenly lit. Any %d of the %d codes will do.", codeCount-1, codeCount)
 	}
-	return append(lines, text)
+	if files.carried == 0 {
+		return []string{
+			scan,
+			"Get each file that is listed below from the sender, as the original computer file.",
+			`Run "rsctool verify SCAN FILE...", where SCAN is your picture and each FILE is an original.`,
+			"Go on only if it says VERIFIED. Rely on the resources that it shows, not on those printed here.",
+		}, "A scanned letter can never match. If you have only paper, ask for the file, or for a sheet whose codes carry the letter."
+	}
+	steps = []string{scan, `Run "rsctool verify SCAN", where SCAN is your picture.`}
+	if files.carried < files.listed {
+		steps[1] += " To check a file that is not in the codes, add its original after SCAN."
+	}
+	if files.printed > 0 {
+		steps = append(steps, "Go on only if it says VERIFIED. Read the text and the resources that it shows: those were signed, and the print is not checked.")
+	} else {
+		steps = append(steps, "Go on only if it says VERIFIED. Rely on the resources that it shows, not on those printed here.")
+	}
+	if files.printed < files.carried {
+		steps = append(steps, `Run "rsctool scan SCAN -o proof.sig --files-to FOLDER" to save the files in the codes, and open them there.`)
+	}
+	return steps, "A scanned letter can never match what was signed. Only the exact copy in the codes can, so keep them with the letter."
 }

@@ -8,10 +8,11 @@ import (
 	"image/jpeg"
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"testing"
 )
 
-var wornCopies = flag.Int("worn", 0, "worn `copies` to make of each sheet, in place of 100 in all")
+var wornCopies = flag.Int("worn", 0, "worn `copies` to make of each sheet, in place of a few")
 
 // benchSheets are the sheets that reading is judged on.
 func benchSheets() map[string]func(*testing.T) Sheet {
@@ -22,42 +23,64 @@ func benchSheets() map[string]func(*testing.T) Sheet {
 	}
 }
 
-// pagesWithCodes counts on nine codes for the first page of A4, and twelve after.
+// pagesWithCodes counts on twelve codes for the first page of A4, and fifteen after.
 func pagesWithCodes(t *testing.T, s Sheet) int {
-	return 1 + ceilDiv(max(0, len(textOf(t, s.Checklist))-9), 12)
+	return 1 + ceilDiv(max(0, len(textOf(t, s.Checklist))-12), 15)
+}
+
+// A tally counts the worn copies that were made and those that came back.
+type tally struct{ made, returned int }
+
+// wearAndScan adds copies of a sheet, each worn by its own seed within stream.
+func (sum *tally) wearAndScan(t *testing.T, s Sheet, opt Options, stream, copies int) {
+	pages := rasterise(t, printed(t, PDF, s, opt), 200)[:pagesWithCodes(t, s)]
+	for seed := range cmp.Or(*wornCopies, copies) {
+		random := rand.New(rand.NewPCG(uint64(seed), uint64(stream)))
+		var worn [][]byte
+		for _, page := range pages {
+			worn = append(worn, wear(t, page, random))
+		}
+		sum.made++
+		switch checklist, files, err := scanAll(t, worn...); {
+		case err != nil:
+			t.Logf("seed %d: %v", seed, err)
+		case !bytes.Equal(checklist, s.Checklist) || !reflect.DeepEqual(files, opt.Files):
+			t.Errorf("seed %d came back wrong", seed)
+		default:
+			sum.returned++
+		}
+	}
+}
+
+func (sum *tally) want99Percent(t *testing.T) {
+	t.Logf("%d of %d worn copies came back", sum.returned, sum.made)
+	if sum.returned*100 < sum.made*99 {
+		t.Error("that is less than 99%")
+	}
 }
 
 func TestWornCopiesComeBack(t *testing.T) {
 	heavy(t)
-	var made, returned int
+	var sum tally
 	for stream, set := range []struct {
 		name   string
 		copies int
-	}{{"APNIC", 49}, {"APNIC ranges", 49}, {"100 entries", 2}} {
-		t.Run(set.name, func(t *testing.T) {
-			s := benchSheets()[set.name](t)
-			pages := rasterise(t, printed(t, PDF, s, Options{}), 200)[:pagesWithCodes(t, s)]
-			for seed := range cmp.Or(*wornCopies, set.copies) {
-				random := rand.New(rand.NewPCG(uint64(seed), uint64(stream)))
-				var copies [][]byte
-				for _, page := range pages {
-					copies = append(copies, wear(t, page, random))
-				}
-				made++
-				switch got, err := scan(t, copies...); {
-				case err != nil:
-					t.Logf("seed %d: %v", seed, err)
-				case !bytes.Equal(got, s.Checklist):
-					t.Errorf("seed %d came back wrong", seed)
-				default:
-					returned++
-				}
-			}
-		})
+	}{{"APNIC", 39}, {"APNIC ranges", 39}, {"100 entries", 2}} {
+		t.Run(set.name, func(t *testing.T) { sum.wearAndScan(t, benchSheets()[set.name](t), Options{}, stream, set.copies) })
 	}
-	t.Logf("%d of %d worn copies came back", returned, made)
-	if returned*100 < made*99 {
-		t.Error("that is less than 99%")
+	sum.want99Percent(t)
+}
+
+func TestWornLettersComeBack(t *testing.T) {
+	heavy(t)
+	for name, size := range map[string]PaperSize{"A4": A4, "Letter": Letter} {
+		t.Run(name, func(t *testing.T) {
+			var sum tally
+			s, opt := letterSheet(t)
+			opt.Paper = size
+			sum.wearAndScan(t, s, opt, 10+int(size), 10)
+			sum.want99Percent(t)
+		})
 	}
 }
 
