@@ -3,10 +3,7 @@ package resources
 import (
 	"errors"
 	"fmt"
-	"net/netip"
-	"strconv"
 	"strings"
-	"unicode"
 
 	"go4.org/netipx"
 
@@ -17,9 +14,13 @@ import (
 //
 //	AS64500, as64496-64499; 192.0.2.0/24 2001:DB8::/32
 //	198.51.100.1 - 198.51.100.9  # a comment
+//	203.0.113.0 255.255.255.0
 //
-// A bare number is an AS, and a bare address stands for itself. A list with
-// nothing in it is an error.
+// It also reads whois lines, bulleted lists, a JSON array, and a table with a
+// title, a header or remarks. A bare number is an AS, and a bare address stands
+// for itself, unless its neighbours on the line give it a second meaning. Then,
+// as for a list with nothing in it, the result is an error. Nothing that looks
+// like a resource is ever passed over.
 func Parse(list string) (Set, error) {
 	items, err := ParseList(list)
 	return items.Set(), err
@@ -31,20 +32,15 @@ type List []Set
 
 // ParseList is [Parse] without the merging.
 func ParseList(list string) (List, error) {
-	var out List
-	lines := strings.Split(plaintext.Decode([]byte(list)), "\n")
-	for i, line := range lines {
-		if err := out.addLine(line); err != nil {
-			if len(lines) > 1 {
-				err = fmt.Errorf("line %d: %w", i+1, err)
-			}
-			return nil, err
-		}
+	text, read := plaintext.Decode([]byte(list)), readLines
+	if strings.HasPrefix(strings.TrimSpace(text), "[") {
+		read = readArray
 	}
-	if len(out) == 0 {
-		return nil, errors.New("the resource list is empty: give prefixes or AS numbers, such as 192.0.2.0/24, AS64500")
+	out, err := read(text)
+	if err == nil && len(out) == 0 {
+		err = errors.New("the resource list is empty: give prefixes or AS numbers, such as 192.0.2.0/24, AS64500")
 	}
-	return out, nil
+	return out, err
 }
 
 // Set returns all of the list's resources.
@@ -74,134 +70,6 @@ func MustParse(list string) Set {
 		panic(err)
 	}
 	return s
-}
-
-func (l *List) addLine(line string) error {
-	line, _, _ = strings.Cut(line, "#")
-	if err := refuseGroupedDigits(line); err != nil {
-		return err
-	}
-	for field := range strings.FieldsFuncSeq(strings.Map(plainRune, line), isSeparator) {
-		for _, item := range items(field) {
-			f, r, err := parseItem(item)
-			if err != nil {
-				return err
-			}
-			var s Set
-			s.ranges[f] = []netipx.IPRange{r}
-			*l = append(*l, s)
-		}
-	}
-	return nil
-}
-
-func isSeparator(r rune) bool { return r == ',' || r == ';' || r == '|' }
-
-// plainRune undoes what word processors and spreadsheets do to a list.
-func plainRune(r rune) rune {
-	switch {
-	case unicode.Is(unicode.Pd, r) || r == '−':
-		return '-'
-	case unicode.Is(unicode.Cf, r):
-		return -1
-	case unicode.Is(unicode.Quotation_Mark, r):
-		return ' '
-	}
-	return r
-}
-
-// refuseGroupedDigits stops "64,500" from being read as AS64 and AS500.
-func refuseGroupedDigits(line string) error {
-	for _, word := range strings.FieldsFunc(line, func(r rune) bool { return strings.ContainsRune(" \t;|\"-", r) }) {
-		groups := strings.FieldsFunc(trimAS(word), func(r rune) bool { return strings.ContainsRune(",'’\u00a0\u202f", r) })
-		grouped := len(groups) > 1 && len(groups[0]) <= 3
-		for i, group := range groups {
-			grouped = grouped && isDigits(group) && (i == 0 || len(group) == 3)
-		}
-		if grouped {
-			return fmt.Errorf("%.60q may be one AS number or several: write AS%.60s, or put AS before each",
-				word, strings.Join(groups, ""))
-		}
-	}
-	return nil
-}
-
-func isDigits(s string) bool { return s != "" && strings.Trim(s, "0123456789") == "" }
-
-func trimAS(s string) string {
-	for _, prefix := range []string{"ASN", "AS"} {
-		if len(s) >= len(prefix) && strings.EqualFold(s[:len(prefix)], prefix) {
-			return s[len(prefix):]
-		}
-	}
-	return s
-}
-
-// items splits a field at its spaces, but not those around "-" and "/" or
-// after "AS".
-func items(field string) []string {
-	var out []string
-	var item strings.Builder
-	open := true
-	for word := range strings.FieldsSeq(field) {
-		if !open && word[0] != '-' && word[0] != '/' {
-			out = append(out, item.String())
-			item.Reset()
-		}
-		item.WriteString(word)
-		open = trimAS(word[strings.LastIndexAny(word, "-/")+1:]) == ""
-	}
-	if item.Len() > 0 {
-		out = append(out, item.String())
-	}
-	return out
-}
-
-func parseItem(item string) (Family, netipx.IPRange, error) {
-	if strings.Contains(item, "/") {
-		return parsePrefix(item)
-	}
-	first, last, isRange := strings.Cut(item, "-")
-	if !isRange {
-		last = first
-	}
-	f, from, ok := parseValue(first)
-	lastFamily, to, lastOK := parseValue(last)
-	switch {
-	case !ok || !lastOK:
-		return 0, netipx.IPRange{}, notAResource(item)
-	case f != lastFamily:
-		return 0, netipx.IPRange{}, fmt.Errorf("the range %.100q begins with %s and ends with %s", item, f, lastFamily)
-	case to.Less(from):
-		return 0, netipx.IPRange{}, fmt.Errorf("the range %.100q runs backwards", item)
-	}
-	return f, netipx.IPRangeFrom(from, to), nil
-}
-
-func notAResource(item string) error {
-	if isDigits(trimAS(item)) {
-		return fmt.Errorf("%.60q is past the last AS number, 4294967295", item)
-	}
-	return fmt.Errorf("%.60q is not an AS number, address, prefix or range (such as AS64500 or 192.0.2.0/24)", item)
-}
-
-func parseValue(text string) (Family, netip.Addr, bool) {
-	if n, err := strconv.ParseUint(trimAS(text), 10, 32); err == nil {
-		return AS, asAddr(uint32(n)), true
-	}
-	addr, err := netip.ParseAddr(text)
-	return familyOf(addr), addr, err == nil && addr.Zone() == ""
-}
-
-func parsePrefix(item string) (Family, netipx.IPRange, error) {
-	p, err := netip.ParsePrefix(item)
-	if err != nil {
-		return 0, netipx.IPRange{}, notAResource(item)
-	}
-	if p != p.Masked() {
-		return 0, netipx.IPRange{}, fmt.Errorf("%s has bits set past its length: did you mean %s?", item, p.Masked())
-	}
-	return familyOf(p.Addr()), netipx.RangeOfPrefix(p), nil
 }
 
 func formatRange(f Family, r netipx.IPRange) string {
