@@ -34,7 +34,7 @@ func TestAProofAnswersOneChallengeOnly(t *testing.T) {
 	answer := func(list, name, signed string) *verify.Report {
 		return w.verify(verify.Request{Checklist: w.sign(list, entry(name, signed)), Policy: verify.Policy{Challenge: c, RequireAll: true}})
 	}
-	for _, signed := range []string{text, crlf, "\ufeff" + text, "\ufeff" + crlf} {
+	for _, signed := range []string{text, crlf, "\ufeff" + text, "\ufeff" + crlf, strings.TrimSpace(text), strings.TrimSpace(crlf), text + "\n"} {
 		expect(t, answer("192.0.2.0/24", "", signed), verify.Verified)
 		expect(t, answer("192.0.2.0/24 AS64500", "any-name.txt", signed), verify.Verified)
 	}
@@ -74,6 +74,46 @@ func TestARetypedChallengeIsSignedUnderAHashThatCounts(t *testing.T) {
 	}
 }
 
+// fold breaks lines as mail programs do: at spaces, or anywhere.
+func fold(text string, width int, atSpaces bool) string {
+	var out strings.Builder
+	for line := range strings.Lines(text) {
+		for len(line) > width+1 {
+			cut := width
+			if atSpaces {
+				cut = strings.LastIndexByte(line[:width], ' ') + 1
+			}
+			if cut == 0 {
+				break
+			}
+			out.WriteString(line[:cut] + "\n")
+			line = line[cut:]
+		}
+		out.WriteString(line)
+	}
+	return out.String()
+}
+
+func TestAChallengeSurvivesMailOrIsRefused(t *testing.T) {
+	many := list("AS64500, AS64496-64499, 192.0.2.0/24, 198.51.100.1-198.51.100.9, 2001:db8::/32, AS4200000000, 203.0.113.0/24, AS65551")
+	short := string(must(verify.NewChallenge("Example Cloud", "4711", many, noon)).Marshal())
+	long := string(must(verify.NewChallenge(strings.Repeat("Example Cloud: Europe ", 8), strings.Repeat("a", 90), many, noon)).Marshal())
+	for width := 40; width <= 80; width++ {
+		for _, c := range []struct {
+			text              string
+			atSpaces, mayFail bool
+		}{{short, true, false}, {short, false, false}, {long, true, width > 72}, {long, false, true}} {
+			wrapped := fold(c.text, width, c.atSpaces)
+			for _, mail := range []string{wrapped, "> " + strings.ReplaceAll(wrapped, "\n", "\r\n> ")} {
+				got, err := verify.ParseChallenge([]byte(mail))
+				if err != nil && !c.mayFail || err == nil && string(got.Marshal()) != c.text {
+					t.Fatalf("%s\ncame back as %+v, %v", mail, got, err)
+				}
+			}
+		}
+	}
+}
+
 func TestAFaultyChallengeIsRefusedWithItsCause(t *testing.T) {
 	for _, c := range []struct{ from, to, cause string }{
 		{"version 1", "version 2", `version "2", and this rsctool reads version 1: upgrade`},
@@ -81,6 +121,8 @@ func TestAFaultyChallengeIsRefusedWithItsCause(t *testing.T) {
 		{"Account:   4711\n", "", "no Account line"},
 		{"Nonce:", "Account: 1\nNonce:", "Account appears twice"},
 		{"theirs.\n", "theirs.\nI also sell you my addresses.\n", "no part of a challenge"},
+		{"4711\n", "4711\nPlease sign\n", "no part of a challenge"},
+		{"1e1f\n", "1e1f\n00\n", "no part of a challenge"},
 		{"1e1f", "1e", "64 hex digits"},
 		{"4711", "47\x1b[2J11", "printable"},
 		{"4711", "47\xe911", "UTF-8"},

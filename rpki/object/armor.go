@@ -2,12 +2,12 @@ package object
 
 import (
 	"bytes"
-	"encoding/base64"
 	"encoding/pem"
 	"errors"
-	"fmt"
 	"strings"
-	"unicode"
+
+	"golang.org/x/crypto/cryptobyte"
+	"golang.org/x/crypto/cryptobyte/asn1"
 
 	"github.com/rsctool/rsctool/rpki/plaintext"
 )
@@ -21,8 +21,15 @@ func Armor(checklist []byte) []byte {
 // base64. Of several PEM blocks it takes the first that is not a key. The error
 // says what the data seems to be instead, and quotes none of it.
 func Unarmor(data []byte) ([]byte, error) {
-	// A SEQUENCE with a long or indefinite length, which no text begins with.
-	if len(data) > 1 && data[0] == 0x30 && data[1] >= 0x80 && data[1] <= 0x84 {
+	der, err := unarmor(data)
+	if isPKCS12(der) {
+		return nil, errors.New("this is a PKCS#12 bundle: take the certificate out with `openssl pkcs12 -in FILE -nokeys -out NEW.pem`")
+	}
+	return der, err
+}
+
+func unarmor(data []byte) ([]byte, error) {
+	if isDER(data) || strayBytes(data) > 0 {
 		return data, nil
 	}
 	text := plaintext.Decode(data)
@@ -40,7 +47,7 @@ func Unarmor(data []byte) ([]byte, error) {
 	case strings.Contains(text, "-----BEGIN"):
 		return firstBlock(text)
 	}
-	der, err := decodeBase64(text)
+	der, err := plaintext.Base64(text)
 	if err != nil || len(der) < 2 || der[0] != 0x30 {
 		return nil, errors.New("this is not an RPKI object in DER, PEM or base64")
 	}
@@ -54,38 +61,34 @@ func isPGPSignature(data []byte) bool {
 		!bytes.HasPrefix(data, []byte("\x89PNG")) && bytes.IndexByte(data, 0) >= 0
 }
 
-// firstBlock is more forgiving than encoding/pem, which gives up on the
-// indented, quoted and joined lines that mail programs make.
 func firstBlock(text string) ([]byte, error) {
-	for _, block := range strings.Split(text, "-----BEGIN")[1:] {
-		label, rest, _ := strings.Cut(block, "-----")
-		body, _, ended := strings.Cut(rest, "-----END")
-		if strings.Contains(label, "KEY") {
-			continue
+	for _, block := range plaintext.Blocks(text) {
+		if !strings.Contains(block.Label, "KEY") {
+			return block.Bytes()
 		}
-		if !ended {
-			return nil, errors.New("the PEM block is cut short: it has no END line")
-		}
-		der, err := decodeBase64(body)
-		if err != nil && (strings.Contains(body, "=3D") || strings.Contains(body, "=0A")) {
-			return nil, errors.New("the PEM block is still in a mail's quoted-printable encoding: save it from a mail program")
-		} else if err != nil {
-			return nil, fmt.Errorf("the PEM block is damaged: %w", err)
-		}
-		if len(der) == 0 {
-			return nil, errors.New("the PEM block is empty")
-		}
-		return der, nil
 	}
 	return nil, errors.New("this is a key, not a certificate or a signed object")
 }
 
-func decodeBase64(text string) ([]byte, error) {
-	text = strings.Map(func(r rune) rune {
-		if unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) || r == '>' || r == '"' {
-			return -1
+// isPKCS12 recognises PFX ::= SEQUENCE { version INTEGER (3), authSafe SEQUENCE, … }.
+func isPKCS12(der []byte) bool {
+	return isDER(der) && bytes.HasPrefix(der[min(len(der), 2+int(der[1]&0x7f)):], []byte("\x02\x01\x03\x30"))
+}
+
+// isDER recognises a SEQUENCE with a long or indefinite length, which no text
+// begins with.
+func isDER(data []byte) bool {
+	return len(data) > 1 && data[0] == 0x30 && data[1] >= 0x80 && data[1] <= 0x84
+}
+
+// strayBytes counts the bytes before an object that has a few in front of it,
+// as some archives put a hash there. It is zero for any other data.
+func strayBytes(data []byte) int {
+	const most = 256
+	for n := range min(len(data), most) {
+		if isDER(data[n:]) && readWhole(data[n:], new(cryptobyte.String), asn1.SEQUENCE) && Detect(data[n:]) != KindUnknown {
+			return n
 		}
-		return r
-	}, text)
-	return base64.RawStdEncoding.DecodeString(strings.TrimRight(text, "="))
+	}
+	return 0
 }

@@ -55,6 +55,11 @@ func decode(der []byte) Inspection {
 	var signed Signed
 	switch in.Kind {
 	case KindUnknown:
+		if n := strayBytes(der); n > 0 {
+			in = decode(der[n:])
+			in.Findings.Add(finding.Malformed, "%s begins after %d bytes that are no part of it: take them off", in.Kind.Describe(), n)
+			return in
+		}
 		in.Findings.Add(finding.Malformed, "this is not a certificate, a CRL or a signed object, or it is cut short")
 	case KindCertificate:
 		signed.EE, in.Findings = ParseCertificate(der)
@@ -94,7 +99,9 @@ func decodeOther(der []byte, kind Kind) (Signed, finding.List) {
 	if !p.parsePublished(der, "", &signed) {
 		return Signed{}, p.found
 	}
-	if kind == KindOtherSigned {
+	if kind == KindPrefixList {
+		p.fail(finding.WrongType, "%s is not supported, so its content was not checked", kind.Describe())
+	} else if kind == KindOtherSigned {
 		p.fail(finding.WrongType, "the content type %s is not one that rsctool knows in the RPKI", signed.contentType)
 	} else if !signed.EE.Resources.Set.IsEmpty() {
 		p.fail(finding.EEMustInherit, "the EE certificate of %s must inherit its resources, and lists %s", kind.Describe(), signed.EE.Resources.Set.Brief())

@@ -21,6 +21,7 @@ const (
 	KindChecklist    Kind = "checklist"
 	KindGhostbusters Kind = "ghostbusters"
 	KindTAK          Kind = "tak"
+	KindPrefixList   Kind = "prefix-list" // known, and not supported
 	KindOtherSigned  Kind = "signed-object"
 )
 
@@ -29,7 +30,7 @@ func (k Kind) Describe() string {
 	return map[Kind]string{
 		KindUnknown: "an unknown object", KindCertificate: "a certificate", KindCRL: "a CRL", KindManifest: "a manifest",
 		KindROA: "a ROA", KindASPA: "an ASPA", KindChecklist: "a signed checklist", KindGhostbusters: "a Ghostbusters record",
-		KindTAK: "a trust anchor key object", KindOtherSigned: "a CMS object of another type",
+		KindTAK: "a trust anchor key object", KindPrefixList: "a signed prefix list", KindOtherSigned: "a CMS object of another type",
 	}[k]
 }
 
@@ -47,6 +48,8 @@ func kindOf(contentType oid) Kind {
 		return KindGhostbusters
 	case oidTAK:
 		return KindTAK
+	case oidPrefixList:
+		return KindPrefixList
 	}
 	return KindOtherSigned
 }

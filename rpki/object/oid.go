@@ -38,6 +38,7 @@ const (
 	oidChecklist    = arcContentType + "\x30" // 48
 	oidASPA         = arcContentType + "\x31" // 49
 	oidTAK          = arcContentType + "\x32" // 50
+	oidPrefixList   = arcContentType + "\x33" // 51
 
 	oidSKI              = arcExtension + "\x0e"
 	oidKeyUsage         = arcExtension + "\x0f"

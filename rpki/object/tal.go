@@ -45,7 +45,7 @@ func ParseTAL(data []byte) (*TAL, error) {
 	if len(t.URIs) == 0 {
 		return nil, errors.New("the TAL has no rsync or https URI")
 	}
-	der, err := decodeBase64(key.String())
+	der, err := plaintext.Base64(key.String())
 	if err != nil || !readPublicKey((*cryptobyte.String)(&der), &t.Key) || len(der) > 0 {
 		return nil, errors.New("the TAL's key is missing, cut short or not a base64 public key")
 	}

@@ -105,3 +105,16 @@ func TestNumbersAreReadInHexWithinTheirRange(t *testing.T) {
 		}
 	}
 }
+
+func TestStrayBytesBeforeAnObjectAreItsFault(t *testing.T) {
+	for kind, der := range map[Kind][]byte{KindASPA: sound().aspa, KindCertificate: sound().ca.Certificate.Raw, KindChecklist: sound().checklist} {
+		data, err := Unarmor(append([]byte("\xef\xbb\xbf"), der...))
+		in := Inspect(data, nil, testNow)
+		if err != nil || in.Kind != kind || !in.Findings.Failed() || !strings.Contains(in.Findings.Err().Error(), "after 3 bytes") {
+			t.Errorf("%s: got %s, %v, %v", kind, in.Kind, in.Findings, err)
+		}
+		if c, _ := ParseChecklist(data); c != nil {
+			t.Errorf("%s was read as a checklist", kind)
+		}
+	}
+}

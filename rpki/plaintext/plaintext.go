@@ -2,7 +2,8 @@
 // and makes text from strangers safe to show.
 //
 // Every typed input (TALs, PEM, resource lists, challenges) goes through
-// [Decode]. Every name or URI that reaches a terminal goes through [Escape].
+// [Decode], and what may have come by mail through [Unquote], as [Blocks] and
+// [Base64] do. Every name or URI that reaches a terminal goes through [Escape].
 package plaintext
 
 import (

@@ -13,7 +13,6 @@ import (
 	"crypto"
 	"crypto/rsa"
 	"crypto/x509"
-	"encoding/base64"
 	"encoding/pem"
 	"errors"
 	"fmt"
@@ -69,19 +68,18 @@ func Marshal(key crypto.Signer) ([]byte, error) {
 
 // unarmor returns the DER that data is or holds.
 func unarmor(data []byte) ([]byte, error) {
-	text := strings.TrimSpace(strings.ReplaceAll(plaintext.Decode(data), "\u00a0", " "))
+	text := strings.TrimSpace(plaintext.Decode(data))
 	switch {
 	case text == "":
 		return nil, errors.New("the key file is empty")
-	case strings.Contains(text, "-----BEGIN "):
+	case strings.Contains(text, "-----BEGIN"):
 		return findKeyBlock(text)
 	case bytes.HasPrefix(data, []byte{0x30}):
 		return data, nil
 	case strings.HasPrefix(text, "ssh-"), strings.HasPrefix(text, "ecdsa-sha2-"):
 		return nil, errPublicKey
 	}
-	unpadded := strings.TrimRight(strings.Join(strings.Fields(text), ""), "=")
-	der, err := base64.RawStdEncoding.DecodeString(unpadded)
+	der, err := plaintext.Base64(text)
 	if err != nil {
 		return nil, errNotAKey
 	}
@@ -90,29 +88,20 @@ func unarmor(data []byte) ([]byte, error) {
 
 // findKeyBlock returns the content of the only private key in a PEM text.
 func findKeyBlock(text string) ([]byte, error) {
-	// A pasted key is often indented, quoted or on one line, none of which
-	// pem.Decode allows.
-	text = strings.NewReplacer("-----BEGIN", "\n-----BEGIN", "-----END", "\n-----END", "KEY----- ", "KEY-----\n").Replace(text)
-	var rest []byte
-	for line := range strings.Lines(text) {
-		if line = strings.TrimSpace(strings.TrimLeft(line, "> \t")); line != "" {
-			rest = append(append(rest, line...), '\n')
-		}
-	}
-	var key *pem.Block
+	var key *plaintext.Block
 	other := errNotAKey
-	for block, rest := pem.Decode(rest); block != nil; block, rest = pem.Decode(rest) {
+	for _, block := range plaintext.Blocks(text) {
 		switch {
-		case strings.HasSuffix(block.Type, "PRIVATE KEY"):
+		case strings.HasSuffix(block.Label, "PRIVATE KEY"):
 			if key != nil {
 				return nil, errors.New("the file holds more than one private key: give a file with only the one to use")
 			}
-			key = block
-		case strings.Contains(block.Type, "CERTIFICATE"), block.Type == "X509 CRL":
+			key = &block
+		case strings.Contains(block.Label, "CERTIFICATE"), block.Label == "X509 CRL":
 			other = errCertificate
-		case strings.HasSuffix(block.Type, "PUBLIC KEY"):
+		case strings.HasSuffix(block.Label, "PUBLIC KEY"):
 			other = errPublicKey
-		case block.Type == "PKCS12":
+		case block.Label == "PKCS12":
 			other = errPKCS12
 		}
 	}
@@ -121,10 +110,10 @@ func findKeyBlock(text string) ([]byte, error) {
 		return nil, errDamaged
 	case key == nil:
 		return nil, other
-	case key.Type == "OPENSSH PRIVATE KEY":
+	case key.Label == "OPENSSH PRIVATE KEY":
 		return nil, errOpenSSH
-	case strings.Contains(key.Headers["Proc-Type"], "ENCRYPTED"):
+	case key.IsEncrypted():
 		return nil, errLegacyPEM
 	}
-	return key.Bytes, nil
+	return key.Bytes()
 }

@@ -93,6 +93,9 @@ func TestPlainKeysAreReadInEveryWrapping(t *testing.T) {
 		"among certificates":   bytes.Join([][]byte{certificate, b.pem, certificate}, []byte("Bag Attributes\n")),
 		"with openssl's dump":  b.openssl(t, "rsa -in key -text"),
 		"BOM, CRLF and indent": []byte("\ufeff" + strings.ReplaceAll(string(b.pem), "\n", " \r\n  ")),
+		"quoted twice":         []byte("> > " + strings.ReplaceAll(string(b.pem), "\n", "\u200b\n> > ")),
+		"on one line":          []byte(strings.ReplaceAll(string(b.pem), "\n", " ")),
+		"with a header":        []byte(strings.Replace(string(b.pem), "\n", "\nComment: ours\n\n", 1)),
 		"UTF-16":               utf16,
 	} {
 		t.Run(name, func(t *testing.T) {

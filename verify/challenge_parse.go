@@ -1,0 +1,157 @@
+package verify
+
+import (
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/rsctool/rsctool/rpki/plaintext"
+	"github.com/rsctool/rsctool/rpki/resources"
+)
+
+const nonceDigits = 2 * len(Challenge{}.Nonce)
+
+var challengeFieldNames = []string{"Provider", "Account", "Resources", "Nonce", "Expires"}
+
+// A challengeField is a field as it arrived, in one piece for each line.
+type challengeField struct {
+	name   string
+	line   int
+	pieces []string
+}
+
+// ParseChallenge reads a challenge, whatever became of its encoding, line ends
+// and spacing, and though a mail program wrapped or quoted it. It refuses any
+// other text in the file, which a signer who is shown the fields would not see.
+func ParseChallenge(data []byte) (*Challenge, error) {
+	fields, err := unwrapChallenge(plaintext.Unquote(plaintext.Decode(data)))
+	if err != nil {
+		return nil, err
+	}
+	nonceCut := slices.ContainsFunc(fields, func(f challengeField) bool { return f.name == "Nonce" && len(f.pieces) > 1 })
+	c := &Challenge{}
+	for _, f := range fields {
+		if err := c.parseField(f, nonceCut); err != nil {
+			return nil, fmt.Errorf("line %d of the challenge: %w", f.line, err)
+		}
+	}
+	for _, name := range challengeFieldNames {
+		if !hasField(fields, name) {
+			return nil, fmt.Errorf("the challenge has no %s line", name)
+		}
+	}
+	return c, nil
+}
+
+func hasField(fields []challengeField, name string) bool {
+	return slices.ContainsFunc(fields, func(f challengeField) bool { return f.name == name })
+}
+
+// unwrapChallenge checks the title and the note, and gathers each field's lines.
+func unwrapChallenge(text string) (fields []challengeField, err error) {
+	titled, note := false, collapse(challengeNote) // what is still to come of it
+	for i, line := range strings.Split(text, "\n") {
+		name, value, _ := strings.Cut(line, ":")
+		restOfNote, inNote := strings.CutPrefix(note, line)
+		switch {
+		case line == "":
+		case !utf8.ValidString(line):
+			err = errors.New("it is not in UTF-8 or UTF-16: get the file again as an attachment")
+		case !titled:
+			titled, err = true, checkTitle(line)
+		case inNote && hasField(fields, "Expires"):
+			note = strings.TrimSpace(restOfNote)
+		case slices.Contains(strings.Split(challengeNote, "\n"), line):
+		case hasField(fields, name):
+			err = fmt.Errorf("%s appears twice", name)
+		case slices.Contains(challengeFieldNames, name):
+			fields = append(fields, challengeField{name, i + 1, []string{strings.TrimSpace(value)}})
+		case len(fields) > 0 && fields[len(fields)-1].goesOnWith(line):
+			fields[len(fields)-1].add(line)
+		default:
+			err = fmt.Errorf("%.100q is no part of a challenge: get the file again as an attachment, unedited", line)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("line %d of the challenge: %w", i+1, err)
+		}
+	}
+	if !titled {
+		return nil, errors.New("the challenge has no title line")
+	}
+	return fields, nil
+}
+
+func (f *challengeField) add(line string) {
+	if f.pieces[0] == "" {
+		f.pieces = nil
+	}
+	f.pieces = append(f.pieces, line)
+}
+
+// goesOnWith reports whether wrapping can have put line after the field: its
+// first word would have taken the field past any width that mail is wrapped to.
+func (f *challengeField) goesOnWith(line string) bool {
+	const narrowest, labelWidth = 40, len("Resources: ")
+	word, _, _ := strings.Cut(line, " ")
+	width := labelWidth + len(word)
+	for _, piece := range f.pieces[:min(len(f.pieces), narrowest)] {
+		width += len(piece) + 1
+	}
+	if f.name == "Expires" || f.name == "Nonce" && len(f.pieces[0]) >= nonceDigits {
+		return f.pieces[0] == ""
+	}
+	return f.pieces[0] == "" || width >= narrowest
+}
+
+func checkTitle(line string) error {
+	version, ok := strings.CutPrefix(line, challengeTitle)
+	switch {
+	case !ok:
+		return fmt.Errorf("a challenge begins with %q", challengeTitle+challengeVersion)
+	case strings.Contains(version, " "):
+		return errors.New("its line ends were lost: get the file again as an attachment")
+	case version != challengeVersion:
+		return fmt.Errorf("it is of version %.20q, and this rsctool reads version %s: upgrade", version, challengeVersion)
+	}
+	return nil
+}
+
+func (c *Challenge) parseField(f challengeField, nonceCut bool) (err error) {
+	value, joined := strings.Join(f.pieces, " "), strings.Join(f.pieces, "")
+	// A program that cuts inside words cuts the nonce too, unless it leaves lines
+	// as long as the nonce's. Then nothing tells whether a space was there.
+	wordsCut := nonceCut || len(f.pieces[0])+1 >= nonceDigits
+	if wordsCut && len(f.pieces) > 1 && (f.name == "Provider" || f.name == "Account") {
+		return errors.New("this long line may have been cut inside words: get the file again as an attachment")
+	}
+	switch f.name {
+	case "Provider":
+		c.Provider, err = value, checkField("provider", value)
+	case "Account":
+		c.Account, err = value, checkField("account", value)
+	case "Resources":
+		// As written, the list has a space only after a comma. So the pieces fit
+		// together whether they were cut there or inside a number.
+		joined = strings.ReplaceAll(strings.ReplaceAll(joined, ", ", ","), ",", ", ")
+		if len(f.pieces) == 1 {
+			c.Resources, err = resources.ParseList(value)
+		} else if c.Resources, err = resources.ParseList(joined); err == nil && c.Resources.String() != joined {
+			err = errors.New("the resources were edited and wrapped: get the file again as an attachment, unedited")
+		}
+	case "Nonce":
+		nonce, err := hex.DecodeString(joined)
+		if copy(c.Nonce[:], nonce); err != nil || len(nonce) != len(c.Nonce) {
+			return errors.New("the nonce is not 64 hex digits")
+		}
+	case "Expires":
+		c.Expires, err = time.Parse(time.RFC3339, value)
+		if c.Expires = c.Expires.UTC().Truncate(time.Second); err != nil || !writable(c.Expires) {
+			return fmt.Errorf("%.40q is not a time such as 2030-01-31T12:00:00Z", value)
+		}
+	}
+	return err
+}
