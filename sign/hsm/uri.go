@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -47,12 +48,22 @@ func parseURI(uri string) (*location, error) {
 	var loc location
 	err := eachAttribute(path, ";", loc.setPath)
 	if err == nil {
-		err = eachAttribute(query, "&", loc.setQuery)
+		err = eachAttribute(withoutUnknown(query), "&", loc.setQuery)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("in the PKCS#11 URI, %w", err)
 	}
 	return &loc, nil
+}
+
+// withoutUnknown drops the query attributes of other programs, as RFC 7512 has
+// consumers do. It keeps one that chooses the token or the key, to be refused:
+// ignoring that would try the PIN on a token that was not meant.
+func withoutUnknown(query string) string {
+	return strings.Join(slices.DeleteFunc(strings.Split(query, "&"), func(attribute string) bool {
+		name, _, _ := strings.Cut(strings.ToLower(attribute), "=")
+		return tokenField(name) == nil && !slices.Contains([]string{"module-path", "module-name", "pin-source", "object", "id"}, name)
+	}), "&")
 }
 
 func eachAttribute(list, separator string, set func(name, value string) error) error {
@@ -124,7 +135,7 @@ func (loc *location) setQuery(name, value string) error {
 	case "pin-source":
 		loc.pinSource = value
 	default:
-		return fmt.Errorf(`%q cannot follow the "?": only module-path, module-name and pin-source can`, name)
+		return fmt.Errorf(`%s belongs before the "?", where attributes are joined by ";"`, name)
 	}
 	if value == "" {
 		return fmt.Errorf("%s is empty", name)

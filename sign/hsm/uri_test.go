@@ -16,13 +16,20 @@ func TestURIValuesArePercentDecoded(t *testing.T) {
 	}
 }
 
+func TestUnknownQueryAttributesAreIgnored(t *testing.T) {
+	loc, err := parseURI("pkcs11:token=a?x-vendor=1&module-name=m&x-vendor=2&max-sessions=&debug")
+	if err != nil || len(loc.token) != 1 || loc.moduleName != "m" {
+		t.Errorf("got %+v, %v", loc, err)
+	}
+}
+
 func TestBadURIsAreExplainedWithoutTheirValues(t *testing.T) {
 	for uri, want := range map[string]string{
 		"s3cret":                           "looks like",
 		"pkcs11:token=a?pin-value=s3cret":  "pin-source=file:PATH",
 		"pkcs11:token=a;PIN-VALUE=s3cret":  "pin-source=file:PATH",
 		"pkcs11:token=a&pin-value=s3cret":  "pin-source=file:PATH",
-		"pkcs11:token=a?pin=s3cret":        `"pin" cannot follow`,
+		"pkcs11:?token=s3cret":             `before the "?"`,
 		"pkcs11:token=a;pin=s3cret":        `"pin" is not an attribute`,
 		"pkcs11:token=a;s3cret":            "name=value",
 		"pkcs11:token=s3cret%zz":           "two hex digits",

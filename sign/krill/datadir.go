@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -19,8 +20,13 @@ import (
 var ErrNoKey = errors.New("the private key is not in Krill's data folder")
 
 // Open reads the CA of that name from Krill's data folder. If there is none, the
-// error lists those that there are.
+// error lists those that there are. dataDir is a path, or the storage_uri of
+// krill.conf.
 func Open(dataDir, name string) (*CA, error) {
+	dataDir, err := folderOf(dataDir)
+	if err != nil {
+		return nil, err
+	}
 	folder := filepath.Join(dataDir, "ca_objects")
 	files, err := os.ReadDir(folder)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -57,6 +63,23 @@ func Open(dataDir, name string) (*CA, error) {
 	return nil, fmt.Errorf("there is no Krill CA named %q in %s: it has %s", name, dataDir, strings.Join(known, ", "))
 }
 
+// folderOf reads the place of Krill's data as krill.conf gives it.
+func folderOf(storage string) (string, error) {
+	scheme, path, isURI := strings.Cut(storage, "://")
+	switch scheme = strings.ToLower(scheme); {
+	case !isURI || strings.ContainsAny(scheme, `/\`):
+		return storage, nil
+	case scheme == "local": // all that follows is the path, which may be relative
+		return path, nil
+	case scheme == "file":
+		if u, err := url.Parse(storage); err == nil && u.Path != "" && (u.Host == "" || u.Host == "localhost") {
+			return u.Path, nil
+		}
+	}
+	// The rest of a database's URI may hold a password.
+	return "", fmt.Errorf("this %.20q URI names no folder on this machine: give Krill's data folder as a path, file:///PATH or local://PATH", scheme)
+}
+
 // flatten makes a CA's name comparable with its file's. In a file name Krill
 // writes a slash as "+", and a backslash as "+" or "=" according to its version.
 func flatten(name string) string {
@@ -68,7 +91,8 @@ func readKey(dataDir string, public object.PublicKey) (crypto.Signer, error) {
 	path := filepath.Join(dataDir, "keys", keyName(public))
 	data, err := readFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w (%s): if Krill keeps its keys in an HSM, give that token's PKCS#11 URI", ErrNoKey, path)
+		return nil, fmt.Errorf("%w (%s): if krill.conf sets keys_storage_uri, give that as the data folder, and the CA by the output of `%s`; "+
+			"if Krill keeps its keys in an HSM, give that token's PKCS#11 URI", ErrNoKey, path, showCommand)
 	}
 	if err != nil {
 		return nil, err

@@ -2,8 +2,8 @@
 // only reads Krill's files, and uses no network.
 //
 // [Open] finds a CA in Krill's data folder; [FromShow] takes the output of
-// `krillc --format json show --ca NAME` instead. A CA has one certificate for
-// each resource class, and a checklist has one issuer, so [CA.Select] picks the
+// `KRILL_CLI_FORMAT=json krillc show --ca NAME` instead. A CA has one certificate
+// for each resource class, and a checklist has one issuer, so [CA.Select] picks the
 // class that holds the resources wanted and loads its key. When Krill keeps its
 // keys in an HSM, [CA.SelectCertificate] makes the same choice without the key.
 //

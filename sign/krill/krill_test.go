@@ -194,7 +194,7 @@ func TestAKeyFileThatCannotServeIsExplained(t *testing.T) {
 	dir, want := t.TempDir(), resources.FromAS(64500)
 	ca := openCA(t, dir, c.record(""))
 	_, err := ca.Select(want)
-	wantError(t, err, ErrNoKey.Error(), "HSM", c.ski())
+	wantError(t, err, ErrNoKey.Error(), "keys_storage_uri", "HSM", c.ski())
 	if issuer, err := ca.SelectCertificate(want); err != nil || issuer.Key != nil || !issuer.Certificate.Key.RSA.Equal(c.key.Public()) {
 		t.Errorf("the selection without a key: %v", err)
 	}
@@ -208,6 +208,32 @@ func TestAKeyFileThatCannotServeIsExplained(t *testing.T) {
 	write(t, dir, "keys/"+c.ski(), "MIIE")
 	_, err = ca.Select(want)
 	wantError(t, err, "JSON string")
+}
+
+func TestTheDataFolderMayBeGivenAsKrillConfHasIt(t *testing.T) {
+	c, dir := newClass(t, "0", "AS64500", 2028), filepath.Join(t.TempDir(), "krill data")
+	openCA(t, dir, c.record(""))
+	writeKey(t, dir, c, x509.MarshalPKCS1PrivateKey(c.key))
+	t.Chdir(filepath.Dir(dir))
+	show := `{"resource_classes": {"0": {"keys": {"active": {"active_key": {"incoming_cert": ` + c.received("base64") + `}}}}}}`
+	for _, storage := range []string{"local://" + dir + "/", "local://./krill data", "file://" + strings.ReplaceAll(dir, " ", "%20")} {
+		opened, err := Open(storage, "holder")
+		shown, showErr := FromShow(storage, []byte(show))
+		if err != nil || showErr != nil {
+			t.Fatalf("%s: %v, %v", storage, err, showErr)
+		}
+		for _, ca := range []*CA{opened, shown} {
+			if issuer, err := ca.Select(resources.FromAS(64500)); err != nil || !c.key.Equal(issuer.Key) {
+				t.Errorf("%s: %v", storage, err)
+			}
+		}
+	}
+	for _, storage := range []string{"memory://1", "file://elsewhere/data", "postgres://krill:s3cret@db/krill"} {
+		_, err := Open(storage, "holder")
+		if wantError(t, err, "names no folder"); strings.Contains(err.Error(), "s3cret") {
+			t.Errorf("the password is shown: %v", err)
+		}
+	}
 }
 
 func TestOpenFindsOnlyTheFoldersOwnCAs(t *testing.T) {
@@ -237,7 +263,7 @@ func TestOpenFindsOnlyTheFoldersOwnCAs(t *testing.T) {
 
 func TestFromShowNamesWhatIsWrong(t *testing.T) {
 	for show, want := range map[string]string{
-		"Name: holder": "--format json",
+		"Name: holder": "KRILL_CLI_FORMAT=json",
 		`{"cas": []}`:  "no resource_classes",
 		`{"resource_classes": {"0": {"keys": {"pending": {}}}}}`:                                              "no certificate from its parent yet",
 		`{"resource_classes": {"0": {"keys": {"active": {"active_key": {"incoming_cert": {"cert": "!"}}}}}}}`: "damaged certificate",

@@ -54,10 +54,18 @@ type keyState struct {
 	} `json:"active_key"`
 }
 
-// FromShow reads a CA from the output of `krillc --format json show --ca NAME`.
-// Only Select looks in dataDir, for the key.
+// showCommand works with every Krill, whose versions differ in where --format goes.
+const showCommand = "KRILL_CLI_FORMAT=json krillc show --ca NAME"
+
+// FromShow reads a CA from the output of `KRILL_CLI_FORMAT=json krillc show --ca NAME`.
+// Only Select looks in dataDir, for the key, so it may be the keys_storage_uri
+// of krill.conf.
 func FromShow(dataDir string, showJSON []byte) (*CA, error) {
-	const notShow = "this is not the output of `krillc --format json show --ca NAME`"
+	const notShow = "this is not the output of `" + showCommand + "`"
+	dataDir, err := folderOf(dataDir)
+	if err != nil {
+		return nil, err
+	}
 	var show caShow
 	if err := json.Unmarshal([]byte(plaintext.Decode(showJSON)), &show); err != nil {
 		return nil, fmt.Errorf("%s: %w", notShow, err)
