@@ -37,6 +37,7 @@ func (c *challengeCmd) Run(con *console) error {
 	if err := out.writeBytes(con, challenge.Marshal()); err != nil {
 		return err
 	}
+	con.understood(want)
 	if c.Output != stdio {
 		con.note("Wrote %s, which expires at %s. Send the customer a copy, and keep yours for verify --challenge.", c.Output, stamp(challenge.Expires))
 	}

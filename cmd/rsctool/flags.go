@@ -139,6 +139,14 @@ func (c *console) resourceList(flag string, values []string) (all resources.List
 	return all, nil
 }
 
+// understood shows how a list was read, since it may have been pasted with words
+// and columns around it.
+func (c *console) understood(list resources.List) {
+	if len(list) > 0 {
+		c.note("Read the resources as: %s", list)
+	}
+}
+
 // certificate reads a certificate that must be without fault.
 func (c *console) certificate(flag, path string, rules finding.Rules) (*object.Certificate, error) {
 	cert, found, err := c.anyCertificate(flag, path)

@@ -49,10 +49,10 @@ func newManual(model *kong.Application) manual.Manual {
 		},
 		Sections: []manual.Section{
 			{Title: "Values", Terms: []manual.Term{
-				{Name: "LIST", Text: "Resources as people type them: AS64500, as64496-64499; 192.0.2.0/24 2001:DB8::/32, 192.0.2.0 - 192.0.2.255. A bare number is an AS. @FILE reads the list from a file, with # comments."},
-				{Name: "DURATION", Text: "Such as 90s, 12h or 30d."},
+				{Name: "LIST", Text: "Resources as people type them: AS64500, as64496-64499; 192.0.2.0/24 2001:DB8::/32, 192.0.2.0 - 192.0.2.255. A bare number is an AS. Quote a list that has spaces. @FILE reads it from a file, which may have # comments, or be whois output, a CSV table or a JSON array."},
+				{Name: "DURATION", Text: "Such as 90s, 12h, 30d or 2w."},
 				{Name: "TIME", Text: "RFC 3339, or a date, which stands for its first second in UTC."},
-				{Name: "FILE", Text: "The path - is standard input or output. Text may have a byte-order mark, CRLF line ends or UTF-16. A checklist or certificate may be DER, PEM or base64."},
+				{Name: "FILE", Text: "The path - is standard input or output. Text may have a byte-order mark, CRLF line ends or UTF-16. A checklist or certificate may be DER, PEM or base64. Put -- before names that others chose, so that none is taken for a flag."},
 			}},
 			{Title: "Exit codes", Terms: []manual.Term{
 				{Name: "0", Text: "Done; for verify, verified."},

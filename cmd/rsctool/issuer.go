@@ -32,9 +32,9 @@ type issuerFlags struct {
 	PassphraseFile string  `aliases:"key-passphrase-file,pin-file" placeholder:"FILE" help:"Holds the key's passphrase or, as --pin-file, the PIN. Else RSCTOOL_KEY_PASSPHRASE, or a prompt."`
 	CAURI          string  `name:"ca-uri" placeholder:"URI" help:"Where the CA's certificate is published. Default: looked up."`
 	CRLURI         string  `name:"crl-uri" placeholder:"URI" help:"Where its CRL is published. Default: looked up."`
-	KrillData      string  `placeholder:"DIR" help:"Krill's data folder. Default: /var/lib/krill/data."`
+	KrillData      string  `placeholder:"DIR" help:"Krill's data folder, or the storage_uri of krill.conf. Default: /var/lib/krill/data."`
 	KrillCA        string  `name:"krill-ca" placeholder:"NAME" help:"Sign as this Krill CA."`
-	KrillShow      string  `placeholder:"FILE" help:"Sign as the Krill CA in this output of krillc --format json show."`
+	KrillShow      string  `placeholder:"FILE" help:"Sign as the Krill CA in this output of KRILL_CLI_FORMAT=json krillc show."`
 }
 
 // A keyPath names a key's file. It refuses the key itself, which any later
@@ -77,11 +77,13 @@ func (f *issuerFlags) withIssuer(ctx context.Context, con *console, flags *rpkiF
 		return err
 	}
 	if f.PKCS11 != "" {
-		key, err := hsm.Open(f.PKCS11, issuer.Certificate.Key.RSA, func() (string, error) {
-			return f.secret(ctx, con, "the token's PIN", "RSCTOOL_PKCS11_PIN")
+		var pin string
+		key, err := hsm.Open(f.PKCS11, issuer.Certificate.Key.RSA, func() (_ string, err error) {
+			pin, err = f.secret(ctx, con, "the token's PIN", "RSCTOOL_PKCS11_PIN")
+			return pin, err
 		})
 		if err != nil {
-			return fmt.Errorf("--pkcs11: %w", err)
+			return fmt.Errorf("--pkcs11: %w%s", err, spacesHint(pin))
 		}
 		defer func() { _ = key.Close() }() // the signature stands whatever becomes of the session
 		issuer.Key = key
@@ -152,14 +154,24 @@ func (f *issuerFlags) key(ctx context.Context, con *console, flag string, path k
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", flag, err)
 	}
-	key, err := keyfile.Parse(data, func() ([]byte, error) {
-		passphrase, err := f.secret(ctx, con, "the key's passphrase", "RSCTOOL_KEY_PASSPHRASE")
+	var passphrase string
+	key, err := keyfile.Parse(data, func() (_ []byte, err error) {
+		passphrase, err = f.secret(ctx, con, "the key's passphrase", "RSCTOOL_KEY_PASSPHRASE")
 		return []byte(passphrase), err
 	})
 	if err != nil {
-		return nil, fmt.Errorf("%s %s: %w", flag, path, err)
+		return nil, fmt.Errorf("%s %s: %w%s", flag, path, err, spacesHint(passphrase))
 	}
 	return key, nil
+}
+
+// spacesHint names a cause of failure that an editor does not show. The spaces
+// are not dropped, since they may be meant, and a token locks after a few tries.
+func spacesHint(secret string) string {
+	if strings.TrimSpace(secret) == secret {
+		return ""
+	}
+	return "; the secret given has leading or trailing spaces, which count as part of it"
 }
 
 // secret never takes a flag's value, which other users and shell histories see.

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"reflect"
-	"slices"
 	"strings"
 
 	"github.com/alecthomas/kong"
@@ -38,12 +37,27 @@ func (versionFlag) BeforeReset(parser *kong.Kong) error {
 // grammar returns the model of just the command that is named, if one is. To
 // build the others would take as long as a warm verify does.
 func grammar(command string) any {
-	field, found := reflect.TypeFor[commands]().FieldByNameFunc(func(name string) bool { return strings.ToLower(name) == command })
+	field, found := commandField(command)
 	if !found {
 		return &program{}
 	}
 	flags, _ := reflect.TypeFor[program]().FieldByName("Flags")
 	return reflect.New(reflect.StructOf([]reflect.StructField{field, flags})).Interface()
+}
+
+func commandField(command string) (reflect.StructField, bool) {
+	return reflect.TypeFor[commands]().FieldByNameFunc(func(name string) bool { return strings.ToLower(name) == command })
+}
+
+// askedByShell tells a shell that wants completions from a command that has only
+// inherited its COMP_LINE. Bash passes the program's name and two words, and the
+// other shells nothing.
+func askedByShell(args []string) bool {
+	if len(args) != 3 {
+		return len(args) == 0
+	}
+	_, isCommand := commandField(args[0])
+	return !isCommand && strings.HasPrefix(strings.TrimSpace(os.Getenv("COMP_LINE")), args[0]+" ") && !strings.HasPrefix(args[0], "-")
 }
 
 func newParser(command string, options ...kong.Option) (*kong.Kong, error) {
@@ -52,7 +66,7 @@ func newParser(command string, options ...kong.Option) (*kong.Kong, error) {
 }
 
 func dispatch(ctx context.Context, args []string, con *console) error {
-	completing := os.Getenv("COMP_LINE") != ""
+	completing := os.Getenv("COMP_LINE") != "" && askedByShell(args)
 	if len(args) == 0 || completing {
 		args = []string{"--help"}
 	}
@@ -69,8 +83,14 @@ func dispatch(ctx context.Context, args []string, con *console) error {
 		kongplete.Complete(parser)
 		return nil
 	}
-	parsed, err := parser.Parse(flagsLast(parser.Model.Node, args))
-	if answered {
+	line := splitCommandLine(parser.Model.Node, args)
+	if err := line.check(); err != nil {
+		return err
+	}
+	parsed, err := parser.Parse(line.flagsLast())
+	if answered && line.wantsVerdict() {
+		return errors.New("nothing was verified; if a file's name begins with a dash, put -- before the files")
+	} else if answered {
 		return nil
 	} else if inFile, ok := errors.AsType[configError](err); ok {
 		return inFile
@@ -84,36 +104,4 @@ func dispatch(ctx context.Context, args []string, con *console) error {
 		}
 	}
 	return parsed.Run()
-}
-
-// flagsLast moves the flags behind the arguments, since Kong takes no more of a
-// repeated argument once a flag has come between.
-func flagsLast(node *kong.Node, args []string) []string {
-	var words, flags []string
-	command := 0 // how many of the words name it
-	for i := 0; i < len(args); i++ {
-		arg := args[i]
-		if arg == "--" {
-			return slices.Concat(words[:command], flags, []string{arg}, words[command:], args[i+1:])
-		}
-		if arg == stdio || !strings.HasPrefix(arg, "-") {
-			if child := slices.IndexFunc(node.Children, func(n *kong.Node) bool { return n.Name == arg }); child >= 0 {
-				node, command = node.Children[child], len(words)+1
-			}
-			words = append(words, arg)
-			continue
-		}
-		if flags = append(flags, arg); takesValue(node, arg) && i+1 < len(args) {
-			i++
-			flags = append(flags, args[i])
-		}
-	}
-	return append(words, flags...)
-}
-
-func takesValue(node *kong.Node, arg string) bool {
-	return slices.ContainsFunc(slices.Concat(node.AllFlags(false)...), func(f *kong.Flag) bool {
-		name, long := strings.CutPrefix(arg, "--")
-		return !f.IsBool() && (arg == "-"+string(f.Short) || long && (name == f.Name || slices.Contains(f.Aliases, name)))
-	})
 }

@@ -111,6 +111,7 @@ func (c *signCmd) content(ctx context.Context, con *console, files []verify.File
 	if err != nil {
 		return content, err
 	}
+	con.understood(want)
 	byName := map[string]string{}
 	for _, f := range files {
 		if f.Mode == verify.FilenameUnaware {

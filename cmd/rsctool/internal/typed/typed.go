@@ -3,6 +3,7 @@
 package typed
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strconv"
@@ -12,19 +13,24 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// Duration reads Go's durations, which may begin with a number of days: 30d, 1d12h.
+// Duration reads Go's durations, which may begin with weeks and days: 2w, 1d12h.
 func Duration(text string) (time.Duration, error) {
-	bad := fmt.Errorf("%.40q is not a duration such as 90s, 12h or 30d", text)
+	bad := fmt.Errorf("%.40q is not a duration such as 90s, 12h, 30d or 2w", text)
 	var total float64
 	rest := strings.TrimSpace(text)
-	if days, after, ok := strings.Cut(rest, "d"); ok {
-		n, err := strconv.ParseFloat(days, 64)
-		if err != nil || strings.Trim(days, "0123456789.") != "" {
+	for _, unit := range []struct {
+		suffix string
+		length time.Duration
+	}{{"w", 7 * 24 * time.Hour}, {"d", 24 * time.Hour}} {
+		count, after, ok := strings.Cut(rest, unit.suffix)
+		if !ok {
+			continue
+		}
+		n, err := strconv.ParseFloat(count, 64)
+		if err != nil || strings.Trim(count, "0123456789.") != "" {
 			return 0, bad
 		}
-		if total, rest = n*float64(24*time.Hour), after; rest == "" {
-			rest = "0"
-		}
+		total, rest = total+n*float64(unit.length), cmp.Or(after, "0")
 	}
 	d, err := time.ParseDuration(rest)
 	if err != nil || d < 0 || total+float64(d) >= math.MaxInt64 {

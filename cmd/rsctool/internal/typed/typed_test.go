@@ -22,10 +22,11 @@ func check[T comparable](t *testing.T, read func(string) (T, error), good map[st
 	}
 }
 
-func TestDurationsTakeDays(t *testing.T) {
+func TestDurationsTakeDaysAndWeeks(t *testing.T) {
 	check(t, Duration, map[string]time.Duration{
 		"0": 0, "0s": 0, "90s": 90 * time.Second, " 30d ": 720 * time.Hour, "1d12h": 36 * time.Hour, "0.5d": 12 * time.Hour,
-	}, "not a duration", "30", "d", "-1d", "-1h", "1d-1h", "1e3d", "NaNd", "1h1d", "30days", "106752d", "106751d24h")
+		"2w": 336 * time.Hour, "1w1d1h": 193 * time.Hour,
+	}, "not a duration", "30", "d", "-1d", "-1h", "1d-1h", "1e3d", "NaNd", "1h1d", "30days", "w", "1d1w", "2weeks", "15251w", "106752d", "106751d24h")
 }
 
 func TestTimesAreReadIntoUTC(t *testing.T) {
