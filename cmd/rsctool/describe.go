@@ -11,9 +11,11 @@ import (
 
 // The kinds that are no DER object of the RPKI proper.
 const (
-	kindTAL object.Kind = "tal"
-	kindCIR object.Kind = "cir"
-	kindCCR object.Kind = "ccr"
+	kindTAL       object.Kind = "tal"
+	kindCIR       object.Kind = "cir"
+	kindCCR       object.Kind = "ccr"
+	kindRequest   object.Kind = "request"
+	kindChallenge object.Kind = "challenge"
 )
 
 // A description is what inspect says of one file.
@@ -31,6 +33,8 @@ type description struct {
 	TAL         *talDescription         `json:"tal,omitempty"`
 	CIR         *cirDescription         `json:"cir,omitempty"`
 	CCR         *ccrDescription         `json:"ccr,omitempty"`
+	Request     *requestDescription     `json:"request,omitempty"`
+	Challenge   *challengeDescription   `json:"challenge,omitempty"`
 	Findings    finding.List            `json:"findings"`
 }
 
@@ -141,6 +145,10 @@ func (d description) printContent(con *console) {
 		d.CIR.print(con)
 	case d.CCR != nil:
 		d.CCR.print(con)
+	case d.Request != nil:
+		d.Request.print(con)
+	case d.Challenge != nil:
+		d.Challenge.print(con)
 	}
 }
 
