@@ -73,6 +73,9 @@ func readLines(text string) (List, error) {
 
 func (l *layout) addLine(line string) error {
 	line, comment, _ := strings.Cut(line, "#")
+	if code := spreadsheetError(comment); code != "" {
+		return fmt.Errorf("#%s is a spreadsheet's error, which may stand for a resource: mend the cell", code)
+	}
 	if strings.HasPrefix(line, "%") { // a comment of whois
 		return nil
 	}
@@ -97,6 +100,16 @@ func (l *layout) addLine(line string) error {
 	resolved, err := row{items, l.paired}.resolve()
 	l.out, l.rows, l.previous, l.bullet = append(l.out, resolved...), l.rows+1, items, bullet
 	return err
+}
+
+// spreadsheetError returns the error code, if any, that what seems a comment begins with.
+func spreadsheetError(comment string) string {
+	for _, code := range []string{"N/A", "REF!", "VALUE!", "NAME?", "DIV/0!", "NUM!", "NULL!"} {
+		if strings.HasPrefix(comment, code) {
+			return code
+		}
+	}
+	return ""
 }
 
 func (l *layout) hidesCells(comment string) bool {

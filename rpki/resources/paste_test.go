@@ -82,6 +82,8 @@ func TestNothingThatMayBeAResourceIsPassedOver(t *testing.T) {
 		{"AS6450O\n192.0.2.0/24", "AS6450O"},
 		{"192.0.2.O/24\nAS64500", "192.0.2.O/24"},
 		{"Prefixes of AS64500\n192.0.2.0/24", "Prefixes"},
+		{"AS-CUSTOMERS\n192.0.2.0/24", "AS-CUSTOMERS"},
+		{"192.0.2.0/24,#N/A,AS64500", "spreadsheet's error"},
 		{"Origin 2018\n192.0.2.0/24", "Origin"},
 		{"Autonomous system 64500\n192.0.2.0/24", "Autonomous"},
 		{"192.0.2.0/24\nand the rest", "and the rest"},

@@ -79,6 +79,9 @@ func hasDigit(text string) bool { return strings.ContainsFunc(text, unicode.IsDi
 // isProse reports whether text can be passed over though nothing says what it
 // is. It must have no number that might be an AS.
 func isProse(text string) bool {
+	if set, ok := strings.CutPrefix(strings.TrimSpace(text), "AS-"); ok && set == strings.ToUpper(set) {
+		return false // an as-set, whose members are not known here
+	}
 	if !hasDigit(text) {
 		return !looksLikeResource(text)
 	}
