@@ -58,56 +58,75 @@ func (l *entryList) match(f File) (found finding.List) {
 	case named >= 0:
 		found.Add(finding.FileNameMismatch, "%s matches the entry named %s: rename it", f.Path, same[named].Name)
 	default:
-		found.Add(finding.FileEntryUnnamed, "%s matches only an unnamed entry, which a filename-aware check does not accept: verify it filename-unaware", f.Path)
+		found.Add(finding.FileEntryUnnamed, "%s matches only an unnamed entry, which a filename-aware check does not accept: give it as unnamed", f.Path)
 	}
 	if slices.ContainsFunc(f.retyped, func(h object.Hash) bool { return h != f.SHA256 && len(l.byHash[h]) > 0 }) {
 		found.Add(finding.FileTextChanged, "%s would match but for its line ends (CRLF or LF) or a byte-order mark (BOM), which mail programs and editors change", f.Path)
 	}
+	if f.pictorial && len(same) == 0 {
+		found.Add(finding.OriginalNeeded, "if %s is a scan or a photo, that is why: only the original file can match, byte for byte", f.Path)
+	}
 	return found
 }
 
-// useAny marks the entries that have any of the hashes, named or not.
-func (l *entryList) useAny(hashes []object.Hash) (matched bool) {
+// useAny marks the entries that have any of the hashes, named or not, and returns
+// the hashes that are listed.
+func (l *entryList) useAny(hashes []object.Hash) (listed []object.Hash) {
 	for _, h := range hashes {
 		for _, e := range l.byHash[h] {
-			l.used[e], matched = true, true
+			l.used[e], listed = true, append(listed, h)
 		}
 	}
-	return matched
+	return slices.Compact(listed)
 }
 
-// leftOver reports on the entries that nothing used (RFC 9323 §6 and §7).
+func (l *entryList) unused() []object.Entry {
+	return slices.DeleteFunc(slices.Clone(l.entries), func(e object.Entry) bool { return l.used[e] })
+}
+
+func (l *entryList) requireAll() (found finding.List) {
+	if unused := l.unused(); len(unused) > 0 {
+		found.Add(finding.EntriesRequired, "every entry is required, and no file matched %s", nameSome(unused, entryName))
+	}
+	return found
+}
+
+// leftOver warns of the entries that nothing used (RFC 9323 §6 and §7).
 func (l *entryList) leftOver(req Request) (found finding.List) {
+	if len(req.Files) == 0 && req.Policy.Challenge == nil {
+		found.Add(finding.NoFiles, "no file was given, so the checklist alone was judged")
+		return found
+	}
 	names, paths := map[string]bool{}, map[object.Hash]string{}
 	for _, f := range req.Files {
 		names[f.Name], paths[f.SHA256] = names[f.Name] || f.Mode == FilenameAware, f.Path
 	}
-	const shown = 10
-	var unused []string
-	renamed := 0
-	for _, e := range l.entries {
-		// A file of the entry's name that did not match has its own error.
-		if l.used[e] || e.Name != "" && names[e.Name] && !req.Policy.RequireAll {
-			continue
-		}
-		unused = append(unused, cmp.Or(e.Name, "the unnamed "+e.Hash.String()))
-		if path, ok := paths[e.Hash]; ok && e.Name != "" && !names[e.Name] && renamed < shown {
+	// A file of the entry's name that did not match has its own error.
+	unused := slices.DeleteFunc(l.unused(), func(e object.Entry) bool { return e.Name != "" && names[e.Name] })
+	for _, e := range unused {
+		if path, ok := paths[e.Hash]; ok && e.Name != "" && len(found) < maxNamed {
 			found.Add(finding.EntryMatchesOtherFile, "no file was checked under the name %s, but %s has that entry's content", e.Name, path)
-			renamed++
 		}
 	}
-	list := strings.Join(unused[:min(len(unused), shown)], ", ")
-	if len(unused) > shown {
-		list += fmt.Sprintf(" and %d more", len(unused)-shown)
-	}
-	alone := len(req.Files) == 0 && req.Policy.Challenge == nil
-	if alone {
-		found.Add(finding.NoFiles, "no file was given, so the checklist alone was judged")
-	}
-	if len(unused) > 0 && req.Policy.RequireAll {
-		found.Add(finding.EntriesRequired, "every entry is required, and no file matched %s", list)
-	} else if len(unused) > 0 && !alone {
-		found.Add(finding.EntriesUnused, "%d of the checklist's %d entries went unused: %s", len(unused), len(l.entries), list)
+	if len(unused) > 0 && !req.Policy.RequireAll {
+		found.Add(finding.EntriesUnused, "%d of the checklist's %d entries went unused: %s", len(unused), len(l.entries), nameSome(unused, entryName))
 	}
 	return found
+}
+
+func entryName(e object.Entry) string { return cmp.Or(e.Name, "the unnamed "+e.Hash.String()) }
+
+// maxNamed is how many things of one kind a message names.
+const maxNamed = 10
+
+func nameSome[T any](items []T, name func(T) string) string {
+	var names []string
+	for _, item := range items[:min(len(items), maxNamed)] {
+		names = append(names, name(item))
+	}
+	list := strings.Join(names, ", ")
+	if len(items) > maxNamed {
+		list += fmt.Sprintf(" and %d more", len(items)-maxNamed)
+	}
+	return list
 }

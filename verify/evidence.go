@@ -4,19 +4,18 @@ import (
 	"archive/zip"
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"io"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/cir"
+	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
-	"github.com/rsctool/rsctool/rpki/resources"
 )
 
 // The entries of an evidence bundle.
 const (
-	bundleFormat = 1
-
 	entryRequest   = "request.json"
 	entryChecklist = "checklist.sig"
 	entryReport    = "report.json"
@@ -24,52 +23,48 @@ const (
 	entryObjects   = "objects/" // and the SHA-256 in hex
 )
 
-// A savedRequest is the question that a bundle answers, less the checklist.
-type savedRequest struct {
-	Format           int     `json:"format"`
-	Files            []File  `json:"files"`
-	Strict           bool    `json:"strict,omitempty"`
-	MaxDepth         int     `json:"max_depth,omitempty"`
-	RequireAll       bool    `json:"require_all,omitempty"`
-	RequireResources string  `json:"require_resources,omitempty"`
-	RequireROA       *uint32 `json:"require_roa,omitempty"`
-	MaxAgeSeconds    float64 `json:"max_age_seconds,omitempty"`
-	Challenge        string  `json:"challenge,omitempty"`
+// The limits of a bundle, decompressed, which bind its writer and its reader alike.
+const (
+	maxEntrySize = 20_000_000
+	// maxQuestionSize is for the checklist and the request, which cannot be abridged.
+	maxQuestionSize = 128 << 20
+	maxBundleSize   = 1 << 30
+)
+
+// A sizeAccount adds up a bundle's entries.
+type sizeAccount struct{ total uint64 }
+
+func (a *sizeAccount) admit(name string, size uint64) error {
+	limit := uint64(maxEntrySize)
+	if name == entryChecklist || name == entryRequest {
+		limit = maxQuestionSize
+	}
+	if size > limit {
+		return fmt.Errorf("the bundle's entry %.100q is oversized: the size limit is %d bytes", name, limit)
+	}
+	if a.total += size; a.total > maxBundleSize {
+		return fmt.Errorf("the bundle is oversized: the size limit is %d bytes, decompressed", maxBundleSize)
+	}
+	return nil
 }
 
-func saveRequest(req Request, config rpki.Config) savedRequest {
-	p := req.Policy
-	saved := savedRequest{
-		Format: bundleFormat, Files: append([]File{}, req.Files...), Strict: config.Rules.Strict, MaxDepth: config.MaxDepth,
-		RequireAll: p.RequireAll, RequireResources: p.RequireResources.String(), RequireROA: p.RequireROA, MaxAgeSeconds: p.MaxAge.Seconds(),
-	}
-	if p.Challenge != nil {
-		saved.Challenge = string(p.Challenge.Marshal())
-	}
-	return saved
-}
+// newestFormat is the last format of bundle that this release reads.
+const newestFormat = 2
 
-// restore fills in what req leaves unsaid.
-func (s savedRequest) restore(req Request) (_ Request, err error) {
-	if len(req.Files) == 0 {
-		req.Files = s.Files
+// formatNeeded returns the oldest format whose readers judge a bundle rightly,
+// given its request and the size of its largest entry.
+func formatNeeded(saved savedRequest, largestEntry int) int {
+	if len(saved.RequireROAs) > 0 || largestEntry > maxEntrySize {
+		return 2
 	}
-	p := &req.Policy
-	p.RequireAll, p.RequireROA = p.RequireAll || s.RequireAll, cmp.Or(p.RequireROA, s.RequireROA)
-	p.MaxAge = cmp.Or(p.MaxAge, time.Duration(s.MaxAgeSeconds*float64(time.Second)))
-	if len(p.RequireResources) == 0 && s.RequireResources != "" {
-		p.RequireResources, err = resources.ParseList(s.RequireResources)
-	}
-	if err == nil && p.Challenge == nil && s.Challenge != "" {
-		p.Challenge, err = ParseChallenge([]byte(s.Challenge))
-	}
-	return req, err
+	return 1
 }
 
 // A bundleWriter streams the objects into the zip file as the walk reads them.
 type bundleWriter struct {
 	rpki.Recording
 	zip     *zip.Writer
+	sizes   sizeAccount
 	written map[[32]byte]bool // a run that starts again offers them again
 }
 
@@ -86,6 +81,9 @@ func newBundleWriter(w io.Writer) *bundleWriter {
 }
 
 func (b *bundleWriter) add(name string, data []byte) error {
+	if err := b.sizes.admit(name, uint64(len(data))); err != nil {
+		return fmt.Errorf("this evidence could not be replayed, so it is not written: %w", err)
+	}
 	w, err := b.zip.CreateHeader(&zip.FileHeader{Name: name, Method: zip.Deflate, Modified: time.Now()})
 	if err == nil {
 		_, err = w.Write(data)
@@ -105,9 +103,9 @@ func (b *bundleWriter) finish(req Request, config rpki.Config, report *Report) e
 		name   string
 		encode func() ([]byte, error)
 	}{
-		{entryRequest, func() ([]byte, error) { return json.MarshalIndent(saveRequest(req, config), "", "  ") }},
+		{entryRequest, func() ([]byte, error) { return saveRequest(req, config).encode(len(checklist)) }},
 		{entryChecklist, func() ([]byte, error) { return checklist, nil }},
-		{entryReport, func() ([]byte, error) { return json.MarshalIndent(report, "", "  ") }},
+		{entryReport, func() ([]byte, error) { return encodeReport(report) }},
 		{entryInput, input.Marshal},
 	} {
 		data, err := entry.encode()
@@ -119,4 +117,21 @@ func (b *bundleWriter) finish(req Request, config rpki.Config, report *Report) e
 		}
 	}
 	return b.zip.Close()
+}
+
+// encodeReport abridges a report that is too large for a bundle. A replay gives
+// the whole of it again.
+func encodeReport(report *Report) ([]byte, error) {
+	whole, err := json.MarshalIndent(report, "", "  ")
+	if err != nil || len(whole) <= maxEntrySize {
+		return whole, err
+	}
+	const findingsKept = 100
+	return json.MarshalIndent(struct {
+		Verdict     Verdict      `json:"verdict"`
+		ValidatedAt time.Time    `json:"validated_at"`
+		Abridged    bool         `json:"abridged"`
+		Chain       []rpki.Link  `json:"chain"`
+		Findings    finding.List `json:"findings"`
+	}{report.Verdict, report.ValidatedAt, true, report.Chain, report.Findings[:min(len(report.Findings), findingsKept)]}, "", "  ")
 }

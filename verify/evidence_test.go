@@ -132,17 +132,17 @@ func TestAFaultyBundleIsRefusedWithItsCause(t *testing.T) {
 		many = append(many, zip.FileHeader{Name: strings.Repeat("x", i+1), UncompressedSize64: 20_000_000})
 	}
 	for cause, bundle := range map[string][]byte{
-		"format 2, and this rsctool reads format 1": stored().edit("request.json", `"format": 1`, `"format": 2, "strict": []`).zip(),
-		"request.json is malformed":                 stored().edit("request.json", "filename-aware", "any").zip(),
-		"report.json is malformed":                  stored().edit("report.json", "{", "").zip(),
-		"the bundle's input.cir":                    stored().edit("input.cir", "\x30", "\x31").zip(),
-		"checklist.sig is missing":                  without("checklist.sig").zip(),
-		"input.cir is missing":                      without("input.cir").zip(),
-		`"big" is oversized`:                        stored().zip(zip.FileHeader{Name: "big", UncompressedSize64: 20_000_001}),
-		"the bundle is oversized":                   stored().zip(many...),
-		`"checklist.sig" twice`:                     stored().zip(zip.FileHeader{Name: "checklist.sig", UncompressedSize64: 1}),
-		"input.cir is altered or damaged":           without("input.cir").zip(zip.FileHeader{Name: "input.cir"}), // longer than it declares
-		"not an evidence bundle":                    storedBundle()[:1000],
+		"format 3, and this rsctool reads formats 1 to 2": stored().edit("request.json", `"format": 1`, `"format": 3, "strict": []`).zip(),
+		"request.json is malformed":                       stored().edit("request.json", "filename-aware", "any").zip(),
+		"report.json is malformed":                        stored().edit("report.json", "{", "").zip(),
+		"the bundle's input.cir":                          stored().edit("input.cir", "\x30", "\x31").zip(),
+		"checklist.sig is missing":                        without("checklist.sig").zip(),
+		"input.cir is missing":                            without("input.cir").zip(),
+		`"big" is oversized`:                              stored().zip(zip.FileHeader{Name: "big", UncompressedSize64: 20_000_001}),
+		"the bundle is oversized":                         stored().zip(many...),
+		`"checklist.sig" twice`:                           stored().zip(zip.FileHeader{Name: "checklist.sig", UncompressedSize64: 1}),
+		"input.cir is altered or damaged":                 without("input.cir").zip(zip.FileHeader{Name: "input.cir"}), // longer than it declares
+		"not an evidence bundle":                          storedBundle()[:1000],
 	} {
 		t.Run(cause, func(t *testing.T) {
 			expectCause(t, r.replay(t, bundle, verify.Request{}), verify.Rejected, finding.EvidenceInvalid, cause)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"sync"
 
 	"github.com/rsctool/rsctool/rpki/object"
@@ -32,7 +33,16 @@ type File struct {
 	Mode   Mode        `json:"mode"`
 	SHA256 object.Hash `json:"sha256"`
 
-	retyped []object.Hash // of a text with other line ends or byte-order mark
+	retyped   []object.Hash // of a text with other line ends or byte-order mark
+	pictorial bool          // it is of a format that scanners and cameras write
+}
+
+// Unchecked is something that came with a proof and was not held against the
+// checklist, such as the body of a mail, or a picture that was read for its codes.
+type Unchecked struct {
+	Path string `json:"path"`
+	// Reason is for people.
+	Reason string `json:"reason"`
 }
 
 func checkModes(files []File) error {
@@ -73,6 +83,9 @@ func ReadFile(path string, mode Mode, content io.Reader) (File, error) {
 		}
 		n, err := content.Read(buffer[filled:])
 		hash.Write(buffer[filled : filled+n])
+		if whole && filled < magicSize {
+			f.pictorial = isPictorial(buffer[:filled+n])
+		}
 		if filled += n; err == io.EOF {
 			break
 		} else if err != nil {
@@ -84,6 +97,17 @@ func ReadFile(path string, mode Mode, content io.Reader) (File, error) {
 		f.retyped = retypings(text)
 	}
 	return f, nil
+}
+
+// magicSize is how many bytes isPictorial needs.
+const magicSize = 12
+
+func isPictorial(start []byte) bool {
+	has := func(offset int, magics ...string) bool {
+		return slices.ContainsFunc(magics, func(m string) bool { return bytes.HasPrefix(start[min(offset, len(start)):], []byte(m)) })
+	}
+	return has(0, "%PDF-", "\xff\xd8\xff", "\x89PNG", "GIF8", "II*\x00", "MM\x00*") ||
+		has(0, "BM") && has(6, "\x00\x00\x00\x00") || has(8, "WEBP") || has(4, "ftyphei", "ftypmif1", "ftypavif")
 }
 
 // retypings returns the hashes of a text with LF and with CRLF line ends, each

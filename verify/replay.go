@@ -3,6 +3,7 @@ package verify
 import (
 	"archive/zip"
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/json"
@@ -18,17 +19,12 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// The limits of a bundle, decompressed.
-const (
-	maxEntrySize  = 20_000_000
-	maxBundleSize = 1 << 30
-)
-
 // Replay judges an evidence bundle again, from the bundle alone and at the time
 // that it records. Only the anchors of rp are trusted, and nothing is fetched.
 //
 // The request may be empty. Its checklist, if given, must be the bundle's. Its
-// files, and each part of its policy, take the place of the recorded ones.
+// files, and each part of its policy, take the place of the recorded ones. The
+// finding [finding.Replayed] names whatever was set aside in that way.
 //
 // The RPKI objects in a bundle are signed, but its time and its record of the
 // files are only the word of whoever made it.
@@ -36,14 +32,14 @@ func Replay(ctx context.Context, rp *rpki.RelyingParty, bundle io.ReaderAt, size
 	if req.Evidence != nil {
 		return nil, errors.New("a replay writes no new evidence")
 	}
-	if err := checkModes(req.Files); err != nil {
+	if err := req.check(); err != nil {
 		return nil, err
 	}
 	refuse := func(code finding.Code, cause error) (*Report, error) {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
-		report := newReport(rp.Now(), req.Files).conclude(finding.List{finding.New(code, "%v", cause)}, nil)
+		report := newReport(rp.Now(), req).conclude(finding.List{finding.New(code, "%v", cause)}, nil)
 		report.Replayed = true
 		return report, nil
 	}
@@ -51,10 +47,11 @@ func Replay(ctx context.Context, rp *rpki.RelyingParty, bundle io.ReaderAt, size
 	if err != nil {
 		return refuse(finding.EvidenceInvalid, err)
 	}
-	restored, err := b.request(req)
-	if err != nil {
+	recorded, err := b.request()
+	if err := cmp.Or(err, b.checkGiven(req)); err != nil {
 		return refuse(finding.EvidenceInvalid, err)
 	}
+	restored := override(recorded, req)
 	anchors, err := rpki.RecordedAnchors(b.input, b.object)
 	if err != nil {
 		return refuse(finding.EvidenceInvalid, err)
@@ -83,12 +80,26 @@ func Replay(ctx context.Context, rp *rpki.RelyingParty, bundle io.ReaderAt, size
 	if len(req.Files) == 0 && len(restored.Files) > 0 {
 		note += "; the files were not read, and their recorded hashes were used"
 	}
+	note += describeSetAside(recorded, restored)
 	if b.verdict != report.Verdict {
 		note += fmt.Sprintf("; the bundle's own %s says %.20q", entryReport, b.verdict)
 	}
 	report.Replayed = true
 	report.Findings.Add(finding.Replayed, "%s", note)
 	return report, nil
+}
+
+// IsBundle reports whether a file is an evidence bundle, of any format, by the
+// names of its entries. Only [Replay] tells whether it is sound.
+func IsBundle(file io.ReaderAt, size int64) bool {
+	archive, err := zip.NewReader(file, size)
+	if err != nil {
+		return false
+	}
+	has := func(name string) bool {
+		return slices.ContainsFunc(archive.File, func(f *zip.File) bool { return f.Name == name })
+	}
+	return has(entryRequest) && has(entryChecklist) && has(entryReport) && has(entryInput)
 }
 
 // A bundle is an evidence file whose every entry has been checked.
@@ -109,9 +120,9 @@ func openBundle(ctx context.Context, r io.ReaderAt, size int64) (*bundle, error)
 	if err != nil {
 		return nil, err
 	}
-	if err := json.Unmarshal(request, &b.saved); b.saved.Format > bundleFormat {
-		return nil, fmt.Errorf("the bundle has format %d, and this rsctool reads format %d: upgrade", b.saved.Format, bundleFormat)
-	} else if err != nil || b.saved.Format != bundleFormat || checkModes(b.saved.Files) != nil {
+	if err := json.Unmarshal(request, &b.saved); b.saved.Format > newestFormat {
+		return nil, fmt.Errorf("the bundle has format %d, and this rsctool reads formats 1 to %d: upgrade", b.saved.Format, newestFormat)
+	} else if err != nil || b.saved.Format < 1 || checkModes(b.saved.Files) != nil {
 		return nil, fmt.Errorf("the bundle's %s is malformed", entryRequest)
 	}
 	report, err := b.read(entryReport)
@@ -155,14 +166,11 @@ func (b *bundle) index(r io.ReaderAt, size int64) error {
 	if err != nil {
 		return fmt.Errorf("this is not an evidence bundle: %w", err)
 	}
-	var total uint64
+	var sizes sizeAccount
 	for _, f := range archive.File {
-		switch total += f.UncompressedSize64; {
-		case f.UncompressedSize64 > maxEntrySize:
-			return fmt.Errorf("the bundle's entry %.100q is oversized: the size limit is %d bytes", f.Name, maxEntrySize)
-		case total > maxBundleSize:
-			return fmt.Errorf("the bundle is oversized: the size limit is %d bytes, decompressed", maxBundleSize)
-		case b.entries[f.Name] != nil:
+		if err := sizes.admit(f.Name, f.UncompressedSize64); err != nil {
+			return err
+		} else if b.entries[f.Name] != nil {
 			return fmt.Errorf("the bundle has the entry %.100q twice", f.Name)
 		}
 		b.entries[f.Name] = f
@@ -194,20 +202,29 @@ func (b *bundle) object(hash [32]byte) ([]byte, error) {
 	return data, err
 }
 
-func (b *bundle) request(req Request) (Request, error) {
+// checkGiven demands that a checklist which the replayer gives is the bundle's.
+func (b *bundle) checkGiven(req Request) error {
 	given, _ := object.Unarmor(req.Checklist)
-	if (req.Checklist != nil || req.Unreadable != nil) && len(b.checklist) > 0 && !bytes.Equal(given, b.checklist) {
-		if object.Detect(given) != object.KindChecklist {
-			return req, errors.New("what was given as the checklist is none: to check files against a bundle, give its checklist first")
-		}
-		return req, errors.New("the bundle is for another checklist than the one given")
+	switch {
+	case req.Checklist == nil && req.Unreadable == nil, len(b.checklist) == 0, bytes.Equal(given, b.checklist):
+		return nil
+	case object.Detect(given) != object.KindChecklist:
+		return errors.New("what was given as the checklist is none: to check files against a bundle, give its checklist first")
+	}
+	return errors.New("the bundle is for another checklist than the one given")
+}
+
+// request returns what was asked when the bundle was made.
+func (b *bundle) request() (Request, error) {
+	req, err := b.saved.restore()
+	if err != nil {
+		return req, fmt.Errorf("the bundle's %s: %w", entryRequest, err)
 	}
 	if req.Checklist = b.checklist; len(b.checklist) == 0 {
 		req.Unreadable = errors.New("what was given when the bundle was made was no checklist")
 	}
-	req, err := b.saved.restore(req)
-	if err != nil {
-		return req, fmt.Errorf("the bundle's %s: %w", entryRequest, err)
+	if err := req.check(); err != nil {
+		return req, fmt.Errorf("the bundle's request: %w", err)
 	}
 	return req, nil
 }

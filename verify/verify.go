@@ -21,6 +21,9 @@
 // does not show who the signer is, nor that those are the resources you care
 // about: say which in the [Policy], best with a [Challenge].
 //
+// [Report.Demands] lists each demand as met or not. With no file and no challenge
+// the checklist alone is judged, and the report has the warning [finding.NoFiles].
+//
 // [Request.Evidence] saves what a verdict rested on, and [Replay] judges that
 // again years later.
 package verify
@@ -28,6 +31,7 @@ package verify
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"time"
@@ -39,13 +43,15 @@ import (
 
 // A Request is one proof to be judged.
 type Request struct {
-	// Checklist is DER, PEM or base64.
+	// Checklist is DER, PEM or base64. Two in one are [ErrSeveralChecklists].
 	Checklist []byte
 	// Unreadable, if set, is why no checklist could be got out of whatever
 	// carried it, such as a picture. The report rejects it for that reason.
 	Unreadable error
 	Files      []File
-	Policy     Policy
+	// Unchecked is whatever else came with the proof. The report repeats it.
+	Unchecked []Unchecked
+	Policy    Policy
 	// Evidence, if set, receives a zip file for [Replay], whatever the verdict.
 	// It has the files' names and hashes, but not their contents.
 	Evidence io.Writer
@@ -70,6 +76,12 @@ type Report struct {
 	// Checklist is what the checklist claims, and nil if it cannot be decoded.
 	Checklist *Checklist   `json:"checklist"`
 	Files     []FileResult `json:"files"`
+	// Unchecked is what came with the proof, and about which the verdict says nothing.
+	Unchecked []Unchecked `json:"unchecked,omitempty"`
+	// Demands has each demand of the policy. All are met if the verdict is Verified.
+	Demands []Demand `json:"demands"`
+	// Challenge describes the policy's challenge, if it has one.
+	Challenge *ChallengeSummary `json:"challenge,omitempty"`
 	// Anchor names the trust anchor at the head of Chain.
 	Anchor string `json:"anchor,omitempty"`
 	// Chain runs from the anchor to the checklist's issuer, or as far as the
@@ -110,25 +122,14 @@ func Verify(ctx context.Context, rp *rpki.RelyingParty, req Request) (*Report, e
 	return report, nil
 }
 
-func decode(req Request) (*object.Checklist, finding.List) {
-	der, err := object.Unarmor(req.Checklist)
-	if req.Unreadable != nil {
-		err = req.Unreadable
-	}
-	if err != nil {
-		return nil, finding.List{finding.New(finding.NotAChecklist, "%v", err)}
-	}
-	return object.ParseChecklist(der)
-}
-
 func judge(ctx context.Context, rp *rpki.RelyingParty, req Request, record *rpki.Recording) (*Report, error) {
 	if rp.Config().Rules.Legacy {
 		return nil, errors.New("a checklist cannot be verified by the legacy rules")
 	}
-	if err := checkModes(req.Files); err != nil {
+	if err := req.check(); err != nil {
 		return nil, err
 	}
-	report := newReport(rp.Now(), req.Files)
+	report := newReport(rp.Now(), req)
 	checklist, against := decode(req)
 	against = against.Under(rp.Config().Rules)
 	if checklist == nil {
@@ -141,9 +142,9 @@ func judge(ctx context.Context, rp *rpki.RelyingParty, req Request, record *rpki
 	}
 	// A checklist that is invalid in itself gets to cause no fetching.
 	var open finding.List // from data that was wanting
+	roas := req.Policy.roaQuery(checklist.Resources)
 	if against = append(against, ee.CheckTime(report.ValidatedAt)...); !against.Failed() {
-		routes, _ := req.Policy.routes(checklist.Resources) // the policy's check reports too many
-		path, err := rp.Validate(ctx, rpki.Query{EE: ee, Routes: routes, Record: record})
+		path, err := rp.Validate(ctx, rpki.Query{EE: ee, Routes: roas.routes(), Record: record})
 		if err != nil {
 			return nil, err
 		}
@@ -153,8 +154,7 @@ func judge(ctx context.Context, rp *rpki.RelyingParty, req Request, record *rpki
 		} else {
 			against = append(against, path.Findings...)
 		}
-		lacking, unknown := judgeRoutes(path.Routes)
-		against, open = append(against, lacking...), append(open, unknown...)
+		roas.answers = path.Routes
 	}
 	list := newEntryList(checklist.Entries)
 	for i, f := range req.Files {
@@ -162,25 +162,47 @@ func judge(ctx context.Context, rp *rpki.RelyingParty, req Request, record *rpki
 		report.Files[i].Matched, report.Files[i].Verified = !found.Failed(), !found.Failed() && report.Checklist.Valid
 		against = append(against, found...)
 	}
-	against = slices.Concat(against, req.Policy.check(checklist, list, report.ValidatedAt), list.leftOver(req))
-	return report.conclude(against, open), nil
+	report.Demands = []Demand{}
+	for _, o := range req.Policy.apply(checklist, list, roas, report.ValidatedAt) {
+		report.Demands = append(report.Demands, o.settle(report.Checklist.Valid))
+		against, open = append(against, o.against...), append(open, o.open...)
+	}
+	return report.conclude(append(against, list.leftOver(req)...), open), nil
 }
 
-func newReport(at time.Time, files []File) *Report {
-	report := &Report{ValidatedAt: at, Files: make([]FileResult, len(files)), Chain: []rpki.Link{}}
-	for i, f := range files {
+// check finds the mistakes of a caller, which get no verdict.
+func (r Request) check() error {
+	if _, err := Unarmor(r.Checklist); errors.Is(err, ErrSeveralChecklists) {
+		return err
+	}
+	if len(r.Policy.RequireROAs) > maxOrigins {
+		return fmt.Errorf("the origins that need a ROA are over the limit of %d", maxOrigins)
+	}
+	return checkModes(r.Files)
+}
+
+// newReport lists all that was asked, with nothing verified or met yet.
+func newReport(at time.Time, req Request) *Report {
+	report := &Report{
+		ValidatedAt: at, Files: make([]FileResult, len(req.Files)), Unchecked: req.Unchecked,
+		Demands: req.Policy.demands(), Chain: []rpki.Link{},
+	}
+	for i, f := range req.Files {
 		report.Files[i] = FileResult{Path: f.Path, Mode: f.Mode, SHA256: f.SHA256}
+	}
+	if c := req.Policy.Challenge; c != nil {
+		report.Challenge = &ChallengeSummary{Provider: c.Provider, Account: c.Account, Expires: c.Expires.UTC()}
 	}
 	return report
 }
 
 // conclude gives the verdict. Evidence against outweighs missing data, and
-// nothing but a valid chain without any error is verified.
+// nothing but a valid chain, with every demand met and no error, is verified.
 func (r *Report) conclude(against, open finding.List) *Report {
 	switch {
 	case against.Failed():
 		r.Verdict = Rejected
-	case open.Failed() || r.Checklist == nil || !r.Checklist.Valid:
+	case open.Failed() || r.Checklist == nil || !r.Checklist.Valid || slices.ContainsFunc(r.Demands, func(d Demand) bool { return !d.Met }):
 		r.Verdict = Undetermined
 	default:
 		r.Verdict = Verified

@@ -190,6 +190,7 @@ const (
 	FileEntryUnnamed      Code = "file-entry-unnamed"
 	FileEntryNamed        Code = "file-entry-named"
 	FileTextChanged       Code = "file-text-changed"
+	OriginalNeeded        Code = "original-needed"
 	EntryMatchesOtherFile Code = "entry-matches-other-file"
 	EntriesUnused         Code = "entries-unused"
 	NoFiles               Code = "no-files"

@@ -14,7 +14,7 @@ const (
 
 var table = []Definition{
 	// Any object
-	{Malformed, Fatal, "X.690", "The bytes are not the DER that the format demands.", adviceDamaged},
+	{Malformed, Fatal, "X.690", "The bytes are not the DER that the format demands.", "Get the file again from its source, by a way that leaves its bytes alone."},
 	{WrongType, Fatal, "RFC 6488 §2.1.3.1", "The file is another kind of object than its name or its place calls for.", "Check that the right file was given."},
 	{LimitExceeded, Fatal, "", "An object is over one of the stated limits.", adviceIssuer},
 	{TimeEncoding, Fatal, "RFC 5280 §4.1.2.5", "A time is of the wrong ASN.1 type, or not in whole UTC seconds.", adviceIssuer},
@@ -177,9 +177,10 @@ var table = []Definition{
 	{FileNotListed, Fatal, "RFC 9323 §6", "No entry has the file's hash.", adviceOriginal},
 	{FileAltered, Fatal, "RFC 9323 §6", "The entry with the file's name has another hash.", adviceOriginal},
 	{FileNameMismatch, Fatal, "RFC 9323 §6", "The file's hash is listed, but under another name.", "Rename the file to the listed name."},
-	{FileEntryUnnamed, Fatal, "RFC 9323 §6", "A filename-aware check matched only an unnamed entry.", "Verify the file filename-unaware."},
-	{FileEntryNamed, Fatal, "RFC 9323 §6", "A filename-unaware check matched only named entries.", "Verify the file filename-aware, under the listed name."},
+	{FileEntryUnnamed, Fatal, "RFC 9323 §6", "A filename-aware check matched only an unnamed entry.", "Give the file with --unnamed. On the page, tick the box “unnamed” beside it."},
+	{FileEntryNamed, Fatal, "RFC 9323 §6", "A filename-unaware check matched only named entries.", "Give the file under the listed name, without --unnamed or --filename-unaware. On the page, clear the box “unnamed” beside it."},
 	{FileTextChanged, Notice, "RFC 9323 §7", "The file would match but for its line ends or a byte-order mark.", "Have it sent again inside a zip or gzip file, which mail programs leave alone."},
+	{OriginalNeeded, Notice, "", "A picture or a PDF does not match. A scan, a photo or a copy that was saved anew never does.", "Ask for the original file, as it was when it was signed."},
 	{EntryMatchesOtherFile, Notice, "RFC 9323 §7", "No file has an entry's name, but one has its content.", "Check whether the file was renamed."},
 	{EntriesUnused, Notice, "RFC 9323 §6", "Some entries were matched by no file.", "Ask for the other files if they matter."},
 	{NoFiles, Notice, "RFC 9323 §6", "Only the checklist was judged, and no file.", "Give the files too: a checklist alone does not show what was agreed to."},

@@ -1,0 +1,102 @@
+package verify
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/rsctool/rsctool/rpki"
+	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/resources"
+)
+
+const (
+	// maxRoutes bounds the look-ups that ranges, each of many prefixes, can cause.
+	maxRoutes  = 20_000
+	maxOrigins = 1000
+)
+
+// A roaQuery is the routes that must have a ROA, every prefix from every origin,
+// and what the RPKI said of them.
+type roaQuery struct {
+	origins  []uint32
+	prefixes []netip.Prefix
+	tooMany  bool
+	// answers are in the order of routes. There are none unless the chain is valid.
+	answers []rpki.RouteResult
+}
+
+func (p Policy) roaQuery(signed resources.Set) roaQuery {
+	q := roaQuery{origins: p.origins()}
+	if len(q.origins) == 0 {
+		return q
+	}
+	required := p.RequireResources
+	if p.Challenge != nil {
+		required = slices.Concat(required, p.Challenge.Resources)
+	}
+	if required.Set().Only(resources.IPv4, resources.IPv6).IsEmpty() {
+		// A set's own text has one item for each range.
+		required, _ = resources.ParseList(signed.String())
+	}
+	seen := map[netip.Prefix]bool{}
+	for _, item := range required {
+		for _, prefix := range item.Prefixes() {
+			if !seen[prefix] {
+				q.prefixes, seen[prefix] = append(q.prefixes, prefix), true
+			}
+		}
+		if len(q.prefixes) > maxRoutes/len(q.origins) {
+			return roaQuery{origins: q.origins, tooMany: true}
+		}
+	}
+	return q
+}
+
+func (q roaQuery) routes() (routes []rpki.Route) {
+	for _, origin := range q.origins {
+		for _, prefix := range q.prefixes {
+			routes = append(routes, rpki.Route{Prefix: prefix, Origin: origin})
+		}
+	}
+	return routes
+}
+
+// judge sorts an origin's routes without a ROA into those that have none, and
+// those of which that cannot be known.
+func (q roaQuery) judge(origin uint32) outcome {
+	o := outcome{demand: roaDemand(origin, q.prefixes)}
+	if q.tooMany {
+		o.against.Add(finding.LimitExceeded, "the routes that need a ROA are over the limit of %d", maxRoutes)
+	} else if len(q.prefixes) == 0 {
+		o.against.Add(finding.ROARequired, "a ROA is required, but the checklist has no prefix to have one")
+	}
+	valid := 0
+	for _, r := range q.answers {
+		if r.Origin != origin {
+			continue
+		}
+		switch r.Status {
+		case rpki.Valid:
+			valid++
+		case rpki.Invalid:
+			o.against.Add(finding.ROARequired, "no valid ROA lets AS%d originate %s", r.Origin, r.Prefix)
+		case rpki.Undetermined:
+			o.open.Add(finding.ROARequired, "no ROA for AS%d and %s was found, but a CA that may have one could not be read", r.Origin, r.Prefix)
+		}
+		o.open = append(o.open, r.Findings...)
+	}
+	o.unanswered = valid < len(q.prefixes)
+	return o
+}
+
+func roaDemand(origin uint32, prefixes []netip.Prefix) Demand {
+	d := Demand{Kind: DemandROA, AS: &origin, Description: fmt.Sprintf("a ROA for AS%d", origin)}
+	for _, prefix := range prefixes {
+		d.Resources = append(d.Resources, prefix.String())
+	}
+	if len(prefixes) > 0 {
+		d.Description += " to originate " + nameSome(prefixes, netip.Prefix.String)
+	}
+	return d
+}

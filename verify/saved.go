@@ -1,0 +1,125 @@
+package verify
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/rsctool/rsctool/rpki"
+	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/rpki/resources"
+)
+
+// A savedRequest is the question that a bundle answers, less the checklist.
+type savedRequest struct {
+	Format           int         `json:"format"`
+	Files            []File      `json:"files"`
+	Unchecked        []Unchecked `json:"unchecked,omitempty"`
+	Strict           bool        `json:"strict,omitempty"`
+	MaxDepth         int         `json:"max_depth,omitempty"`
+	RequireAll       bool        `json:"require_all,omitempty"`
+	RequireResources string      `json:"require_resources,omitempty"`
+	RequireROA       *uint32     `json:"require_roa,omitempty"`  // one origin
+	RequireROAs      []uint32    `json:"require_roas,omitempty"` // several
+	MaxAgeSeconds    float64     `json:"max_age_seconds,omitempty"`
+	Challenge        string      `json:"challenge,omitempty"`
+}
+
+func saveRequest(req Request, config rpki.Config) savedRequest {
+	p := req.Policy
+	saved := savedRequest{
+		Files: append([]File{}, req.Files...), Unchecked: req.Unchecked, Strict: config.Rules.Strict, MaxDepth: config.MaxDepth,
+		RequireAll: p.RequireAll, RequireResources: p.RequireResources.String(), MaxAgeSeconds: p.MaxAge.Seconds(),
+	}
+	if origins := p.origins(); len(origins) == 1 {
+		saved.RequireROA = &origins[0]
+	} else {
+		saved.RequireROAs = origins
+	}
+	if p.Challenge != nil {
+		saved.Challenge = string(p.Challenge.Marshal())
+	}
+	return saved
+}
+
+// encode states the format, which depends on the sizes too.
+func (s savedRequest) encode(checklistSize int) ([]byte, error) {
+	if _, err := s.restore(); err != nil {
+		return nil, fmt.Errorf("this policy could not be replayed, so no evidence is written: %w", err)
+	}
+	draft, err := json.MarshalIndent(s, "", "  ")
+	if err != nil {
+		return nil, err
+	}
+	s.Format = formatNeeded(s, max(len(draft), checklistSize))
+	return json.MarshalIndent(s, "", "  ")
+}
+
+func (s savedRequest) restore() (req Request, err error) {
+	req = Request{Files: s.Files, Unchecked: s.Unchecked, Policy: Policy{
+		RequireAll: s.RequireAll, RequireROA: s.RequireROA, RequireROAs: s.RequireROAs,
+		MaxAge: time.Duration(math.Round(s.MaxAgeSeconds * float64(time.Second))),
+	}}
+	if s.RequireResources != "" {
+		req.Policy.RequireResources, err = resources.ParseList(s.RequireResources)
+	}
+	if err == nil && s.Challenge != "" {
+		req.Policy.Challenge, err = ParseChallenge([]byte(s.Challenge))
+	}
+	return req, err
+}
+
+// override puts what a replayer gives in place of what was recorded.
+func override(recorded, given Request) Request {
+	req, p := recorded, given.Policy
+	if len(given.Files) > 0 {
+		req.Files = given.Files
+	}
+	if len(given.Files)+len(given.Unchecked) > 0 {
+		req.Unchecked = given.Unchecked
+	}
+	if len(p.RequireResources) > 0 {
+		req.Policy.RequireResources = p.RequireResources
+	}
+	if origins := p.origins(); len(origins) > 0 {
+		req.Policy.RequireROA, req.Policy.RequireROAs = nil, origins
+	}
+	req.Policy.RequireAll = p.RequireAll || req.Policy.RequireAll
+	req.Policy.MaxAge = cmp.Or(p.MaxAge, req.Policy.MaxAge)
+	req.Policy.Challenge = cmp.Or(p.Challenge, req.Policy.Challenge)
+	return req
+}
+
+// describeSetAside names the recorded demands and files that a replay did not
+// apply, as clauses to end a sentence with.
+func describeSetAside(recorded, applied Request) (clauses string) {
+	if lost := slices.DeleteFunc(recorded.Policy.demands(), func(d Demand) bool { return keeps(applied.Policy, recorded.Policy, d) }); len(lost) > 0 {
+		clauses += "; these recorded demands were replaced, and not judged: " + nameSome(lost, func(d Demand) string { return "“" + d.Description + "”" })
+	}
+	checked := map[object.Hash]bool{}
+	for _, f := range applied.Files {
+		checked[f.SHA256] = true
+	}
+	if lost := slices.DeleteFunc(slices.Clone(recorded.Files), func(f File) bool { return checked[f.SHA256] }); len(lost) > 0 {
+		clauses += "; these recorded files were replaced, and not judged: " + nameSome(lost, func(f File) string { return f.Path })
+	}
+	return clauses
+}
+
+// keeps reports whether a policy still makes one of the recorded policy's demands.
+func keeps(p, recorded Policy, d Demand) bool {
+	switch d.Kind {
+	case DemandROA:
+		return slices.Contains(p.origins(), *d.AS)
+	case DemandResources:
+		return p.RequireResources.String() == recorded.RequireResources.String()
+	case DemandMaxAge:
+		return p.MaxAge == recorded.MaxAge
+	case DemandChallenge:
+		return slices.Equal(p.Challenge.Marshal(), recorded.Challenge.Marshal())
+	}
+	return p.RequireAll
+}
