@@ -15,6 +15,10 @@ import (
 	"image/jpeg"
 	"image/png"
 	"io"
+
+	"golang.org/x/image/bmp"
+	"golang.org/x/image/tiff"
+	"golang.org/x/image/webp"
 )
 
 // Format is the name of a kind of file.
@@ -27,6 +31,8 @@ const (
 	JPEG    Format = "JPEG"
 	GIF     Format = "GIF"
 	TIFF    Format = "TIFF"
+	WebP    Format = "WebP"
+	BMP     Format = "BMP"
 	PDF     Format = "PDF"
 )
 
@@ -39,6 +45,10 @@ const (
 	// whole image. Encoders write about ten.
 	maxScans = 64
 )
+
+// ErrUnsupported marks a file that may be sound, and uses a part of its format
+// for which there is no decoder here.
+var ErrUnsupported = errors.New("rsctool cannot read this variety of the format")
 
 var errOverlap = errors.New("its parts overlap")
 
@@ -54,6 +64,10 @@ func Detect(data []byte) Format {
 		return GIF
 	case starts("II*\x00"), starts("MM\x00*"):
 		return TIFF
+	case starts("RIFF") && len(data) > 12 && string(data[8:12]) == "WEBP":
+		return WebP
+	case starts("BM") && len(data) > 18 && string(data[15:18]) == "\x00\x00\x00": // the size of its second header
+		return BMP
 	case bytes.HasPrefix(bytes.TrimLeft(data[:min(len(data), 1024)], "\ufeff \t\r\n"), []byte("%PDF-")):
 		return PDF
 	}
@@ -76,6 +90,13 @@ func Pages(ctx context.Context, data []byte, maxPixels int, visit func(*image.Gr
 			return f.unreadable(fmt.Errorf("it has more than %d scans", maxScans))
 		}
 		err = f.decode(f.open(ctx), jpeg.DecodeConfig, jpeg.Decode)
+	case WebP:
+		if isAnimated(data) {
+			return fmt.Errorf("the WebP file is animated: %w", ErrUnsupported)
+		}
+		err = f.decode(f.open(ctx), webp.DecodeConfig, webp.Decode)
+	case BMP:
+		err = f.decode(f.open(ctx), bmp.DecodeConfig, bmp.Decode)
 	case TIFF:
 		err = f.tiffPages(ctx)
 	case PDF:
@@ -97,7 +118,16 @@ type file struct {
 	pixels int64
 }
 
+// isAnimated reads the flags of a WebP file's VP8X chunk.
+func isAnimated(data []byte) bool {
+	const animation = 1 << 1
+	return len(data) > 20 && string(data[12:16]) == "VP8X" && data[20]&animation != 0
+}
+
 func (f *file) unreadable(err error) error {
+	if errors.As(err, new(jpeg.UnsupportedError)) || errors.As(err, new(tiff.UnsupportedError)) || errors.Is(err, bmp.ErrUnsupported) {
+		return fmt.Errorf("%w (%w)", ErrUnsupported, err)
+	}
 	return fmt.Errorf("the %s file cannot be read: %w", f.format, err)
 }
 
