@@ -2,11 +2,13 @@ package web
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/typed"
 	"github.com/rsctool/rsctool/rpki/resources"
 	"github.com/rsctool/rsctool/verify"
@@ -19,11 +21,18 @@ type form struct {
 	maxParts, parts int
 	given           []string
 
-	checklist []byte
+	// rsc has more than one only if all are pictures of a sheet.
+	rsc []kept
 	// files have no Mode yet if it is for the two mode fields to decide.
-	files          []verify.File
+	files          []intake.File
 	aware, unaware bool
 	policy         verify.Policy
+}
+
+// A kept is an upload that is in memory.
+type kept struct {
+	name string
+	data []byte
 }
 
 // The fields that the two kinds of body treat in their own ways.
@@ -34,6 +43,7 @@ const (
 	fieldFiles     = "files"   // JSON only
 	fieldDigest    = "digest"
 	fieldResources = "require-resources"
+	fieldROA       = "require-roa"
 )
 
 // An option is a field of text, named after the flag of "rsctool verify".
@@ -53,9 +63,11 @@ func options() []option {
 			f.policy.RequireResources = append(f.policy.RequireResources, list...)
 			return err
 		}},
-		{"require-roa", func(f *form, text string) error {
+		{fieldROA, func(f *form, text string) error {
 			origin, err := typed.AS(text)
-			f.policy.RequireROA = &origin
+			if f.policy.RequireROAs = append(f.policy.RequireROAs, origin); len(f.policy.RequireROAs) > maxOrigins {
+				return refuse(tooLarge, "it is over the limit of %d ASes", maxOrigins)
+			}
 			return err
 		}},
 		{"max-age", func(f *form, text string) (err error) {
@@ -124,11 +136,15 @@ func (f *form) once(name string) error {
 
 func (f *form) addDigest(text string) error {
 	digest, err := typed.Digest(text)
-	f.files = append(f.files, verify.File{Mode: verify.FilenameUnaware, SHA256: digest})
+	f.files = append(f.files, intake.File{File: verify.File{Mode: verify.FilenameUnaware, SHA256: digest}})
 	return err
 }
 
-const maxName = 1024
+const (
+	maxName = 1024
+	// maxOrigins is the most that package verify takes, whatever --max-parts is.
+	maxOrigins = 1000
+)
 
 // baseName drops the folders of a name that a client sent, in either kind of
 // slash, and changes nothing else.
@@ -143,26 +159,52 @@ func baseName(sent string) (string, error) {
 	return strings.Clone(name), nil
 }
 
-// request settles the files' modes. A file without a name is treated as the
-// command line treats standard input.
-func (f *form) request() (verify.Request, error) {
+func (f *form) addRSC(sentName string, data []byte) error {
+	name, _ := baseName(sentName) // it is only for the report
+	if len(f.rsc) > 0 && (!intake.IsSheet(f.rsc[0].data) || !intake.IsSheet(data)) {
+		return errors.New("rsc is given twice: only pictures of one checklist's codes may repeat it")
+	}
+	f.rsc = append(f.rsc, kept{cmp.Or(name, fieldRSC), data})
+	return nil
+}
+
+// settle checks the whole form, and gives each file its mode. A file without a
+// name is treated as the command line treats standard input.
+func (f *form) settle() error {
 	switch {
-	case !slices.Contains(f.given, fieldRSC):
-		return verify.Request{}, refuse(badRequest, "the field rsc, the checklist, is missing")
+	case len(f.rsc) == 0:
+		return refuse(badRequest, "the field rsc, the checklist, is missing")
 	case f.aware && f.unaware:
-		return verify.Request{}, refuse(badRequest, "filename-aware and filename-unaware exclude each other")
+		return refuse(badRequest, "filename-aware and filename-unaware exclude each other")
 	}
 	for i := range f.files {
 		file := &f.files[i]
 		switch file.Path = cmp.Or(file.Name, file.SHA256.String()); {
 		case file.Mode != "":
 		case file.Name == "" && f.aware:
-			return verify.Request{}, refuse(badRequest, "a file has no name for a filename-aware check")
+			return refuse(badRequest, "a file has no name for a filename-aware check")
 		case file.Name == "" || f.unaware:
 			file.Mode = verify.FilenameUnaware
 		default:
 			file.Mode = verify.FilenameAware
 		}
 	}
-	return verify.Request{Checklist: f.checklist, Files: f.files, Policy: f.policy}, nil
+	return nil
+}
+
+func (f *form) proof(ctx context.Context) (intake.Proof, error) {
+	reader := intake.Reader{MaxPixels: maxPixels}
+	if f.aware {
+		reader.Mode = verify.FilenameAware
+	} else if f.unaware {
+		reader.Mode = verify.FilenameUnaware
+	}
+	var inputs []intake.Input
+	for _, k := range f.rsc {
+		inputs = append(inputs, intake.Bytes(k.name, k.data))
+	}
+	if len(inputs) > 1 {
+		return reader.Scan(ctx, inputs, f.files...)
+	}
+	return reader.Read(ctx, inputs[0], f.files...)
 }

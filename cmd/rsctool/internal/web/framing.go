@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"strings"
 )
@@ -69,12 +70,12 @@ func (g *epilogueGuard) Read(p []byte) (int, error) {
 	return 0, errEpilogue
 }
 
-// checkEnd refuses a checklist that has swallowed the next part, for want of a
-// CRLF. In any other field that is an error or a mismatch, but text may follow PEM.
-func checkEnd(checklist []byte, boundary string) error {
+// checkEnd refuses a field that has swallowed the next part, for want of a CRLF.
+// In a file that is a mismatch, but text may follow PEM or a list of resources.
+func checkEnd(field string, content []byte, boundary string) error {
 	for _, lineEnd := range []string{"\r\n", "\n"} {
-		if bytes.Contains(checklist, []byte("--"+boundary+lineEnd)) {
-			return errors.New("rsc runs on into the next part: a CRLF must come before each boundary")
+		if bytes.Contains(content, []byte("--"+boundary+lineEnd)) {
+			return fmt.Errorf("%s runs on into the next part: a CRLF must come before each boundary", field)
 		}
 	}
 	return nil

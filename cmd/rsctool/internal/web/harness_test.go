@@ -275,6 +275,7 @@ func (s *site) awaitInFlight(n int) {
 type shown struct {
 	Verdict  verify.Verdict
 	Files    []verify.FileResult
+	Demands  []verify.Demand
 	Findings finding.List
 }
 

@@ -2,6 +2,7 @@ package web
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
@@ -9,6 +10,7 @@ import (
 	"io"
 	"strconv"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/typed"
 	"github.com/rsctool/rsctool/verify"
 )
@@ -18,7 +20,7 @@ import (
 type jsonReader struct{ *json.Decoder }
 
 func (f *form) readJSON(body *upload) error {
-	data, err := body.keep("a JSON body", body, maxChecklist)
+	data, err := body.keepLarge("a JSON body", body)
 	if err != nil {
 		return err
 	}
@@ -44,10 +46,11 @@ func (f *form) readMember(r jsonReader, name string) error {
 			return err
 		}
 		// Base64 may hold any form of checklist, a picture too.
-		if f.checklist, err = base64.StdEncoding.DecodeString(text); err != nil {
-			f.checklist = []byte(text)
+		data, err := base64.StdEncoding.DecodeString(text)
+		if err != nil {
+			data = []byte(text)
 		}
-		return f.count()
+		return cmp.Or(f.count(), f.addRSC("", data))
 	case fieldFiles:
 		if err := r.open('[', "files must be an array"); err != nil {
 			return err
@@ -62,7 +65,7 @@ func (f *form) readMember(r jsonReader, name string) error {
 	if err != nil {
 		return err
 	}
-	isList := value == json.Delim('[') && (name == fieldDigest || name == fieldResources && r.More())
+	isList := value == json.Delim('[') && (name == fieldDigest || (name == fieldResources || name == fieldROA) && r.More())
 	if !isList {
 		return f.applyValue(o, value)
 	}
@@ -129,7 +132,7 @@ func (f *form) readFileDigest(r jsonReader) error {
 	} else if !hashed {
 		return errors.New("a file's sha256 is missing")
 	}
-	f.files = append(f.files, file)
+	f.files = append(f.files, intake.File{File: file})
 	return f.count()
 }
 

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"mime/multipart"
 	"strings"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/verify"
 )
 
@@ -28,10 +30,10 @@ func (f *form) readMultipart(body *upload, boundary string) error {
 		part, err := parts.NextRawPart()
 		if err == io.EOF { //nolint:errorlint // only a bare EOF is the closing boundary
 			_, err = io.Copy(io.Discard, rest)
-			return cmp.Or(err, checkEnd(f.checklist, boundary))
+			return err
 		}
 		if body.expectFraming(false); err == nil {
-			err = f.readPart(body, part)
+			err = f.readPart(body, part, boundary)
 		} else {
 			err = fmt.Errorf("the multipart body is malformed: %w", err)
 		}
@@ -43,7 +45,7 @@ func (f *form) readMultipart(body *upload, boundary string) error {
 	}
 }
 
-func (f *form) readPart(body *upload, part *multipart.Part) error {
+func (f *form) readPart(body *upload, part *multipart.Part, boundary string) error {
 	if err := f.count(); err != nil {
 		return err
 	}
@@ -58,40 +60,52 @@ func (f *form) readPart(body *upload, part *multipart.Part) error {
 	}
 	switch name := canonical(params["name"]); name {
 	case fieldFile:
-		return f.hashFile(part, params["filename"], "")
+		return f.hashFile(body, part, params["filename"], "")
 	case fieldUnnamed:
-		return f.hashFile(part, params["filename"], verify.FilenameUnaware)
+		return f.hashFile(body, part, params["filename"], verify.FilenameUnaware)
 	case fieldRSC:
-		if err = f.once(name); err == nil {
-			f.checklist, err = body.keep(name, part, maxChecklist)
+		data, err := body.keepLarge(name, part)
+		if err := cmp.Or(err, checkEnd(name, data, boundary)); err != nil {
+			return err
 		}
-		return err
+		return f.addRSC(params["filename"], data)
 	default:
-		return f.readOption(body, part, name)
+		return f.readOption(part, name, boundary)
 	}
 }
 
-func (f *form) readOption(body *upload, part io.Reader, name string) error {
+func (f *form) readOption(part io.Reader, name, boundary string) error {
 	o, err := findOption(name, fieldRSC, fieldFile, fieldUnnamed)
-	if err == nil && name != fieldDigest {
+	if err == nil && name != fieldDigest && name != fieldROA {
 		err = f.once(name)
 	}
 	if err != nil {
 		return err
 	}
-	text, err := body.keep(name, part, smallUpload)
-	if err != nil {
+	text, err := keepSmall(name, part)
+	if err := cmp.Or(err, checkEnd(name, text, boundary)); err != nil {
 		return err
 	}
 	return o.apply(f, string(text))
 }
 
-func (f *form) hashFile(content io.Reader, sentName string, mode verify.Mode) error {
+func (f *form) hashFile(body *upload, content io.Reader, sentName string, mode verify.Mode) error {
 	name, err := baseName(sentName)
 	if err != nil {
 		return err
 	}
-	file, err := verify.ReadFile(name, mode, content)
+	var file intake.File
+	// After a picture, a file may be more of its codes, and is kept while there is room.
+	if len(f.rsc) > 0 && intake.IsSheet(f.rsc[0].data) {
+		start, whole, err := body.keepStart(content)
+		if err != nil {
+			return err
+		} else if whole {
+			file.Load = intake.Bytes(name, start).Load
+		}
+		content = io.MultiReader(bytes.NewReader(start), content)
+	}
+	file.File, err = verify.ReadFile(name, mode, content)
 	file.Name = name
 	f.files = append(f.files, file)
 	return err

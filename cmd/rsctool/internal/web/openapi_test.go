@@ -98,7 +98,7 @@ func (s *schema) admits(value json.RawMessage) error {
 	if !known {
 		kind = "integer"
 	}
-	if !strings.Contains(string(s.Type), kind) {
+	if !strings.Contains(strings.Replace(string(s.Type), "number", "integer", 1), kind) {
 		return fmt.Errorf("%s is not of the type %s", value, s.Type)
 	}
 	var (

@@ -2,6 +2,7 @@ package web
 
 import (
 	"context"
+	"encoding/base64"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -77,6 +78,17 @@ func (b *tab) choose(input, name, content string) {
 	check(b.t, os.WriteFile(path, []byte(content), 0o600))
 	b.do(chromedp.SetUploadFiles(chromedp.CSS("#"+input), []string{path}))
 	b.await(fmt.Sprintf(`document.querySelector("#%s-chosen li") !== null`, input))
+}
+
+// drop drops files on the element that a selector matches.
+func (b *tab) drop(selector string, files ...part) {
+	b.t.Helper()
+	script := "{ const dataTransfer = new DataTransfer();"
+	for _, f := range files {
+		script += fmt.Sprintf("dataTransfer.items.add(new File([Uint8Array.from(atob(%q), (c) => c.charCodeAt(0))], %q));",
+			base64.StdEncoding.EncodeToString([]byte(f.content)), f.filename)
+	}
+	evaluate[bool](b, script+fmt.Sprintf(`document.querySelector(%q).dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true})) }`, selector))
 }
 
 // verify presses the button by keyboard.
@@ -228,12 +240,7 @@ func TestThePageInChromium(t *testing.T) {
 	t.Run("dropped files are sorted, and requirements are sent", func(t *testing.T) {
 		b := open(browser, t, s)
 		b.fits("empty")
-		evaluate[bool](b, fmt.Sprintf(`{
-			const dataTransfer = new DataTransfer();
-			dataTransfer.items.add(new File([%q], "loa.txt"));
-			dataTransfer.items.add(new File([%q], "loa.sig"));
-			document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
-		}`, letter, object.Armor([]byte(good.der))))
+		b.drop("body", file("loa.txt", letter), file("loa.sig", string(object.Armor([]byte(good.der)))))
 		b.verify("verified")
 		b.do(chromedp.Click(chromedp.CSS("summary")), chromedp.SendKeys(chromedp.CSS("#require-resources"), "198.51.100.0/24"),
 			chromedp.SendKeys(chromedp.CSS("#require-roa"), "64501"), chromedp.SendKeys(chromedp.CSS("#max-age"), "1s"))
@@ -245,6 +252,55 @@ func TestThePageInChromium(t *testing.T) {
 		b.do(chromedp.SendKeys(chromedp.CSS("#max-age"), "x"))
 		b.verify("problem")
 		b.shows("#result", "is not a duration")
+	})
+	t.Run("a zip, a mail or several pictures may be dropped", func(t *testing.T) {
+		loa := file("loa.txt", letter)
+		top, bottom := halves(t, good)
+		b := open(browser, t, s)
+		b.drop("body", file("papers.zip", zipOf(t, rsc(good), loa)))
+		b.verify("verified")
+		b.shows("#file-results .line", "papers.zip/loa.txt\nMatches")
+		b.drop("#checklist-field", file("mail.eml", mailOf(rsc(good), loa)))
+		b.verify("verified")
+		b.shows("#file-results .line", "mail.eml/loa.txt\nMatches", "mail.eml/part 1\nNot checked")
+		b.fits("mail")
+
+		b = open(browser, t, s)
+		b.drop("body", loa, file("top.png", top), file("bottom.png", bottom))
+		b.verify("verified")
+		b.shows("#verdict.good h2", "Verified")
+		b.shows("#file-results .line", "loa.txt\nMatches", "top.png\nNot checked", "bottom.png\nNot checked")
+
+		b = open(browser, t, s)
+		b.drop("#checklist-field", file("top.png", top))
+		b.drop("#checklist-field", file("bottom.png", bottom))
+		b.verify("verified")
+		b.shows("#verdict.warn h2", "no file was checked")
+		b.fits("pictures-alone")
+	})
+	t.Run("nothing that is dropped is lost", func(t *testing.T) {
+		b := open(browser, t, s)
+		b.drop("body", rsc(good), file("other.sig", revoked.der))
+		b.verify("problem")
+		b.shows("#result", "rsc is given twice")
+		b.drop("body", rsc(good))
+		b.drop("#challenge-field", file("a.txt", newChallenge(t, "1")), file("b.txt", newChallenge(t, "2")))
+		b.verify("problem")
+		b.shows("#result", "challenge is given twice")
+	})
+	t.Run("each demand is shown, and a challenge is no missing file", func(t *testing.T) {
+		challenge := newChallenge(t, "1001")
+		b := open(browser, t, s)
+		b.drop("body", rsc(sign(t, l.CA("holder"), entry("challenge.txt", challenge))))
+		b.do(chromedp.Click(chromedp.CSS("summary")), chromedp.SendKeys(chromedp.CSS("#require-roa"), "AS 64500"))
+		b.choose("challenge", "challenge.txt", challenge)
+		b.verify("verified")
+		b.shows("#verdict.good h2", "Verified")
+		b.shows("#file-results")
+		b.do(chromedp.SendKeys(chromedp.CSS("#require-roa"), ", AS64501"))
+		b.verify("rejected")
+		b.shows("#demands .line", "AS64500 to originate 192.0.2.0/24\nMet", "AS64501 to originate 192.0.2.0/24\nNot met", "cloud.example to the account 1001")
+		b.fits("demands")
 	})
 	t.Run("the keyboard reaches every control", func(t *testing.T) {
 		b := open(browser, t, s)

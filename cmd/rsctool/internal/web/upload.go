@@ -15,7 +15,7 @@ const (
 	minRate = 16 << 10
 	// smallUpload is how much of one field any request may keep in memory.
 	smallUpload = 256 << 10
-	// maxChecklist bounds a checklist or its picture, and a JSON body.
+	// maxChecklist bounds all of rsc together, and a JSON body.
 	maxChecklist = 32 << 20
 	// maxFraming bounds what is not a part's content, such as its headers.
 	maxFraming = 32 << 10
@@ -37,7 +37,9 @@ type upload struct {
 	// framingEnd, if not zero, is the offset by which the framing must end.
 	framingEnd int64
 	// err is the first failure, which parsers would wrap or lose.
-	err        error
+	err error
+	// kept is how many bytes of rsc, and of files that may be more of it, are in memory.
+	kept       int64
 	leaveLarge func()
 }
 
@@ -87,19 +89,49 @@ func (u *upload) expectFraming(framing bool) {
 	}
 }
 
-// keep reads a field into memory. Only a few requests at once may keep a large one.
-func (u *upload) keep(what string, content io.Reader, limit int64) ([]byte, error) {
+func keepSmall(what string, content io.Reader) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(content, smallUpload+1))
+	if err == nil && len(data) > smallUpload {
+		err = refuse(tooLarge, "%s is over the limit of %d bytes", what, smallUpload)
+	}
+	return data, err
+}
+
+func (u *upload) keepLarge(what string, content io.Reader) ([]byte, error) {
+	data, whole, err := u.keepStart(content)
+	if err == nil && !whole {
+		err = refuse(tooLarge, "%s is over the limit of %d bytes", what, maxChecklist)
+	}
+	return data, err
+}
+
+// keepStart reads content into memory for as long as the request has room. Only
+// a few requests at once may keep more than smallUpload.
+func (u *upload) keepStart(content io.Reader) (start []byte, whole bool, err error) {
 	kept := bytes.NewBuffer(make([]byte, 0, 4<<10))
-	_, err := kept.ReadFrom(io.LimitReader(content, min(limit, smallUpload)+1))
-	if err == nil && kept.Len() > smallUpload && limit > smallUpload {
-		if u.leaveLarge, err = u.server.large.enter(u.evict); err == nil {
-			_, err = kept.ReadFrom(io.LimitReader(content, limit-smallUpload))
+	// readUpTo reads one byte too many, if there is one.
+	readUpTo := func(limit int64) (fits bool, err error) {
+		_, err = kept.ReadFrom(io.LimitReader(content, limit+1-u.kept-int64(kept.Len())))
+		return u.kept+int64(kept.Len()) <= limit, err
+	}
+	whole, err = readUpTo(smallUpload)
+	if !whole && err == nil {
+		if err = u.holdLarge(); err == nil {
+			whole, err = readUpTo(maxChecklist)
 		}
 	}
-	if err == nil && int64(kept.Len()) > limit {
-		err = refuse(tooLarge, "%s is over the limit of %d bytes", what, limit)
+	if whole {
+		u.kept += int64(kept.Len())
 	}
-	return kept.Bytes(), err
+	return kept.Bytes(), whole, err
+}
+
+// holdLarge takes a place among the requests that keep more than smallUpload.
+func (u *upload) holdLarge() (err error) {
+	if u.leaveLarge == nil {
+		u.leaveLarge, err = u.server.large.enter(u.evict)
+	}
+	return err
 }
 
 // finish ends the reading, given how the parser fared, and returns a refusal or nil.

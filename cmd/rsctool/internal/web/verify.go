@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/verify"
 )
@@ -53,15 +54,19 @@ func blame(ctx context.Context, err error) error {
 }
 
 func (s *server) judge(ctx context.Context, r *http.Request, body *upload) (*verify.Report, error) {
-	request, err := s.read(r, body)
+	f, err := s.read(r, body)
 	if err != nil {
 		return nil, err
 	}
-	if paper.IsScannable(request.Checklist) {
-		if request.Checklist, request.Unreadable, err = s.scan(ctx, request.Checklist); err != nil {
-			return nil, err
-		}
+	request, err := s.takeIn(ctx, f)
+	if err != nil {
+		return nil, err
+	}
+	// From here only the checklist is kept, which a small zip can make large.
+	if len(request.Checklist) <= smallUpload {
 		body.release()
+	} else if err := body.holdLarge(); err != nil {
+		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.MaxWait)
 	defer cancel()
@@ -72,7 +77,7 @@ func (s *server) judge(ctx context.Context, r *http.Request, body *upload) (*ver
 	return report, err
 }
 
-func (s *server) read(r *http.Request, body *upload) (verify.Request, error) {
+func (s *server) read(r *http.Request, body *upload) (*form, error) {
 	f := &form{maxParts: s.MaxParts}
 	var err error
 	switch kind, params, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); {
@@ -90,33 +95,48 @@ func (s *server) read(r *http.Request, body *upload) (verify.Request, error) {
 		err = refuse(unsupportedType, "the Content-Type must be multipart/form-data or application/json")
 	}
 	if err := body.finish(err); err != nil {
-		return verify.Request{}, err
+		return nil, err
 	}
-	return f.request()
+	return f, f.settle()
 }
 
-// scan returns the checklist in a picture, a PDF or scanned text. unreadable is
-// the fault of the input, and err is ours.
-func (s *server) scan(ctx context.Context, data []byte) (checklist []byte, unreadable, err error) {
-	ctx, evict := context.WithCancelCause(ctx)
-	defer evict(nil)
-	leave, err := s.scans.enter(evict)
-	if err != nil {
-		return nil, nil, err
+// takeIn gets the checklist and its files out of whatever was sent. Only a few
+// requests at once may scan or unpack.
+func (s *server) takeIn(ctx context.Context, f *form) (verify.Request, error) {
+	if intake.IsPacked(f.rsc[0].data) {
+		var evict context.CancelCauseFunc
+		ctx, evict = context.WithCancelCause(ctx)
+		defer evict(nil)
+		leave, err := s.scans.enter(evict)
+		if err != nil {
+			return verify.Request{}, err
+		}
+		defer leave()
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(ctx, s.scanTime,
+			refuse(timedOut, "the picture was not read within %v: send fewer or smaller pages, or the checklist itself", s.scanTime))
+		defer cancel()
 	}
-	defer leave()
-	ctx, cancel := context.WithTimeoutCause(ctx, s.scanTime,
-		refuse(timedOut, "the picture was not read within %v: send fewer or smaller pages, or the checklist itself", s.scanTime))
-	defer cancel()
-	scanner := paper.Scanner{MaxPixels: maxPixels}
-	switch unreadable = scanner.Add(ctx, data); {
-	case ctx.Err() != nil:
-		return nil, nil, context.Cause(ctx)
-	case errors.Is(unreadable, paper.ErrUnavailable):
-		s.Log.Warn("a PDF was refused", "error", unreadable)
-		return nil, nil, refuse(unsupportedType, "this server cannot read a PDF, for want of pdftoppm: send the page as an image")
-	case unreadable == nil:
-		checklist, unreadable = scanner.Checklist()
+	proof, err := f.proof(ctx)
+	if ctx.Err() != nil {
+		err = context.Cause(ctx)
 	}
-	return checklist, unreadable, nil
+	return proof.Request(f.policy), s.explain(err)
+}
+
+// explain turns a refusal of package intake into one of ours.
+func (s *server) explain(err error) error {
+	refusal, refused := errors.AsType[intake.Refusal](err)
+	switch {
+	case !refused:
+		return err
+	case errors.Is(err, paper.ErrUnavailable):
+		s.Log.Warn("a PDF was refused, since pdftoppm could not be started: install poppler-utils")
+		return refuse(unsupportedType, "this server cannot read a PDF, for want of pdftoppm: send the page as an image")
+	case refusal.Cause == intake.Unsupported:
+		return refuse(unsupportedType, "%v", err)
+	case refusal.Cause == intake.OverLimit:
+		return refuse(tooLarge, "%v", err)
+	}
+	return refuse(badRequest, "%v", err)
 }

@@ -119,7 +119,7 @@ func newServer(config Config, loopback bool) *server {
 		Config: config, localOnly: loopback && config.Token == "",
 		requests: &gate{what: "requests", size: config.MaxRequests, tenure: requestTenure},
 		large:    &gate{what: "large checklists", size: maxLarge, tenure: heavyTenure},
-		scans:    &gate{what: "pictures", size: maxScans, tenure: heavyTenure},
+		scans:    &gate{what: "pictures and archives", size: maxScans, tenure: heavyTenure},
 	}
 	s.metrics = newMetrics(s.requests)
 	s.routes = s.newRoutes()

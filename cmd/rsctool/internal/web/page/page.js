@@ -4,6 +4,12 @@ import { element, printable, renderNotice, renderReport } from "./report.js";
 const byId = (id) => document.getElementById(id);
 const textFields = ["require-resources", "require-roa", "max-age"];
 
+const named = (pattern) => (file) => pattern.test(file.name);
+const isChecklist = named(/\.(sig|rsc)(\.(pem|txt))?$/i);
+const isArchive = named(/\.(zip|eml)$/i);
+const isPicture = named(/\.(png|jpe?g|webp|bmp|gif|tiff?|hei[cf]|avif)$/i);
+const isPage = (file) => isPicture(file) || /\.pdf$/i.test(file.name);
+
 // Each item is {file, unnamed}.
 const chosen = { checklist: [], files: [], challenge: [] };
 let pending = null; // the AbortController of the request under way
@@ -27,7 +33,7 @@ function showProblem(message) {
 function forgetResult() {
   pending?.abort();
   pending = null;
-  show("empty", [renderNotice("empty", "The verdict appears here", "Drop the checklist and its files anywhere on this page, then press Verify.")]);
+  show("empty", [renderNotice("empty", "The verdict appears here", "Drop the checklist and its files, or a zip or mail that has them, anywhere on this page, then press Verify.")]);
   const demands = textFields.filter((id) => byId(id).value.trim()).length + chosen.challenge.length + byId("require-all").checked;
   byId("requirements-count").textContent = demands ? `(${demands} set)` : "(none)";
 }
@@ -62,25 +68,43 @@ function setChosen(kind, items) {
   forgetResult();
 }
 
+// Files add up, and so do the pictures of a sheet. Anything else takes the place
+// of what was there. Nothing is cut to fit: the server refuses a second checklist
+// or challenge in so many words.
 function add(kind, files) {
   if (files.length === 0) return;
-  const items = files.map((file) => ({ file, unnamed: false }));
-  setChosen(kind, kind === "files" ? [...chosen.files, ...items] : items.slice(0, 1));
+  const together = [...chosen[kind], ...files.map((file) => ({ file, unnamed: false }))];
+  const addsUp = kind === "files" || (kind === "checklist" && together.every(({ file }) => isPicture(file)));
+  setChosen(kind, addsUp ? together : together.slice(-files.length));
 }
 
-// One file dropped on a field belongs there. Otherwise its name tells the checklist.
-function addDropped(files, kind) {
-  if (files.length === 1 && kind) return add(kind, files);
-  const checklist = files.find((file) => /\.(sig|rsc)(\.(pem|txt))?$/i.test(file.name));
-  if (checklist) add("checklist", [checklist]);
-  add("files", files.filter((file) => file !== checklist));
+// proofAmong picks what carries the checklist, by the names. With a checklist
+// chosen already, a zip or a picture is more likely something that it signs.
+function proofAmong(files, kind) {
+  if (files.some(isChecklist)) return files.filter(isChecklist);
+  if (kind === "checklist" && files.every(isPage)) return files;
+  if (kind !== "checklist" && chosen.checklist.length > 0) return [];
+  if (files.some(isArchive)) return files.filter(isArchive);
+  // Any further picture is a file, which the server reads for codes if it must.
+  return kind === "files" ? [] : files.filter(isPicture).slice(0, 1);
 }
+
+// One file dropped on a field belongs there, and so does all that is dropped on the challenge.
+function addDropped(files, kind) {
+  if (kind === "challenge" || (kind && files.length === 1)) return add(kind, files);
+  const proof = proofAmong(files, kind);
+  add("checklist", proof);
+  add("files", files.filter((file) => !proof.includes(file)));
+}
+
+// Each AS is a field of its own.
+const valuesOf = (id) => (id === "require-roa" ? byId(id).value.trim().split(/(?<=\d)[\s,;]+(?=\w)/) : [byId(id).value]);
 
 function buildBody() {
   const body = new FormData();
-  body.append("rsc", chosen.checklist[0].file);
-  for (const id of textFields) {
-    if (byId(id).value.trim()) body.append(id, byId(id).value);
+  for (const { file } of chosen.checklist) body.append("rsc", file);
+  for (const id of textFields.filter((id) => byId(id).value.trim())) {
+    for (const value of valuesOf(id)) body.append(id, value);
   }
   if (byId("require-all").checked) body.append("require-all", "true");
   for (const { file } of chosen.challenge) body.append("challenge", file);
@@ -124,7 +148,8 @@ async function verify() {
   try {
     const [report, known] = await Promise.all([post(request.signal), definitions]);
     if (request !== pending) return;
-    show(report.verdict, renderReport(report, known), report.verdict);
+    const nodes = renderReport(report, known);
+    show(report.verdict, nodes, nodes[0].querySelector("h2").textContent);
     byId("result").focus({ preventScroll: true });
   } catch (error) {
     if (request !== pending) return;

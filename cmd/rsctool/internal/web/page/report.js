@@ -43,9 +43,12 @@ function whyRejected({ checklist, files }) {
 }
 
 function renderVerdict(report) {
-  const alone = report.findings.some((f) => f.code === "no-files") ? " No file was checked." : "";
+  const control = "This shows control of the resources. It does not show who the signer is.";
+  const alone = report.findings.some((f) => f.code === "no-files");
   const [tone, title, meaning] = {
-    verified: ["good", "Verified", `This shows control of the resources. It does not show who the signer is.${alone}`],
+    verified: alone
+      ? ["warn", "Verified, but no file was checked", `Only the checklist was judged, and no letter that came with it. ${control}`]
+      : ["good", "Verified", control],
     rejected: ["bad", "Rejected", whyRejected(report)],
     undetermined: ["warn", "Undetermined", "RPKI data that the answer needs is unreachable, stale or incomplete. This is neither a yes nor a no: try again later."],
   }[report.verdict];
@@ -82,32 +85,46 @@ function renderResources(checklist) {
     element("p", "muted", ...setOff(dates, /(\d{4}-\d\d-\d\d)/, "span", "whole")));
 }
 
-function fileRow(tone, name, outcome, detail) {
+function outcomeRow(tone, name, outcome, detail) {
   return element("li", "", mark(tone), element("div", "",
     element("p", "line", element("span", "name", name), element("span", `outcome ${tone}`, outcome)),
-    element("p", "detail", detail)));
+    detail && element("p", "detail", detail)));
 }
 
 const maxAbsentShown = 20;
 
-function renderFiles({ files, checklist }) {
+const baseName = (path) => path.split(/[/\\]/).at(-1);
+
+function renderFiles({ files, checklist, unchecked = [], demands, findings }) {
   const entries = checklist?.entries ?? [];
   const rows = files.map((file) => {
     const aware = file.mode === "filename-aware";
-    const row = (tone, outcome) => fileRow(tone, file.path, outcome, `${aware ? "" : "unnamed · "}${file.sha256}`);
+    const row = (tone, outcome) => outcomeRow(tone, file.path, outcome, `${aware ? "" : "unnamed · "}${file.sha256}`);
     if (file.verified) return row("good", "Matches");
     if (file.matched) return row("idle", "Listed, not proven");
     if (!checklist) return row("idle", "Not checked");
-    const altered = aware && entries.some((entry) => entry.name === file.path);
-    return row("bad", altered ? "Altered" : "No match");
+    if (!aware || !entries.some((entry) => entry.name === baseName(file.path))) return row("bad", "No match");
+    return row("bad", findings.some((f) => f.code === "original-needed") ? "Not the original" : "Altered");
   });
-  const given = new Set(files.flatMap((file) => [`name ${file.path}`, `hash ${file.sha256}`]));
+  for (const { path, reason } of unchecked) rows.push(outcomeRow("idle", path, "Not checked", reason));
+  const given = new Set(files.flatMap((file) => [`name ${baseName(file.path)}`, `hash ${file.sha256}`]));
+  for (const hash of demands.flatMap((demand) => demand.entries ?? [])) given.add(`hash ${hash}`);
   const absent = entries.filter((entry) => !given.has(`hash ${entry.sha256}`) && !(entry.name && given.has(`name ${entry.name}`)));
   for (const entry of absent.slice(0, maxAbsentShown)) {
-    rows.push(fileRow("idle", entry.name ?? "(unnamed)", "Listed, not among the files", entry.sha256));
+    rows.push(outcomeRow("idle", entry.name ?? "(unnamed)", "Listed, not among the files", entry.sha256));
   }
+  if (rows.length === 0) return null;
   const more = absent.length - maxAbsentShown;
   return part("file-results", "Files", element("ul", "rows", ...rows), more > 0 && element("p", "muted", `The checklist lists ${more} more.`));
+}
+
+function renderDemands({ demands, challenge }) {
+  const rows = demands.map(({ kind, met, failed, description }) => {
+    const [tone, outcome] = met ? ["good", "Met"] : failed ? ["bad", "Not met"] : ["idle", "Not proven"];
+    const detail = kind === "challenge" && `expires ${minute(challenge.expires)}`;
+    return outcomeRow(tone, description[0].toUpperCase() + description.slice(1), outcome, detail);
+  });
+  return part("demands", "Requirements", element("ul", "rows", ...rows));
 }
 
 function chainLink(tone, role, name, outcome, ...details) {
@@ -138,13 +155,14 @@ function renderChain({ chain, checklist, anchor, verdict }) {
 }
 
 export function renderReport(report, definitions) {
-  const { checklist, files, findings } = report;
+  const { checklist, demands, findings } = report;
   return [
     renderVerdict(report),
     element("div", "card",
       findings.length > 0 && renderFindings(findings, definitions),
       checklist && renderResources(checklist),
-      (checklist || files.length > 0) && renderFiles(report),
+      demands.length > 0 && renderDemands(report),
+      renderFiles(report),
       checklist && renderChain(report),
       element("p", "part muted", `Judged at ${minute(report.validated_at)}.`)),
   ];
