@@ -51,15 +51,25 @@ func readCIR[T cir.Record](con *console, f oidFlag, path string, parse func([]by
 	return record, nil
 }
 
+func writeCIR(con *console, out output, marshal func() ([]byte, error)) error {
+	data, err := marshal()
+	if err != nil {
+		return fmt.Errorf("%s: %w", out.path, err)
+	}
+	return out.writeBytes(con, data)
+}
+
 type cirDiffCmd struct {
 	Old    string `arg:"" help:"The earlier Base CIR."`
 	New    string `arg:"" help:"The later one."`
 	Output string `short:"o" required:"" placeholder:"DELTA" help:"Where to write the delta."`
+	Force  bool   `help:"Replace a file without keeping it as DELTA.~N~."`
 	oidFlag
 }
 
 func (c *cirDiffCmd) Run(con *console) error {
-	if err := (output{path: c.Output}).check(c.Old, c.New); err != nil {
+	out := output{path: c.Output, backUp: !c.Force}
+	if err := out.check(c.Old, c.New); err != nil {
 		return err
 	}
 	base, err := readCIR(con, c.oidFlag, c.Old, cir.ParseBase)
@@ -74,18 +84,20 @@ func (c *cirDiffCmd) Run(con *console) error {
 	if err != nil {
 		return failure{exitRejected, err}
 	}
-	return writeRecord(con, c.Output, delta.Marshal)
+	return writeCIR(con, out, delta.Marshal)
 }
 
 type cirApplyCmd struct {
 	Base   string   `arg:"" help:"The Base CIR."`
 	Deltas []string `arg:"" name:"delta" help:"Delta CIRs, oldest first."`
 	Output string   `short:"o" required:"" placeholder:"OUT" help:"Where to write the resulting Base CIR."`
+	Force  bool     `help:"Replace a file without keeping it as OUT.~N~."`
 	oidFlag
 }
 
 func (c *cirApplyCmd) Run(con *console) error {
-	if err := (output{path: c.Output}).check(c.Deltas...); err != nil {
+	out := output{path: c.Output, backUp: !c.Force}
+	if err := out.check(c.Deltas...); err != nil {
 		return err
 	}
 	base, err := readCIR(con, c.oidFlag, c.Base, cir.ParseBase)
@@ -101,7 +113,7 @@ func (c *cirApplyCmd) Run(con *console) error {
 			return failure{exitRejected, fmt.Errorf("%s: %w", path, err)}
 		}
 	}
-	return writeRecord(con, c.Output, base.Marshal)
+	return writeCIR(con, out, base.Marshal)
 }
 
 // recordedFlags name a Base CIR and the place where its files are.

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -14,7 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/typed"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/verify"
@@ -65,22 +64,23 @@ func isChecklist(data []byte) bool {
 	return object.Detect(der) == object.KindChecklist
 }
 
-func isZip(data []byte) bool { return bytes.HasPrefix(data, []byte("PK\x03\x04")) }
+// input returns a path as something for package intake to read.
+func (c *console) input(path string) intake.Input {
+	return intake.Input{Name: path, Load: func() ([]byte, error) { return c.read(path, maxPicture) }}
+}
 
-// carried returns the checklist in a picture, a PDF or scanned text, and any
-// other data as it is. unreadable is the fault of the input, and err is ours.
-func carried(ctx context.Context, data []byte) (checklist []byte, unreadable, err error) {
-	if !paper.IsScannable(data) {
-		return data, nil, nil
+// besideProof lets package intake read again those files that can be.
+func (c *console) besideProof(hashed []verify.File) []intake.File {
+	files := make([]intake.File, len(hashed))
+	for i, f := range hashed {
+		files[i] = intake.File{File: f, Load: func() ([]byte, error) {
+			if info, _ := os.Stat(f.Path); f.Path == stdio || info == nil || !info.Mode().IsRegular() || info.Size() > maxPicture {
+				return nil, nil
+			}
+			return c.read(f.Path, maxPicture)
+		}}
 	}
-	var scanner paper.Scanner
-	if unreadable = scanner.Add(ctx, data); unreadable == nil {
-		checklist, unreadable = scanner.Checklist()
-	}
-	if errors.Is(unreadable, paper.ErrUnavailable) || ctx.Err() != nil {
-		return nil, nil, errors.Join(unreadable, ctx.Err())
-	}
-	return checklist, unreadable, nil
+	return files
 }
 
 // fileFlags add to the files that a command is given by path.

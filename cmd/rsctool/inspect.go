@@ -6,6 +6,7 @@ import (
 	"errors"
 	"strings"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/rpki/ccr"
 	"github.com/rsctool/rsctool/rpki/cir"
 	"github.com/rsctool/rsctool/rpki/finding"
@@ -14,7 +15,7 @@ import (
 )
 
 type inspectCmd struct {
-	Files  []string `arg:"" name:"file" help:"Certificates, CRLs, signed objects, TALs, CIRs, CCRs, or pictures of QR codes."`
+	Files  []string `arg:"" name:"file" help:"Certificates, CRLs, signed objects, TALs, CIRs, CCRs, or a checklist in any form that verify takes."`
 	Issuer string   `placeholder:"CERT" help:"Also check this CA's signature, name, key identifier and resources."`
 	At     instant  `env:"RSCTOOL_AT" placeholder:"TIME" help:"Judge the dates at this time."`
 	Legacy bool     `help:"Apply the rules of 2012, for archives."`
@@ -84,13 +85,14 @@ func (c *inspectCmd) describe(ctx context.Context, con *console, path string, is
 		}
 		return description{Type: kindCIR, CIR: describeCIR(parsed)}, nil
 	}
-	der, unreadable, err := carried(ctx, data)
+	proof, err := intake.Reader{}.Read(ctx, intake.Bytes(path, data))
 	if err != nil {
 		return description{}, err
-	} else if unreadable != nil {
-		return refuse(object.KindUnknown, finding.NotAChecklist, unreadable)
+	} else if proof.Unreadable != nil {
+		return refuse(object.KindUnknown, finding.NotAChecklist, proof.Unreadable)
 	}
-	if der, unreadable = object.Unarmor(der); unreadable == nil {
+	der, unreadable := object.Unarmor(proof.Checklist)
+	if unreadable == nil {
 		return describeObject(object.Inspect(der, issuer, c.At.orNow())), nil
 	}
 	if text := strings.ToLower(plaintext.Decode(data[:min(len(data), 1<<16)])); !strings.Contains(text, "rsync://") && !strings.Contains(text, "https://") {

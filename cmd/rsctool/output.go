@@ -18,6 +18,8 @@ type output struct {
 	path string
 	// keep refuses to replace a file that exists.
 	keep bool
+	// backUp replaces a file, but keeps it beside the new one as NAME.~N~.
+	backUp bool
 	// secret makes the file readable by its owner alone.
 	secret bool
 }
@@ -33,8 +35,10 @@ func (o output) isStream() bool {
 	return err == nil && !info.Mode().IsRegular() && !info.IsDir()
 }
 
+var errExists = errors.New("exists already")
+
 func (o output) exists() error {
-	return fmt.Errorf("%s exists already: choose another name, or pass --force to replace it", o.path)
+	return fmt.Errorf("%s %w: choose another name, or pass --force to replace it", o.path, errExists)
 }
 
 // check finds out, before any long work, whether the file can be written, and
@@ -77,10 +81,16 @@ func sameFile(a, b string) bool {
 	return same(a, b) || nameA == nameB && same(folderA+".", folderB+".")
 }
 
+// replacesFile reports whether the output would take the place of any content.
+func (o output) replacesFile() bool {
+	info, err := os.Stat(o.path)
+	return err == nil && info.Size() > 0 && o.path != stdio && !o.isStream()
+}
+
 // replaced returns what the output would replace, if that is a file of a size
 // to read.
 func (o output) replaced(con *console) []byte {
-	if o.path == stdio || o.isStream() {
+	if !o.replacesFile() {
 		return nil
 	}
 	data, _ := con.read(o.path, maxPicture)
@@ -91,10 +101,7 @@ func (o output) replaced(con *console) []byte {
 // its kind of content, as when a flag's value was forgotten and an argument was
 // taken for it.
 func (o output) checkKind(con *console, suffix string, isKind func(data []byte) bool) error {
-	if info, err := os.Stat(o.path); err != nil || info.Size() == 0 || o.path == stdio || o.isStream() {
-		return nil //nolint:nilerr // there is nothing to replace
-	}
-	if strings.EqualFold(filepath.Ext(o.path), suffix) || isKind(o.replaced(con)) {
+	if !o.replacesFile() || strings.EqualFold(filepath.Ext(o.path), suffix) || isKind(o.replaced(con)) {
 		return nil
 	}
 	return fmt.Errorf("the output would replace %s, which is something else: name a %s file", o.path, suffix)
@@ -150,6 +157,9 @@ func (o output) write(con *console, content func(io.Writer) error) error {
 	}
 	if err := errors.Join(err, draft.Close()); err != nil {
 		return err
+	}
+	if o.backUp {
+		return installWithBackup(con, draft.Name(), target)
 	}
 	return o.install(draft.Name(), target)
 }

@@ -9,39 +9,37 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
 type qrCmd struct {
-	Checklist string `arg:"" name:"rsc" help:"The checklist."`
+	Checklist string `arg:"" name:"rsc" help:"The checklist, in any form that verify takes."`
 	Output    string `short:"o" default:"-" placeholder:"OUT" help:"A .pdf sheet, a .png or .svg picture, or the codes' text as .txt. Default: the terminal."`
 	Raw       bool   `help:"One dense code of the plain DER, which any reader can save as a .sig file."`
 	Paper     string `default:"a4" enum:"a4,letter,A4,Letter" placeholder:"a4|letter" help:"The size of the PDF's pages. Default: a4."`
 	Light     bool   `help:"Without colour, draw for a terminal with a light background."`
+	Force     bool   `help:"Replace a file without keeping it as OUT.~N~."`
 }
 
 func (c *qrCmd) Run(ctx context.Context, con *console) error {
-	sheet := sheetOutput{output: output{path: c.Output}, options: paper.Options{Raw: c.Raw, LightBackground: c.Light}}
+	sheet := sheetOutput{output: output{path: c.Output, backUp: !c.Force}, options: paper.Options{Raw: c.Raw, LightBackground: c.Light}}
 	if strings.EqualFold(c.Paper, "letter") {
 		sheet.options.Paper = paper.Letter
 	}
 	if err := sheet.check(c.Checklist); err != nil {
 		return err
 	}
-	data, err := con.read(c.Checklist, maxPicture)
+	proof, err := intake.Reader{}.Read(ctx, con.input(c.Checklist))
 	if err != nil {
 		return err
+	} else if proof.Unreadable != nil {
+		return failure{exitRejected, proof.Unreadable}
 	}
-	der, unreadable, err := carried(ctx, data)
+	der, err := object.Unarmor(proof.Checklist)
 	if err != nil {
-		return err
-	}
-	if unreadable == nil {
-		der, unreadable = object.Unarmor(der)
-	}
-	if unreadable != nil {
-		return failure{exitRejected, fmt.Errorf("%s: %w", c.Checklist, unreadable)}
+		return failure{exitRejected, fmt.Errorf("%s: %w", c.Checklist, err)}
 	}
 	checklist, found := object.ParseChecklist(der)
 	if checklist == nil {

@@ -2,21 +2,21 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
 type scanCmd struct {
-	Images []string `arg:"" optional:"" name:"image" help:"PNG, JPEG, GIF, TIFF or PDF files in any order, or scanned text. Default: standard input."`
+	Images []string `arg:"" optional:"" name:"image" help:"PNG, JPEG, WebP, BMP, GIF, TIFF or PDF files in any order, scanned text, or one zip or mail. Default: standard input."`
 	Output string   `short:"o" required:"" placeholder:"OUT.sig" help:"Where to write the checklist."`
+	Force  bool     `help:"Replace a file without keeping it as OUT.sig.~N~."`
 }
 
 func (c *scanCmd) Run(ctx context.Context, con *console) error {
-	out := output{path: c.Output}
+	out := output{path: c.Output, backUp: !c.Force}
 	if err := out.check(c.Images...); err != nil {
 		return err
 	}
@@ -26,22 +26,17 @@ func (c *scanCmd) Run(ctx context.Context, con *console) error {
 	if len(c.Images) == 0 {
 		c.Images = []string{stdio}
 	}
-	var scanner paper.Scanner
+	var pages []intake.Input
 	for _, path := range c.Images {
-		data, err := con.read(path, maxPicture)
-		if err != nil {
-			return err
-		}
-		if err := scanner.Add(ctx, data); errors.Is(err, paper.ErrUnavailable) || ctx.Err() != nil {
-			return errors.Join(err, ctx.Err())
-		} else if err != nil {
-			return failure{exitRejected, fmt.Errorf("%s: %w", path, err)}
-		}
+		pages = append(pages, con.input(path))
 	}
-	der, err := scanner.Checklist()
+	proof, err := intake.Reader{}.Scan(ctx, pages)
 	if err != nil {
-		return failure{exitRejected, err}
+		return err
+	} else if proof.Unreadable != nil {
+		return failure{exitRejected, proof.Unreadable}
 	}
+	der := proof.Checklist
 	// A raw code has no digest of its own; the checklist's signature stands in.
 	checklist, found := object.ParseChecklist(der)
 	if checklist == nil || found.Has(finding.CMSSignature) || found.Has(finding.CMSMessageDigest) {

@@ -8,18 +8,16 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"slices"
-	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/rpki"
-	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/verify"
 )
 
 type verifyCmd struct {
-	Checklist string   `arg:"" optional:"" name:"rsc" help:"The checklist: DER, PEM, base64, or a picture or PDF of its QR codes."`
-	Files     []string `arg:"" optional:"" name:"file" help:"Files or folders that it should list; - is standard input."`
+	Checklist string   `arg:"" optional:"" name:"rsc" help:"The checklist: DER, PEM, base64, a picture or PDF of its QR codes, or a zip or mail that has it and its files."`
+	Files     []string `arg:"" optional:"" name:"file" help:"Files or folders that it should list, or more pictures of its codes; - is standard input."`
 
 	FilenameAware   bool `xor:"mode" help:"Match every FILE by name and hash. The default for a path."`
 	FilenameUnaware bool `xor:"mode" help:"Match every FILE against the entries without a name."`
@@ -27,11 +25,12 @@ type verifyCmd struct {
 
 	RequireAll       bool      `help:"Demand a file for every entry."`
 	RequireResources []string  `sep:"none" placeholder:"LIST" help:"Demand that it covers these resources, or @FILE. Repeatable."`
-	RequireROA       *asNumber `name:"require-roa" placeholder:"AS" help:"Demand a ROA that lets this AS originate each prefix."`
+	RequireROA       []string  `name:"require-roa" sep:"none" placeholder:"AS" help:"Demand a ROA that lets this AS originate each prefix. Repeatable."`
 	MaxAge           *duration `placeholder:"DURATION" help:"Demand a signing time no older than this."`
 	Challenge        *string   `placeholder:"FILE" help:"Demand an answer to this challenge: your own copy of it."`
 
 	Evidence string `xor:"evidence" placeholder:"OUT.zip" help:"Save what the verdict rests on."`
+	Force    bool   `help:"Replace an earlier OUT.zip without keeping it as OUT.zip.~N~."`
 	Replay   string `xor:"evidence" placeholder:"IN.zip" help:"Judge saved evidence again, at its recorded time."`
 
 	RPKI rpkiFlags `embed:"" group:"rpki"`
@@ -100,31 +99,70 @@ func (c *verifyCmd) request(ctx context.Context, con *console) (request verify.R
 	for _, f := range files {
 		inputs = append(inputs, f.Path)
 	}
-	if err := (output{path: c.Evidence}).check(inputs...); err != nil {
+	if err := c.checkEvidence(con, inputs); err != nil {
 		return request, err
 	}
-	if err := (output{path: c.Evidence}).checkKind(con, ".zip", isZip); err != nil {
-		return request, err
+	proof, err := c.proof(ctx, con, intake.Reader{Mode: mode}, files)
+	return proof.Request(request.Policy), err
+}
+
+func (c *verifyCmd) evidence() output { return output{path: c.Evidence, backUp: !c.Force} }
+
+// checkEvidence guards a customer's zip, which a forgotten value makes the
+// output, and which would then never be checked.
+func (c *verifyCmd) checkEvidence(con *console, inputs []string) error {
+	out := c.evidence()
+	if err := out.check(inputs...); err != nil {
+		return err
 	}
+	if out.replacesFile() && isForeignZip(c.Evidence) {
+		return fmt.Errorf("the evidence would replace %s, a zip that is no evidence bundle: choose another name", c.Evidence)
+	}
+	return out.checkKind(con, ".zip", intake.IsZip)
+}
+
+func isForeignZip(path string) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	head := make([]byte, 4)
+	n, _ := file.ReadAt(head, 0)
+	info, err := file.Stat()
+	return err == nil && intake.IsZip(head[:n]) && !verify.IsBundle(file, info.Size())
+}
+
+// proof hashes the files, and sorts them and the first argument.
+func (c *verifyCmd) proof(ctx context.Context, con *console, reader intake.Reader, files []verify.File) (proof intake.Proof, err error) {
+	var data []byte
 	if c.Checklist != "" {
-		data, err := con.read(c.Checklist, maxPicture)
-		if errors.Is(err, errTooLarge) {
-			request.Unreadable, err = err, nil
-		} else if err == nil {
-			request.Checklist, request.Unreadable, err = carried(ctx, data)
-		}
-		if err != nil {
-			return request, fmt.Errorf("%w%s", err, c.swapHint(con))
+		if data, err = con.read(c.Checklist, maxPicture); errors.Is(err, errTooLarge) {
+			proof.Unreadable = err
+		} else if err != nil {
+			return proof, fmt.Errorf("%w%s", err, c.swapHint(con))
 		}
 	}
-	request.Files, err = c.hash(ctx, con, files)
-	return request, err
+	if proof.Files, err = c.hash(ctx, con, files); err != nil || data == nil {
+		return proof, err
+	}
+	if proof, err = reader.Read(ctx, intake.Bytes(c.Checklist, data), con.besideProof(proof.Files)...); err != nil {
+		return proof, fmt.Errorf("%w%s", err, c.swapHint(con))
+	}
+	return proof, nil
 }
 
 // policy takes a flag with an empty value for an error, never for no demand: a
 // script's unset variable must not let a proof through.
 func (c *verifyCmd) policy(con *console) (policy verify.Policy, err error) {
-	policy = verify.Policy{RequireAll: c.RequireAll, RequireROA: (*uint32)(c.RequireROA)}
+	policy = verify.Policy{RequireAll: c.RequireAll}
+	for _, text := range c.RequireROA {
+		var origin asNumber
+		if err := origin.UnmarshalText([]byte(text)); err != nil {
+			return policy, fmt.Errorf("--require-roa: %w; give the flag once for each AS", err)
+		}
+		policy.RequireROAs = append(policy.RequireROAs, uint32(origin))
+	}
 	if c.MaxAge != nil {
 		if policy.MaxAge = time.Duration(*c.MaxAge); policy.MaxAge == 0 {
 			return policy, errors.New("--max-age must be above zero")
@@ -139,7 +177,7 @@ func (c *verifyCmd) policy(con *console) (policy verify.Policy, err error) {
 func (c *verifyCmd) judge(ctx context.Context, con *console, rp *rpki.RelyingParty, request verify.Request) (report *verify.Report, err error) {
 	switch {
 	case c.Evidence != "":
-		err = output{path: c.Evidence}.write(con, func(w io.Writer) (err error) {
+		err = c.evidence().write(con, func(w io.Writer) (err error) {
 			request.Evidence = w
 			report, err = verify.Verify(ctx, rp, request)
 			return err
@@ -175,71 +213,4 @@ func (c *verifyCmd) swapHint(con *console) string {
 		}
 	}
 	return ""
-}
-
-func printReport(con *console, name string, report *verify.Report, flags *rpkiFlags) {
-	shade := map[verify.Verdict]colour{verify.Verified: green, verify.Rejected: red, verify.Undetermined: yellow}[report.Verdict]
-	con.tagged(shade, strings.ToUpper(string(report.Verdict)), "%s", name)
-	if report.Findings.Has(finding.Replayed) {
-		con.tagged(bold, "REPLAY", "This is a verdict about %s, the recorded time, and not about now.", stamp(report.ValidatedAt))
-	} else if !time.Time(flags.At).IsZero() {
-		con.tagged(bold, "AT", "This is a verdict about %s, the time given, and not about now.", stamp(report.ValidatedAt))
-	}
-	con.line("")
-	// On a terminal the findings follow at once; a saved report needs the reason.
-	if reason := report.Findings.Err(); reason != nil && !con.oneStream {
-		con.row("Reason", "%v", reason)
-	}
-	if c := report.Checklist; c != nil {
-		label := "Resources"
-		if !c.Valid {
-			label = "Claims"
-		}
-		con.row(label, "%s", strings.Join(c.Resources, ", "))
-		con.row("Valid", "%s to %s", day(c.NotBefore), day(c.NotAfter))
-		con.row("Chain", "%s", describeChain(report, flags.Mirror != ""))
-		con.line("")
-	}
-	for _, f := range report.Files {
-		switch {
-		case f.Verified:
-			con.tagged(green, "  ok", "%s", f.Path)
-		case f.Matched:
-			con.tagged(yellow, "  listed", "%s", f.Path)
-		default:
-			con.tagged(red, "  FAILED", "%s", f.Path)
-		}
-	}
-	if len(report.Files) > 0 {
-		con.line("")
-	}
-	con.findings(report.Findings, true)
-	if report.Verdict == verify.Verified {
-		con.line("This shows control of the resources. It does not show who the signer is.")
-	}
-}
-
-func describeChain(report *verify.Report, mirrored bool) string {
-	var names []string
-	var fetched []time.Time
-	for i, link := range report.Chain {
-		name := strings.ToUpper(link.SKI.String()[:8])
-		if i == 0 {
-			name = report.Anchor
-		}
-		if link.Failed {
-			name += " (failed)"
-		}
-		if names = append(names, name); !link.FetchedAt.IsZero() {
-			fetched = append(fetched, link.FetchedAt)
-		}
-	}
-	switch text := strings.Join(names, " → "); {
-	case len(fetched) == 0 || report.Replayed:
-		return text
-	case mirrored:
-		return text + ", from the mirror"
-	default:
-		return text + ", fetched " + ago(slices.MinFunc(fetched, time.Time.Compare))
-	}
 }

@@ -1,0 +1,107 @@
+package main
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/verify"
+)
+
+func printReport(con *console, name string, report *verify.Report, flags *rpkiFlags) {
+	shade := map[verify.Verdict]colour{verify.Verified: green, verify.Rejected: red, verify.Undetermined: yellow}[report.Verdict]
+	if report.Verdict == verify.Verified && report.Findings.Has(finding.NoFiles) {
+		shade, name = yellow, name+"  (the checklist alone: no file was checked)"
+	}
+	con.tagged(shade, strings.ToUpper(string(report.Verdict)), "%s", name)
+	if report.Findings.Has(finding.Replayed) {
+		con.tagged(bold, "REPLAY", "This is a verdict about %s, the recorded time, and not about now.", stamp(report.ValidatedAt))
+	} else if !time.Time(flags.At).IsZero() {
+		con.tagged(bold, "AT", "This is a verdict about %s, the time given, and not about now.", stamp(report.ValidatedAt))
+	}
+	con.line("")
+	// On a terminal the findings follow at once; a saved report needs the reason.
+	if reason := report.Findings.Err(); reason != nil && !con.oneStream {
+		con.row("Reason", "%v", reason)
+	}
+	if c := report.Checklist; c != nil {
+		label := "Resources"
+		if !c.Valid {
+			label = "Claims"
+		}
+		con.row(label, "%s", strings.Join(c.Resources, ", "))
+		con.row("Valid", "%s to %s", day(c.NotBefore), day(c.NotAfter))
+		con.row("Chain", "%s", describeChain(report, flags.Mirror != ""))
+		if c := report.Challenge; c != nil {
+			con.row("Challenge", "%s, account %s, until %s", c.Provider, c.Account, stamp(c.Expires))
+		}
+		con.line("")
+	}
+	printFiles(con, report)
+	printDemands(con, report.Demands)
+	con.findings(report.Findings, true)
+	if report.Verdict == verify.Verified {
+		con.line("This shows control of the resources. It does not show who the signer is.")
+	}
+}
+
+func printFiles(con *console, report *verify.Report) {
+	for _, f := range report.Files {
+		switch {
+		case f.Verified:
+			con.tagged(green, "  ok", "%s", f.Path)
+		case f.Matched:
+			con.tagged(yellow, "  listed", "%s", f.Path)
+		default:
+			con.tagged(red, "  FAILED", "%s", f.Path)
+		}
+	}
+	for _, u := range report.Unchecked {
+		con.tagged(yellow, "  unchecked", "%s: %s", u.Path, u.Reason)
+	}
+	if len(report.Files)+len(report.Unchecked) > 0 {
+		con.line("")
+	}
+}
+
+func printDemands(con *console, demands []verify.Demand) {
+	for _, d := range demands {
+		switch {
+		case d.Met:
+			con.tagged(green, "  met", "%s", d.Description)
+		case d.Failed:
+			con.tagged(red, "  NOT MET", "%s", d.Description)
+		default:
+			con.tagged(yellow, "  not proven", "%s", d.Description)
+		}
+	}
+	if len(demands) > 0 {
+		con.line("")
+	}
+}
+
+func describeChain(report *verify.Report, mirrored bool) string {
+	var names []string
+	var fetched []time.Time
+	for i, link := range report.Chain {
+		name := strings.ToUpper(link.SKI.String()[:8])
+		if i == 0 {
+			name = report.Anchor
+		}
+		if link.Failed {
+			name += " (failed)"
+		}
+		if names = append(names, name); !link.FetchedAt.IsZero() {
+			fetched = append(fetched, link.FetchedAt)
+		}
+	}
+	switch text := strings.Join(names, " → "); {
+	case len(fetched) == 0 || report.Replayed:
+		return text
+	case mirrored:
+		return text + ", from the mirror"
+	default:
+		return text + ", fetched " + ago(slices.MinFunc(fetched, time.Time.Compare))
+	}
+}
