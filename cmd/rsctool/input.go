@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -49,14 +50,21 @@ func (c *console) read(path string, limit int64) ([]byte, error) {
 	}
 	defer file.Close()
 	tooLarge := fmt.Errorf("%s is %w: the limit is %d MB", path, errTooLarge, limit>>20)
-	if info, err := os.Stat(path); err == nil && path != stdio && info.Size() > limit {
+	var size int64
+	if info, err := os.Stat(path); err == nil && path != stdio {
+		size = info.Size()
+	}
+	if size > limit {
 		return nil, tooLarge
 	}
-	data, err := io.ReadAll(io.LimitReader(file, limit+1))
-	if int64(len(data)) > limit {
+	// A buffer that has to grow takes several times the file's size.
+	data := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
+	if _, err := data.ReadFrom(io.LimitReader(file, limit+1)); err != nil {
+		return nil, err
+	} else if int64(data.Len()) > limit {
 		return nil, tooLarge
 	}
-	return data, err
+	return data.Bytes(), nil
 }
 
 func isChecklist(data []byte) bool {
