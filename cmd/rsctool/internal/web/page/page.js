@@ -166,7 +166,8 @@ function markDropTarget(target) {
 
 for (const kind of Object.keys(chosen)) {
   byId(kind).addEventListener("change", ({ target }) => {
-    add(kind, [...target.files]);
+    if (kind === "checklist") addDropped([...target.files], kind); // its files may be chosen with it
+    else add(kind, [...target.files]);
     target.value = "";
   });
 }
