@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"time"
@@ -50,19 +51,24 @@ func InspectCache(ctx context.Context, dir string) (*CacheState, error) {
 	} else if err != nil {
 		return nil, err
 	}
+	var contents store.Contents
 	session, err := cache.Begin(ctx)
-	if err != nil {
+	if err == nil {
+		defer session.End()
+		contents, err = session.Contents()
+	}
+	if errors.Is(err, store.ErrDamaged) || errors.Is(err, store.ErrNewer) {
+		return nil, fmt.Errorf("%w\nto start afresh, run: rsctool cache clear", err)
+	} else if err != nil {
 		return nil, err
 	}
-	defer session.End()
-	contents, err := session.Contents()
 	state.Format, state.Bytes, state.Objects, state.CAs = store.Format, info.Size(), contents.Objects, contents.Points
 	for _, r := range contents.Repositories {
 		if r.Name.Kind.HasFiles() {
 			state.Repositories = append(state.Repositories, CachedRepository{r.Name.URI, r.FetchedAt.UTC().Truncate(time.Second)})
 		}
 	}
-	return state, err
+	return state, nil
 }
 
 // ClearCache empties the cache in a folder, or in the default one, once no run
@@ -102,11 +108,11 @@ func (rp *RelyingParty) WithCachedFiles(ctx context.Context, use func(Archive) e
 	}
 	for _, r := range contents.Repositories {
 		if r.Name.Kind == store.AnchorFetched || r.Name.Kind == store.AnchorGood {
-			held, _, err := readAnchor(session, r.Name)
+			held, err := session.Anchor(r.Name)
 			if err != nil {
 				return err
 			}
-			loose[sha256.Sum256(held.data)], loose[sha256.Sum256(held.tal)] = held.data, held.tal
+			loose[sha256.Sum256(held.Data)], loose[sha256.Sum256(held.TAL)] = held.Data, held.TAL
 		}
 	}
 	for _, a := range rp.config.Anchors {

@@ -99,7 +99,7 @@ func TestARevocationStandsThroughRollbackAndOutage(t *testing.T) {
 	for _, c := range []struct {
 		name     string
 		code     finding.Code
-		inOutage rpki.Status // a withdrawal, unlike a revocation, may have been undone
+		inOutage rpki.Status // a withdrawal, unlike a revocation, may have been undone since
 		revoke   func(*world)
 	}{
 		{"EE", finding.EERevoked, rpki.Invalid, func(w *world) { w.holder.Revoke(w.ee.Serial) }},
@@ -120,7 +120,7 @@ func TestARevocationStandsThroughRollbackAndOutage(t *testing.T) {
 			restoreRegistry()
 			expect(t, w.validate(w.ee, w.cold()), rpki.Valid)
 			for _, transport := range []rpki.Transport{rpki.Auto, rpki.RRDP, rpki.Rsync} {
-				expect(t, w.validate(w.ee, over(transport)), rpki.Invalid, c.code, finding.ManifestRollback)
+				expect(t, w.validate(w.ee, over(transport)), c.inOutage, c.code, finding.ManifestRollback)
 			}
 			w.sync()
 			w.takeDown("/")
@@ -170,20 +170,23 @@ func TestAManifestNeedsAHigherNumberAndALaterTime(t *testing.T) {
 func TestAnOlderManifestDoesNotReturnOnceTheNewerHasExpired(t *testing.T) {
 	w := newWorld(t)
 	restore := w.saveState(w.holder.Repository)
-	w.holder.Revoke(w.ee.Serial)
+	revoked := issue(w.holder, "AS64500")
+	w.holder.Revoke(revoked.Serial)
 	do(w.holder.Renew(staleAt(w.now().Add(day))))
 	w.publish()
-	expect(t, w.validate(w.ee), rpki.Invalid, finding.EERevoked)
+	expect(t, w.validate(w.ee), rpki.Valid)
 	restore()
 	w.ahead = 2 * day
 	expect(t, w.validate(w.ee, w.cold()), rpki.Valid)
 	expect(t, w.validate(w.ee), rpki.Undetermined, finding.ManifestRollback)
+	expect(t, w.validate(revoked), rpki.Invalid, finding.EERevoked)
 }
 
 func TestAnOlderManifestDoesNotReturnAfterASweep(t *testing.T) {
 	w := newWorld(t)
 	restore := w.saveState(w.holder.Repository)
-	w.holder.Revoke(w.ee.Serial)
+	revoked := issue(w.holder, "AS64500")
+	w.holder.Revoke(revoked.Serial)
 	w.publish()
 	w.sync()
 	w.registry.Remove("holder.cer")
@@ -195,6 +198,7 @@ func TestAnOlderManifestDoesNotReturnAfterASweep(t *testing.T) {
 	w.registry.Put("holder.cer", w.holder.Certificate.Raw)
 	restore()
 	expect(t, w.validate(w.ee), rpki.Undetermined, finding.ManifestRollback)
+	expect(t, w.validate(revoked), rpki.Invalid, finding.EERevoked)
 }
 
 func TestACARestoredFromBackupIsBlockedOnlyUntilTheLastManifestExpires(t *testing.T) {
@@ -211,7 +215,7 @@ func TestACARestoredFromBackupIsBlockedOnlyUntilTheLastManifestExpires(t *testin
 	expect(t, w.validate(w.ee), rpki.Valid)
 }
 
-func TestARenamedManifestBeginsItsNumbersAnew(t *testing.T) {
+func TestARenamedManifestBeginsItsNumbersAnewButNotItsTime(t *testing.T) {
 	w := newWorld(t)
 	w.holder.Number = 100
 	do(w.holder.Renew())
@@ -220,9 +224,24 @@ func TestARenamedManifestBeginsItsNumbersAnew(t *testing.T) {
 	renamed := must(w.registry.AddCA(lab.Spec{
 		Name: "renamed", Folder: "holder", Key: w.holder.Key, Repository: w.holder.Repository, Resources: lab.HolderResources,
 	}))
+	must(renamed.AddROA("renamed.roa", lab.ROA(64500, "192.0.2.0/24")))
 	w.registry.Remove("holder.cer")
+	ee := issue(renamed, "192.0.2.0/24")
+	do(renamed.Renew(dated(w.holder.ThisUpdate.Add(-time.Hour))))
 	w.publish()
-	expect(t, w.validate(issue(renamed, "192.0.2.0/24")), rpki.Valid)
+	expect(t, w.validate(ee), rpki.Undetermined, finding.ManifestRollback)
+	expectVRPs(t, w.sync())
+
+	do(renamed.Renew(dated(w.holder.ThisUpdate.Add(time.Minute))))
+	w.publish()
+	expect(t, w.validate(ee), rpki.Valid, finding.ManifestRenamed)
+	s := w.sync()
+	expectVRPs(t, s, holderVRP)
+	expectCodes(t, findingsOf(s), finding.ManifestRenamed)
+
+	do(renamed.Renew(dated(w.holder.ThisUpdate.Add(2 * time.Minute))))
+	w.publish()
+	expect(t, w.validate(ee), rpki.Valid)
 }
 
 func TestAtNeverChangesWhatIsLastGood(t *testing.T) {

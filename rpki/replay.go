@@ -1,19 +1,34 @@
 package rpki
 
 import (
-	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"slices"
-	"time"
 
 	"github.com/rsctool/rsctool/rpki/cir"
-	"github.com/rsctool/rsctool/rpki/finding"
-	"github.com/rsctool/rsctool/rpki/internal/store"
-	"github.com/rsctool/rsctool/rpki/internal/uri"
+	"github.com/rsctool/rsctool/rpki/internal/collect"
+	"github.com/rsctool/rsctool/rpki/internal/record"
+	"github.com/rsctool/rsctool/rpki/internal/walk"
 	"github.com/rsctool/rsctool/rpki/object"
 )
+
+// A Recording receives the input of a run, from which [Replay] comes to the
+// same result at any later time. The input of [RelyingParty.Validate] also marks
+// each point's standing, and has the remembered CRLs that counted.
+type Recording struct {
+	// Keep, if set, is given each distinct file once, never concurrently.
+	Keep func(hash [32]byte, data []byte) error
+	// Input is set by the run. Its ValidationTime is the only metadata.
+	Input *cir.Base
+
+	// Slim has Validate leave out the listed files that its answer did not need.
+	// That they were present is then the recording's word.
+	Slim bool
+	// Extended is set by the run if Input leaves files out, or has a remembered CRL
+	// or a refused set. A reader that knows only the roles of package cir would
+	// misread it.
+	Extended bool
+}
 
 // An Archive gives the content of a file by its SHA-256. It may be called
 // concurrently, and is not trusted to give the right content.
@@ -69,84 +84,12 @@ func Replay(input *cir.Base, archive Archive, config Config) (*RelyingParty, err
 	if err != nil {
 		return nil, err
 	}
-	source := &recorded{
-		at: input.ValidationTime, archive: archive, tals: recordedAnchors,
-		listings: map[string]store.Listing{}, unused: map[string]bool{},
-	}
-	for _, role := range []cir.Role{cir.RolePrimary, cir.RoleAlso} {
-		for _, entry := range input.Objects {
-			plain, r := cir.SplitURI(entry.URI)
-			if r == cir.RoleUnused {
-				source.unused[entry.URI] = true
-			} else if u, err := uri.Parse(plain); err == nil && r == role {
-				folder, name := uri.Split(u.String())
-				source.listings[folder] = append(source.listings[folder], store.File{Name: name, Hash: entry.Hash, Object: 1})
-			}
-		}
-	}
-	for _, list := range source.listings {
-		list.Sort()
-	}
 	if config.At = input.ValidationTime; config.At.IsZero() {
 		return nil, errors.New("the recording has no validation time")
 	}
-	return &RelyingParty{config: config, fixed: source}, nil
-}
-
-// recorded is the source that reads a CIR. A name may have several contents,
-// the primary one first.
-type recorded struct {
-	at       time.Time
-	archive  Archive
-	tals     []Anchor
-	listings map[string]store.Listing
-	unused   map[string]bool // by marked URI
-}
-
-func (r *recorded) anchors(_ context.Context, a *Anchor, _ anchorCheck, try func(anchorCopy) bool) (finding.List, error) {
-	// The anchor may have moved since, so its key also leads to the recorded URIs.
-	locations := slices.Clone(a.TAL.URIs)
-	for _, then := range r.tals {
-		if then.TAL.Key.ID == a.TAL.Key.ID {
-			locations = append(locations, then.TAL.URIs...)
-		}
+	then := make([]collect.Anchor, len(recordedAnchors))
+	for i, a := range recordedAnchors {
+		then[i] = collect.Anchor{Name: a.Name, TAL: a.TAL}
 	}
-	for _, location := range locations {
-		folder, name := uri.Split(location)
-		for _, file := range r.listings[folder].Named(name) {
-			data, err := r.archive.read(location, file.Hash)
-			if err != nil {
-				return nil, err
-			}
-			try(anchorCopy{uri: location, via: cir.SourceOther, data: data})
-		}
-	}
-	return nil, nil
-}
-
-func (r *recorded) folders(_ context.Context, ca *authority, try func(folder) (outcome, error)) (finding.List, error) {
-	read := func(files []store.File) (contents [][]byte, err error) {
-		contents = make([][]byte, len(files))
-		for i, f := range files {
-			if contents[i], err = r.archive.read(ca.repository+f.Name, f.Hash); err != nil {
-				return nil, err
-			}
-		}
-		return contents, nil
-	}
-	_, name := uri.Split(ca.manifest)
-	list := r.listings[ca.repository]
-	for {
-		// Offer the folder with each content of the manifest first in turn.
-		offered, manifests := list, list.Named(name)
-		f := folder{via: cir.SourceOther, fetchedAt: r.at, read: read, list: func() (store.Listing, error) { return offered, nil }}
-		if len(manifests) > 0 {
-			f.digest, f.outdated = manifests[0].Hash, r.unused[cir.UnusedURI(ca.manifest, manifests[0].Hash)]
-		}
-		if result, err := try(f); err != nil || result == usable || len(manifests) <= 1 {
-			return nil, err
-		}
-		first := slices.Index(list, manifests[0])
-		list = slices.Concat(list[:first], list[first+1:])
-	}
+	return &RelyingParty{config: config, walker: walk.OnRecording(config.forWalks(), record.NewPlayer(input, then, archive.read))}, nil
 }

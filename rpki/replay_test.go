@@ -85,12 +85,12 @@ func TestAReplayComesToTheRecordedResult(t *testing.T) {
 		{"a rollback in a shared folder after a sweep", func(w *world) {
 			must(w.registry.AddCA(lab.Spec{Name: "next", Folder: "holder", Repository: w.holder.Repository}))
 			w.publish()
-			defer w.saveState(w.holder.Repository)()
+			restore := w.saveState(w.holder.Repository)
 			do(w.holder.Renew())
 			w.publish()
 			w.sync()
 			w.registry.Remove("holder.cer")
-			w.publish()
+			restore()
 			w.sync()
 			w.registry.Put("holder.cer", w.holder.Certificate.Raw)
 		}, nil, rpki.Undetermined},

@@ -7,6 +7,7 @@
 // publication point: the manifest is current, each listed file is present with
 // its hash, and the CRL is the listed one. A point that fails falls back to its
 // last complete set for as long as that is valid, and is otherwise unusable.
+// What a point's set proves is its [Standing].
 //
 // The only URIs ever contacted come from a TAL or from a CA certificate that is
 // already validated.
@@ -27,7 +28,10 @@ import (
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/internal/collect"
+	"github.com/rsctool/rsctool/rpki/internal/fetch"
 	"github.com/rsctool/rsctool/rpki/internal/store"
+	"github.com/rsctool/rsctool/rpki/internal/walk"
 )
 
 // Defaults that the command line uses too.
@@ -43,7 +47,13 @@ type Transport string
 const (
 	Auto  Transport = "auto" // RRDP, falling back to rsync
 	RRDP  Transport = "rrdp"
-	Rsync Transport = "rsync"
+	Rsync Transport = "rsync" // which is not authenticated
+)
+
+// What else a [Link] may name as its transport.
+const (
+	FromMirror Transport = "mirror"
+	FromCache  Transport = "cache" // stored with no note of its transport
 )
 
 // Config configures a relying party. The zero Config uses the five registries'
@@ -53,13 +63,14 @@ type Config struct {
 	Anchors []Anchor
 	// CacheDir defaults to [DefaultCacheDir], and is created when missing.
 	CacheDir string
-	// Offline uses the cache alone.
+	// Offline uses the cache alone, which may then be read-only.
 	Offline bool
 	// Mirror is a folder laid out as <host>/<module>/<path>, to be read in
 	// place of the network and the cache.
 	Mirror string
-	// Refresh is the age up to which Validate uses a copy without fetching,
-	// and so how long a revocation can go unseen. Sync always fetches.
+	// Refresh is the age up to which Validate takes a copy's word that a path
+	// exists, and so how long a revocation can go unseen. It fetches again before
+	// it says that there is none. Sync always fetches.
 	Refresh   time.Duration
 	Transport Transport
 	// At, if set, is the time to judge at. Such a run never changes what the
@@ -91,13 +102,12 @@ func DefaultCacheDir() (string, error) {
 // and any number of processes may share its cache.
 type RelyingParty struct {
 	config Config
+	walker *walk.Walker
 
-	// The data comes from the cache, by way of the fetcher, or from fixed.
+	// These are nil for a mirror or a replay.
 	cache   *store.Cache
-	fetcher *fetcher
-	fixed   source
-
-	recent recentPaths
+	client  *fetch.Client
+	fetcher *collect.Fetcher
 }
 
 // Open checks the configuration. It does not touch the network or the cache.
@@ -112,15 +122,30 @@ func Open(config Config) (*RelyingParty, error) {
 		} else if !info.IsDir() {
 			return nil, fmt.Errorf("the mirror %s is not a folder", config.Mirror)
 		}
-		rp.fixed = mirror{Dir: config.Mirror}
+		rp.walker = walk.OnMirror(config.forWalks(), config.Mirror)
 		return rp, nil
 	}
 	var err error
 	if rp.cache, err = openCache(config.CacheDir); err != nil {
 		return nil, err
 	}
-	rp.fetcher = newFetcher(config, rp.cache)
+	rp.client = fetch.New(fetch.Config{
+		ExtraRoots: config.TLSRoots, Timeout: config.Timeout, StagingDir: rp.cache.StagingDir(), UserAgent: "rsctool",
+	})
+	rp.fetcher = collect.New(collect.Config{
+		Offline: config.Offline, NoRRDP: config.Transport == Rsync, NoRsync: config.Transport == RRDP,
+		AllowPrivateHosts: config.AllowPrivateHosts, Refresh: config.Refresh, Timeout: config.Timeout,
+	}, rp.client, rp.cache)
+	rp.walker = walk.OnCache(config.forWalks(), rp.cache, rp.fetcher)
 	return rp, nil
+}
+
+func (c *Config) forWalks() walk.Config {
+	config := walk.Config{At: c.At, Rules: c.Rules, MaxDepth: c.MaxDepth, Refresh: c.Refresh, Offline: c.Offline}
+	for _, a := range c.Anchors {
+		config.Anchors = append(config.Anchors, walk.Anchor{Anchor: collect.Anchor(a)})
+	}
+	return config
 }
 
 func (c *Config) complete() error {
@@ -152,7 +177,8 @@ func (c *Config) complete() error {
 // Close ends any fetch under way, and releases the cache.
 func (rp *RelyingParty) Close() {
 	if rp.cache != nil {
-		rp.fetcher.close()
+		rp.fetcher.Close()
+		rp.client.Close()
 		rp.cache.Close()
 	}
 }
@@ -162,65 +188,14 @@ func (rp *RelyingParty) Close() {
 func (rp *RelyingParty) Config() Config { return rp.config }
 
 // Now returns the time at which things are judged, in whole seconds.
-func (rp *RelyingParty) Now() time.Time {
-	now := rp.config.At
-	if now.IsZero() {
-		now = time.Now()
-	}
-	return now.UTC().Truncate(time.Second)
-}
+func (rp *RelyingParty) Now() time.Time { return rp.walker.Now() }
 
-// A plan says what kind of walk a call needs.
-type plan struct {
-	whole   bool          // everything, rather than one branch
-	refresh time.Duration // the age up to which a copy needs no fetch
-	record  *Recording
-}
+// CheckCache returns the error that every call would, if the cache cannot be
+// used. It creates the cache if there is none.
+func (rp *RelyingParty) CheckCache(ctx context.Context) error { return rp.walker.CheckCache(ctx) }
 
-// run gives job a walk to do. If the cache proves damaged, it is set aside and
-// the job starts again. The findings returned tell of that.
-func (rp *RelyingParty) run(ctx context.Context, p plan, job func(*walk) error) (finding.List, error) {
-	if rp.fixed != nil {
-		return nil, (&walk{rp: rp, plan: p, source: rp.fixed, at: rp.Now()}).do(job)
-	}
-	var notes finding.List
-	for tries := 1; ; tries++ {
-		err := rp.runOnCache(ctx, p, job)
-		if !errors.Is(err, store.ErrDamaged) || tries == 3 {
-			return notes, err
-		}
-		notes = finding.List{finding.New(finding.CacheReset, "%v; it was set aside, and a new one begun", err)}
-		if err := rp.cache.SetAside(ctx, err); err != nil {
-			return nil, fmt.Errorf("setting the damaged cache aside: %w", err)
-		}
-	}
-}
-
-func (rp *RelyingParty) runOnCache(ctx context.Context, p plan, job func(*walk) error) error {
-	session, err := rp.cache.Begin(ctx)
-	if err != nil {
-		return err
-	}
-	source := newCached(rp, session, p)
-	w := &walk{rp: rp, plan: p, source: source, session: session, at: rp.config.At}
-	err = w.do(job)
-	sweep := err == nil && source.fetched.Load()
-	if sweep && !p.whole {
-		sweep, err = session.SweepIsDue()
-	}
-	session.End()
-	if !sweep {
-		return err
-	}
-	// A run at another time meets other CAs than the cache has to serve.
-	if !rp.config.At.IsZero() {
-		w.census = nil
-	}
-	if !p.whole {
-		// A verdict does not wait for other runs to leave the cache.
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, 10*time.Millisecond)
-		defer cancel()
-	}
-	return rp.cache.Sweep(ctx, w.census)
-}
+// KeepFresh runs until ctx ends, and makes a busy server cheap. It fetches the
+// repositories of recently validated paths shortly before Refresh would make a
+// call wait for them, and it lets Validate reuse a path for up to a second. It also
+// loads the large snapshots that a path went round, and reclaims the cache's space.
+func (rp *RelyingParty) KeepFresh(ctx context.Context) { rp.walker.KeepFresh(ctx) }

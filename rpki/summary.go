@@ -89,7 +89,7 @@ type VRP struct {
 	Origin
 }
 
-// An ASPA is the payload of one valid ASPA object.
+// An ASPA is one customer's providers: the union of its valid ASPA objects.
 type ASPA struct {
 	object.ASPAContent
 	Origin

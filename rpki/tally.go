@@ -8,14 +8,21 @@ import (
 
 	"github.com/rsctool/rsctool/rpki/ccr"
 	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/internal/point"
+	"github.com/rsctool/rsctool/rpki/internal/walk"
+	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
 // A tally builds a Summary.
 type tally struct {
 	Summary
+	anchors  []Anchor
+	progress func(done, found int)
+
 	routers  []router
-	byAnchor map[*Anchor]*AnchorSummary
+	overlong []uint32 // the customers with an ASPA over the limit
+	byAnchor map[string]*AnchorSummary
 	noted    map[notedFinding]bool // a repository's failure comes with each of its CAs
 }
 
@@ -24,16 +31,16 @@ type notedFinding struct {
 	finding.Finding
 }
 
-func newTally(anchors []Anchor) *tally {
-	t := &tally{byAnchor: map[*Anchor]*AnchorSummary{}, noted: map[notedFinding]bool{}}
+func (t *tally) Begin() {
+	anchors := t.anchors
+	*t = tally{anchors: anchors, progress: t.progress, byAnchor: map[string]*AnchorSummary{}, noted: map[notedFinding]bool{}}
 	t.Anchors, t.Findings = make([]AnchorSummary, len(anchors)), finding.List{}
 	for i, a := range anchors {
 		t.Anchors[i] = AnchorSummary{
 			Name: a.Name, SKI: a.TAL.Key.ID, Failed: []FailedCA{}, Findings: finding.List{}, Tolerated: map[finding.Code]int{},
 		}
-		t.byAnchor[&anchors[i]] = &t.Anchors[i]
+		t.byAnchor[a.Name] = &t.Anchors[i]
 	}
-	return t
 }
 
 func (t *tally) note(in *AnchorSummary, found finding.List) {
@@ -47,66 +54,107 @@ func (t *tally) note(in *AnchorSummary, found finding.List) {
 	}
 }
 
-func (t *tally) anchor(a *Anchor, valid bool, found finding.List) {
-	in := t.byAnchor[a]
+func (t *tally) Anchor(name string, valid bool, found finding.List) {
+	in := t.byAnchor[name]
 	if in.CAs.add(valid); valid {
 		t.note(in, found)
 	} else {
+		a := t.anchors[slices.IndexFunc(t.anchors, func(a Anchor) bool { return a.Name == name })]
 		in.Failed = append(in.Failed, FailedCA{a.TAL.URIs[0], found})
 	}
 }
 
-func (t *tally) point(ca *authority, p *point, found finding.List, products []product, verdicts []finding.List) {
-	in := t.byAnchor[ca.anchor]
-	if ca.again {
+func (t *tally) Point(v *walk.Visit, done, found int) {
+	if t.progress != nil {
+		t.progress(done, found)
+	}
+	in, set := t.byAnchor[v.Anchor], v.Set
+	if v.Again {
 		in = &AnchorSummary{Tolerated: map[finding.Code]int{}}
 	}
-	if in.Manifests.add(p != nil); p == nil {
-		in.Failed = append(in.Failed, FailedCA{ca.uri, found})
+	if in.Manifests.add(set != nil); set == nil {
+		in.Failed = append(in.Failed, FailedCA{v.URI, v.Findings})
 		return
 	}
 	in.Usable = true
 	in.CRLs++
-	t.note(in, found)
+	t.note(in, v.Findings)
 	manifest := ccr.Manifest{
-		Hash: p.manifest, Size: int64(p.manifestSize), AKI: ca.key, Number: p.number.Big(),
-		ThisUpdate: p.ThisUpdate, Locations: []string{ca.manifest},
+		Hash: set.Manifest, Size: int64(set.ManifestSize), AKI: v.CA.Key, Number: set.Number.Big(),
+		ThisUpdate: set.ThisUpdate, Locations: []string{v.CA.Manifest},
 	}
-	counts := [...]*Count{kindCA: &in.CAs, kindRouter: &in.Routers, kindROA: &in.ROAs, kindASPA: &in.ASPAs}
-	for i := range products {
-		item, valid := &products[i], !verdicts[i].Failed()
+	counts := [...]*Count{point.KindCA: &in.CAs, point.KindRouter: &in.Routers, point.KindROA: &in.ROAs, point.KindASPA: &in.ASPAs}
+	expires := slices.MinFunc([]time.Time{v.Expires, set.Expires()}, time.Time.Compare)
+	for i := range v.Products {
+		p, verdict := &v.Products[i], v.Verdicts[i]
+		if p.ASPA != nil && p.ASPA.Providers == nil && !verdict.Failed() {
+			t.overlong = append(t.overlong, p.ASPA.Customer)
+			verdict = append(verdict, finding.List{overProviderLimit(p.ASPA.Customer)}.At(v.CA.Repository+p.File.Name)...)
+		}
+		valid := !verdict.Failed()
 		switch {
-		case item.kind == kindOther:
+		case p.Kind == point.KindOther:
 			in.Other++
 			continue
-		case item.kind == kindCA && !valid:
-			in.Failed = append(in.Failed, FailedCA{ca.repository + item.file.Name, verdicts[i]})
+		case p.Kind == point.KindCA && !valid:
+			in.Failed = append(in.Failed, FailedCA{v.CA.Repository + p.File.Name, verdict})
 		default:
-			t.note(in, verdicts[i])
+			t.note(in, verdict)
 		}
-		if counts[item.kind].add(valid); valid && item.ca != nil {
-			manifest.Subordinates = append(manifest.Subordinates, item.ca.key)
+		if counts[p.Kind].add(valid); valid && p.CA != nil {
+			manifest.Subordinates = append(manifest.Subordinates, p.CA.Key)
+		} else if valid && p.Validity.NotAfter.Before(expires) {
+			t.payload(p, Origin{v.Anchor, p.Validity.NotAfter})
 		} else if valid {
-			t.payload(item, Origin{ca.anchor.Name, item.expires(ca, p)})
+			t.payload(p, Origin{v.Anchor, expires})
 		}
 	}
 	t.manifests = append(t.manifests, manifest)
 }
 
-func (t *tally) payload(p *product, origin Origin) {
-	switch p.kind {
-	case kindROA:
-		for _, prefix := range p.roa.Prefixes {
-			t.VRPs = append(t.VRPs, VRP{p.roa.AS, prefix.Prefix, prefix.MaxLength, origin})
+func (t *tally) payload(p *point.Product, origin Origin) {
+	switch p.Kind {
+	case point.KindROA:
+		for _, prefix := range p.ROA.Prefixes {
+			t.VRPs = append(t.VRPs, VRP{p.ROA.AS, prefix.Prefix, prefix.MaxLength, origin})
 		}
-	case kindASPA:
-		t.ASPAs = append(t.ASPAs, ASPA{*p.aspa, origin})
-	case kindRouter:
-		r := router{RouterKey: RouterKey{SKI: p.routerKey.ID, SPKI: p.routerKey.Raw, Origin: origin}, numbers: p.resources.Set}
+	case point.KindASPA:
+		t.ASPAs = append(t.ASPAs, ASPA{*p.ASPA, origin})
+	case point.KindRouter:
+		r := router{RouterKey: RouterKey{SKI: p.RouterKey.ID, SPKI: p.RouterKey.Raw, Origin: origin}, numbers: p.Resources.Set}
 		for range r.numbers.ASNumbers() {
 			r.size++
 		}
 		t.routers = append(t.routers, r)
+	}
+}
+
+func overProviderLimit(customer uint32) finding.Finding {
+	return finding.New(finding.LimitExceeded, "AS%d is over the limit of %d providers, so none of its ASPAs is used", customer, object.MaxProviders)
+}
+
+// uniteASPAs leaves one payload for each customer, or none if its providers are
+// over the limit: a part of them would make routes look invalid
+// (draft-ietf-sidrops-aspa-profile §5). It needs them sorted by customer.
+func (t *tally) uniteASPAs() {
+	all := t.ASPAs
+	for t.ASPAs = nil; len(all) > 0; {
+		union := ASPA{object.ASPAContent{Customer: all[0].Customer}, all[0].Origin}
+		for ; len(all) > 0 && all[0].Customer == union.Customer; all = all[1:] {
+			if union.Providers = append(union.Providers, all[0].Providers...); all[0].Expires.Before(union.Expires) {
+				union.Origin = all[0].Origin
+			}
+		}
+		slices.Sort(union.Providers)
+		// AS0 says that there is no provider, so it can only stand alone.
+		if union.Providers = slices.Compact(union.Providers); len(union.Providers) > 1 && union.Providers[0] == 0 {
+			union.Providers = union.Providers[1:]
+		}
+		if len(union.Providers) > object.MaxProviders {
+			t.Findings = append(t.Findings, overProviderLimit(union.Customer))
+		} else if !slices.Contains(t.overlong, union.Customer) {
+			t.ASPAs = append(t.ASPAs, union)
+		}
 	}
 }
 
@@ -158,6 +206,7 @@ func (t *tally) summary(at time.Time) *Summary {
 	t.ASPAs = distinct(t.ASPAs, func(a, b ASPA) int {
 		return cmp.Or(cmp.Compare(a.Customer, b.Customer), slices.Compare(a.Providers, b.Providers))
 	})
+	t.uniteASPAs()
 	t.expandRouters()
 	t.RouterKeys = distinct(t.RouterKeys, func(a, b RouterKey) int {
 		return cmp.Or(cmp.Compare(a.AS, b.AS), slices.Compare(a.SKI[:], b.SKI[:]))

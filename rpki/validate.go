@@ -3,10 +3,13 @@ package rpki
 import (
 	"context"
 	"errors"
-	"slices"
+	"net/netip"
 	"time"
 
+	"github.com/rsctool/rsctool/rpki/cir"
 	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/internal/point"
+	"github.com/rsctool/rsctool/rpki/internal/walk"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/resources"
 )
@@ -36,11 +39,48 @@ type Query struct {
 	Record *Recording
 }
 
+// A Route is a prefix as one AS would originate it.
+type Route struct {
+	Prefix netip.Prefix
+	Origin uint32
+}
+
+// A RouteResult tells whether a valid ROA matches a route (RFC 6811). Invalid
+// covers that RFC's NotFound too.
+type RouteResult struct {
+	Route
+	Status Status
+	// Findings tells what data was wanting, or that cached data was used.
+	Findings finding.List
+}
+
+// A Standing says what the set used for a publication point proves. All but the
+// last prove that what they list exists. Only the first proves an absence.
+type Standing string
+
+// The standings.
+const (
+	// StandingCurrent is for a set fetched for this call, or by this process in the
+	// last minute. A mirror is current, and so is the cache when offline.
+	StandingCurrent Standing = "current"
+	// StandingRecent is for one fetched within the refresh interval.
+	StandingRecent Standing = "recent"
+	// StandingFallback means that a newer set may exist, and could not be had or
+	// was refused.
+	StandingFallback Standing = "fallback"
+	// StandingNone means that no valid set was had.
+	StandingNone Standing = "none"
+)
+
 // A Link is one CA on a path.
 type Link struct {
 	URI string       `json:"uri"`
 	SKI object.KeyID `json:"ski"`
-	// These two are zero if the CA's publication point was not used.
+	// Standing is that of the CA's publication point. An anchor's is no better
+	// than that of its certificate.
+	Standing Standing `json:"standing"`
+	// These three are zero if the CA's publication point was not used.
+	Transport          Transport `json:"transport,omitempty"`
 	ManifestNextUpdate time.Time `json:"manifest_next_update,omitzero"`
 	FetchedAt          time.Time `json:"fetched_at,omitzero"`
 	// Failed marks the CA whose certificate or publication point ended the path.
@@ -69,13 +109,11 @@ func (rp *RelyingParty) Validate(ctx context.Context, q Query) (*Path, error) {
 	if q.EE == nil || q.EE.Resources.Inherits() || q.EE.Resources.Set.IsEmpty() {
 		return nil, errors.New("only an EE certificate that lists its resources can be validated")
 	}
-	if q.Record == nil && len(q.Routes) == 0 {
-		if path := rp.recent.validate(rp, q.EE); path != nil {
-			return path, nil
-		}
+	query := walk.Query{Key: q.EE.AKI, Resources: q.EE.Resources.Set, Hint: q.EE.URIs.Issuer, EE: q.EE, Record: (*walk.Recording)(q.Record)}
+	for _, route := range q.Routes {
+		query.Routes = append(query.Routes, walk.Route(route))
 	}
-	t := target{resources: q.EE.Resources.Set, key: q.EE.AKI, hint: q.EE.URIs.Issuer}
-	return rp.find(ctx, plan{refresh: rp.config.Refresh, record: q.Record}, t, q)
+	return rp.find(ctx, query)
 }
 
 // Locate finds the path to a CA that holds the resources in want, and so the
@@ -87,160 +125,44 @@ func (rp *RelyingParty) Locate(ctx context.Context, ca *object.Certificate, want
 	if want.IsEmpty() {
 		return nil, errors.New("a CA that inherits all its resources can be located only by some that it holds")
 	}
-	t := target{resources: want, key: ca.Key.ID, hint: ca.URIs.Issuer}
-	return rp.find(ctx, plan{refresh: rp.config.Refresh}, t, Query{})
+	return rp.find(ctx, walk.Query{Key: ca.Key.ID, Resources: want, Hint: ca.URIs.Issuer})
 }
 
-func (rp *RelyingParty) find(ctx context.Context, p plan, t target, q Query) (*Path, error) {
-	var path *Path
-	var first *Anchor // a recorded pass need not try the anchors that led nowhere
-	notes, err := rp.run(ctx, p, func(w *walk) error {
-		s := &issuerSearch{search: search{walk: w, target: t, known: newKnownSteps()}, ee: q.EE}
-		s.reach = func(at *step) (bool, error) { return s.tryIssuer(ctx, at) }
-		if _, err := s.run(ctx, first); err != nil {
-			return err
-		}
-		if path = s.conclude(); path.Status != Valid {
-			rp.recent.forget(t.key)
-			return nil
-		}
-		first = s.issuer.anchor
-		rp.recent.remember(rp, t, s.issuer, q.EE != nil)
-		for _, route := range q.Routes {
-			result, err := w.lookUpRoute(ctx, route, s.known, first)
-			if err != nil {
-				return err
-			}
-			path.Routes = append(path.Routes, result)
-		}
-		return nil
-	})
+var (
+	statuses  = [...]Status{walk.Undetermined: Undetermined, walk.Invalid: Invalid, walk.Valid: Valid}
+	standings = [...]Standing{point.None: StandingNone, point.Fallback: StandingFallback, point.Recent: StandingRecent, point.Current: StandingCurrent}
+)
+
+func transportOf(source cir.Source) Transport {
+	switch source {
+	case cir.SourceRRDP:
+		return RRDP
+	case cir.SourceRsync:
+		return Rsync
+	case cir.SourceOther:
+		return FromMirror
+	}
+	return FromCache
+}
+
+func (rp *RelyingParty) find(ctx context.Context, q walk.Query) (*Path, error) {
+	found, err := rp.walker.Find(ctx, q)
 	if err != nil {
 		return nil, err
 	}
-	path.Findings = append(path.Findings, notes...)
+	path := &Path{
+		Status: statuses[found.Status], At: found.At, Anchor: found.Anchor, Chain: make([]Link, len(found.Chain)),
+		Findings: found.Findings, CRL: found.CRL, Resources: found.Resources,
+	}
+	for i, l := range found.Chain {
+		link := Link{URI: l.URI, SKI: l.Key, ManifestNextUpdate: l.NextUpdate, FetchedAt: l.FetchedAt, Standing: standings[l.Standing], Failed: l.Failed}
+		if !l.NextUpdate.IsZero() {
+			link.Transport = transportOf(l.Via)
+		}
+		path.Chain[i] = link
+	}
+	for _, r := range found.Routes {
+		path.Routes = append(path.Routes, RouteResult{Route(r.Route), statuses[r.Status], r.Findings})
+	}
 	return path, nil
-}
-
-// An issuerSearch looks for one CA, and may judge an EE against it.
-type issuerSearch struct {
-	search
-	ee *object.Certificate
-
-	issuer   *step        // the last valid CA with the key
-	eeFaults finding.List // what is wrong under it
-	settled  bool         // no other path could change the answer
-}
-
-func (s *issuerSearch) tryIssuer(ctx context.Context, at *step) (bool, error) {
-	if at.key != s.key {
-		return false, nil
-	}
-	if found := checkIssued(s.ee, s.resources, at); found.Failed() {
-		// A signature that this key did not make is wrong on every path.
-		s.issuer, s.eeFaults, s.settled = at, found, found.Has(finding.BadSignature)
-		return s.settled, nil
-	}
-	if ok, err := s.enter(ctx, at); !ok {
-		return false, err
-	}
-	s.issuer, s.eeFaults, s.settled = at, checkCurrent(s.ee, at, s.rp.config.Rules, s.now()), true
-	return true, nil
-}
-
-// checkIssued is the part of an EE's validation that needs only its issuer's
-// certificate.
-func checkIssued(ee *object.Certificate, claimed resources.Set, issuer *step) (found finding.List) {
-	if ee != nil {
-		found = ee.CheckIssuer(issuer.ca.certificate)
-	}
-	return append(found, object.CheckResources(claimed, issuer.ca.resources)...)
-}
-
-// checkCurrent is the part that needs the clock and the issuer's CRL, which is
-// the one on the manifest whatever the EE says.
-func checkCurrent(ee *object.Certificate, issuer *step, rules finding.Rules, now time.Time) finding.List {
-	if ee == nil {
-		return nil
-	}
-	crl := issuer.crl()
-	found := append(ee.CheckTime(now), issuer.point.checkRevoked(object.RoleEE, ee.Serial).At(crl)...)
-	if ee.URIs.CRL != crl {
-		found.Add(finding.RSCCRLDP, "the EE certificate names the CRL %s, and its issuer's is %s", ee.URIs.CRL, crl)
-	}
-	return found.Under(rules)
-}
-
-func (s *step) crl() string { return s.ca.repository + s.point.crlName }
-
-func (s *issuerSearch) conclude() *Path {
-	now := s.now()
-	if s.settled {
-		return s.issuer.path(now, s.eeFaults)
-	} else if len(s.gaps) > 0 {
-		return s.undetermined(now)
-	}
-	// A revocation is for good. Anything else a later certificate may have mended.
-	path := s.refusal(now)
-	if len(s.behind) > 0 && !path.Findings.Has(finding.CARevoked) {
-		path.Status, path.Findings = Undetermined, append(s.doubts(), path.Findings.AsWarnings()...)
-	}
-	return path
-}
-
-// refusal tells why the data that was read holds no valid path.
-func (s *issuerSearch) refusal(now time.Time) *Path {
-	notFound := finding.List{finding.New(finding.IssuerNotFound,
-		"no valid CA that holds %s has the key %s", s.resources.Brief(), s.key)}
-	// An invalid certificate for the very key says the most.
-	var invalid *step
-	for _, at := range s.invalid {
-		if invalid == nil || at.key == s.key {
-			invalid = at
-		}
-	}
-	switch {
-	case s.issuer != nil:
-		return s.issuer.path(now, s.eeFaults)
-	case invalid != nil && invalid.key == s.key:
-		return invalid.path(now, nil)
-	case invalid != nil:
-		return invalid.path(now, notFound)
-	}
-	return s.deepest.path(now, notFound)
-}
-
-func (s *issuerSearch) undetermined(now time.Time) *Path {
-	shown := s.gaps[max(0, slices.IndexFunc(s.gaps, func(at *step) bool { return at.key == s.key }))]
-	path := shown.path(now, nil)
-	path.Status = Undetermined
-	for _, at := range s.gaps {
-		if at != shown {
-			path.Findings = append(path.Findings, at.found...)
-		}
-	}
-	path.Findings = append(path.Findings, s.eeFaults.AsWarnings()...)
-	for _, at := range s.invalid {
-		if at.key == s.key {
-			path.Findings = append(path.Findings, at.found.AsWarnings()...)
-		}
-	}
-	return path
-}
-
-// path describes the way down to s, which may be nil, with more findings.
-func (s *step) path(now time.Time, more finding.List) *Path {
-	p := &Path{Status: Invalid, At: now, Chain: []Link{}}
-	for at := s; at != nil; at = at.parent {
-		link := Link{URI: at.uri, SKI: at.key, Failed: at.found.Failed()}
-		if at.point != nil {
-			link.ManifestNextUpdate, link.FetchedAt = at.point.NextUpdate, at.point.fetchedAt.UTC().Truncate(time.Second)
-		}
-		p.Anchor, p.Chain, p.Findings = at.anchor.Name, slices.Insert(p.Chain, 0, link), slices.Concat(at.found, p.Findings)
-	}
-	p.Findings = append(p.Findings, more...)
-	if s != nil && s.point != nil && !p.Findings.Failed() {
-		p.Status, p.CRL, p.Resources = Valid, s.crl(), s.ca.resources
-	}
-	return p
 }

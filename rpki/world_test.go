@@ -116,6 +116,10 @@ func staleAt(end time.Time) func(*lab.Draft) {
 	return func(d *lab.Draft) { d.Manifest.NextUpdate, d.CRL.NextUpdate = end, end }
 }
 
+func dated(start time.Time) func(*lab.Draft) {
+	return func(d *lab.Draft) { d.Manifest.ThisUpdate, d.CRL.ThisUpdate = start, start }
+}
+
 type option func(*rpki.Config)
 
 func offline(c *rpki.Config) { c.Offline = true }

@@ -54,7 +54,7 @@ const newestFormat = 2
 // formatNeeded returns the oldest format whose readers judge a bundle rightly,
 // given its request and the size of its largest entry.
 func formatNeeded(saved savedRequest, largestEntry int) int {
-	if len(saved.RequireROAs) > 0 || largestEntry > maxEntrySize {
+	if len(saved.RequireROAs) > 0 || saved.extendedInput || largestEntry > maxEntrySize {
 		return 2
 	}
 	return 1
@@ -99,11 +99,13 @@ func (b *bundleWriter) finish(req Request, config rpki.Config, report *Report) e
 	if req.Unreadable != nil || report.Checklist == nil && object.Detect(checklist) != object.KindChecklist {
 		checklist = nil
 	}
+	saved := saveRequest(req, config)
+	saved.extendedInput = b.Extended
 	for _, entry := range []struct {
 		name   string
 		encode func() ([]byte, error)
 	}{
-		{entryRequest, func() ([]byte, error) { return saveRequest(req, config).encode(len(checklist)) }},
+		{entryRequest, func() ([]byte, error) { return saved.encode(len(checklist)) }},
 		{entryChecklist, func() ([]byte, error) { return checklist, nil }},
 		{entryReport, func() ([]byte, error) { return encodeReport(report) }},
 		{entryInput, input.Marshal},

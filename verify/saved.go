@@ -26,6 +26,8 @@ type savedRequest struct {
 	RequireROAs      []uint32    `json:"require_roas,omitempty"` // several
 	MaxAgeSeconds    float64     `json:"max_age_seconds,omitempty"`
 	Challenge        string      `json:"challenge,omitempty"`
+
+	extendedInput bool // the CIR beside it has marks that format 1 lacks
 }
 
 func saveRequest(req Request, config rpki.Config) savedRequest {

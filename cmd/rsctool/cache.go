@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/rsctool/rsctool/rpki"
 )
@@ -21,7 +20,7 @@ func (cacheShowCmd) Run(ctx context.Context, con *console, flags *cacheCmd) erro
 	state, err := rpki.InspectCache(ctx, flags.Cache)
 	switch {
 	case err != nil:
-		return fmt.Errorf("%w\nto start afresh, run: rsctool cache clear", err)
+		return err
 	case flags.JSON:
 		return con.json(state)
 	case state.Format == 0:

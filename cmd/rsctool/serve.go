@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/web"
-	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/plaintext"
 )
 
@@ -60,7 +59,8 @@ func (c *serveCmd) Run(ctx context.Context, con *console) (err error) {
 		return err
 	}
 	defer config.RelyingParty.Close()
-	if err := c.checkCache(); err != nil {
+	// What would fail every request ends the server at its start.
+	if err := config.RelyingParty.CheckCache(ctx); err != nil {
 		return err
 	}
 	listener, err := net.Listen("tcp", c.Listen)
@@ -71,23 +71,6 @@ func (c *serveCmd) Run(ctx context.Context, con *console) (err error) {
 		config.Log.Warn("every verdict is about the time in --at, and not about now", "at", stamp(at))
 	}
 	return web.Serve(ctx, listener, config)
-}
-
-// checkCache finds at the start what would otherwise fail every request.
-func (c *serveCmd) checkCache() (err error) {
-	dir := c.RPKI.Cache
-	if c.RPKI.Mirror != "" {
-		return nil
-	} else if dir == "" {
-		dir, err = rpki.DefaultCacheDir()
-	}
-	if err == nil {
-		err = os.MkdirAll(dir, 0o755)
-	}
-	if err != nil {
-		return fmt.Errorf("creating the cache folder: %w", err)
-	}
-	return nil
 }
 
 // token takes an empty token for an error, never for none: a script's unset

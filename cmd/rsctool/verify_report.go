@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/verify"
 )
@@ -32,7 +33,7 @@ func printReport(con *console, name string, report *verify.Report, flags *rpkiFl
 		}
 		con.row(label, "%s", strings.Join(c.Resources, ", "))
 		con.row("Valid", "%s to %s", day(c.NotBefore), day(c.NotAfter))
-		con.row("Chain", "%s", describeChain(report, flags.Mirror != ""))
+		con.row("Chain", "%s", describeChain(report))
 		if c := report.Challenge; c != nil {
 			con.row("Challenge", "%s, account %s, until %s", c.Provider, c.Account, stamp(c.Expires))
 		}
@@ -81,8 +82,10 @@ func printDemands(con *console, demands []verify.Demand) {
 	}
 }
 
-func describeChain(report *verify.Report, mirrored bool) string {
-	var names []string
+// describeChain names the CAs, and what the verdict rests on: the oldest fetch, and
+// the transports.
+func describeChain(report *verify.Report) string {
+	var names, transports []string
 	var fetched []time.Time
 	for i, link := range report.Chain {
 		name := strings.ToUpper(link.SKI.String()[:8])
@@ -91,17 +94,29 @@ func describeChain(report *verify.Report, mirrored bool) string {
 		}
 		if link.Failed {
 			name += " (failed)"
+		} else if link.Standing == rpki.StandingFallback {
+			name += " (fallback)"
 		}
 		if names = append(names, name); !link.FetchedAt.IsZero() {
 			fetched = append(fetched, link.FetchedAt)
 		}
+		if way := transportNames[link.Transport]; way != "" && !slices.Contains(transports, way) {
+			transports = append(transports, way)
+		}
 	}
-	switch text := strings.Join(names, " → "); {
-	case len(fetched) == 0 || report.Replayed:
+	text, by := strings.Join(names, " → "), ""
+	if len(transports) > 0 {
+		by = " by " + strings.Join(transports, " and ")
+	}
+	switch {
+	case len(fetched) == 0, report.Replayed && by == "":
 		return text
-	case mirrored:
+	case report.Replayed:
+		return text + ", fetched" + by
+	case report.Chain[0].Transport == rpki.FromMirror:
 		return text + ", from the mirror"
-	default:
-		return text + ", fetched " + ago(slices.MinFunc(fetched, time.Time.Compare))
 	}
+	return text + ", fetched " + ago(slices.MinFunc(fetched, time.Time.Compare)) + by
 }
+
+var transportNames = map[rpki.Transport]string{rpki.RRDP: "RRDP", rpki.Rsync: "unauthenticated rsync"}

@@ -113,7 +113,7 @@ var table = []Definition{
 	{ROANotCovered, Fatal, "RFC 9582 §5", "A prefix is outside the EE certificate's resources.", adviceIssuer},
 	{ASPAVersion, Fatal, "draft-ietf-sidrops-aspa-profile §3.1", "The ASPA is not version 1.", adviceIssuer},
 	{ASPAProviders, Fatal, "draft-ietf-sidrops-aspa-profile §3.3", "The providers are missing, unsorted, repeated, or include the customer.", adviceIssuer},
-	{ASPAEEResources, Fatal, "draft-ietf-sidrops-aspa-profile §4", "The EE certificate has addresses, inherits, or lacks the customer's AS.", adviceIssuer},
+	{ASPAEEResources, Fatal, "draft-ietf-sidrops-aspa-profile §4", "The EE certificate has addresses, inherits, or does not list exactly the customer's AS.", adviceIssuer},
 
 	// Other signed objects
 	{EEMustInherit, Fatal, "RFC 6493 §6, RFC 9691", "The EE certificate of a Ghostbusters record or a trust anchor key lists resources rather than inheriting them.", adviceIssuer},

@@ -8,7 +8,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-const maxProviders = 20_000
+// MaxProviders is the most that one customer may have.
+const MaxProviders = 20_000
 
 // ASPAContent is what an ASPA says.
 type ASPAContent struct {
@@ -26,8 +27,8 @@ type ASPA struct {
 // over 20,000 providers gives nil and [finding.LimitExceeded].
 func ParseASPA(der []byte) (*ASPA, finding.List) {
 	a, found := parseSignedASPA(der)
-	if a != nil && len(a.Providers) > maxProviders {
-		found.Add(finding.LimitExceeded, "the ASPA is over the limit of %d providers", maxProviders)
+	if a != nil && len(a.Providers) > MaxProviders {
+		found.Add(finding.LimitExceeded, "the ASPA is over the limit of %d providers", MaxProviders)
 		return nil, found
 	}
 	return a, found

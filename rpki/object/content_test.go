@@ -126,7 +126,7 @@ func TestASPAFollowsTheProfile(t *testing.T) {
 
 func TestAnASPAOverTheLimitStillNamesItsCustomer(t *testing.T) {
 	content := ASPAContent{Customer: 64500}
-	for i := range uint32(maxProviders + 1) {
+	for i := range uint32(MaxProviders + 1) {
 		content.Providers = append(content.Providers, 100_000+i)
 	}
 	for held, want := range map[string]finding.Code{"AS64500": accepted, "AS64501": finding.ASPAEEResources} {
@@ -139,7 +139,7 @@ func TestAnASPAOverTheLimitStillNamesItsCustomer(t *testing.T) {
 			t.Errorf("got AS%d under an EE with %s", customer, ee.Resources.Set)
 		}
 	}
-	content.Providers = content.Providers[:maxProviders]
+	content.Providers = content.Providers[:MaxProviders]
 	_, found := ParseASPA(sound().sign(content, listed("AS64500"), "a.asa"))
 	expect(t, found, accepted)
 }
@@ -217,7 +217,7 @@ func TestOversizedListsNameTheirLimit(t *testing.T) {
 		s.sign(ManifestContent{NumberOf(1), testUpdates, entries}, inheritAll, "a.mft"),
 		s.sign(ChecklistContent{testList.Resources, entries}, inheritAll, ""),
 		s.sign(ROAContent{1, slices.Repeat(testROA.Prefixes, MaxEntries+1)}, inheritAll, "a.roa"),
-		s.sign(ASPAContent{1, make([]uint32, maxProviders+1)}, listed("AS1"), "a.asa"),
+		s.sign(ASPAContent{1, make([]uint32, MaxProviders+1)}, listed("AS1"), "a.asa"),
 	} {
 		found := Inspect(der, nil, testNow).Findings
 		if expect(t, found, finding.LimitExceeded); len(found) > 2 {

@@ -1,16 +1,18 @@
 // Package store is the cache: one SQLite file that any number of processes
 // share. It judges nothing.
 //
-// It keeps two things apart. What was fetched is kept for each repository, so
+// It keeps three things apart. What was fetched is kept for each repository, so
 // that no server can touch another's files. What was last found complete is
-// kept for each CA, so that a broken fetch has something to fall back on.
+// kept for each CA, so that a broken fetch has something to fall back on. The
+// CRLs that have been seen are kept for each key, so that none is unseen.
 //
-// Objects are written once and never change. Only [Cache.Sweep] deletes them,
-// and only while no [Session] is open in any process, so a reader needs no
+// Objects are written once and never change. A sweep deletes one only when no
+// open [Session] in any process can know of it, so a reader needs no
 // transaction and a fetch can write objects long before it commits.
 //
 // A damaged file shows as [ErrDamaged] from any call; the caller then sets it
-// aside and starts again. Any other error is a fault of this machine.
+// aside and starts again. After [ErrFull] it calls [Cache.MakeRoom]. Any other
+// error is a fault of this machine.
 package store
 
 import (
@@ -21,27 +23,31 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
-	"time"
 )
 
-// The files in the cache folder.
+// The files in the cache folder, beside the locks.
 const (
 	fileName    = "cache.db"
 	damagedName = "cache.db.damaged"
 	stagingName = "staging"
-	useLock     = "use.lock"   // shared by sessions; exclusive for a sweep
-	setupLock   = "setup.lock" // held to create or remove the file
 )
 
-// ErrDamaged means that the file is not as it was written.
-var ErrDamaged = errors.New("the cache is damaged")
+var (
+	// ErrDamaged means that the file is not as it was written.
+	ErrDamaged = errors.New("the cache is damaged")
+	// ErrNewer means that a later release wrote the file.
+	ErrNewer = errors.New("upgrade, or use another cache folder")
+	// ErrFull means that a write failed, as one does for want of space.
+	ErrFull = errors.New("the cache cannot be written")
+)
 
 // A Cache is a cache folder. It is safe for concurrent use.
 type Cache struct {
 	dir string
 
-	mu     sync.Mutex
-	opened []*database // the last is current; sessions may still use the others
+	mu         sync.Mutex
+	last       *database // sessions may still use earlier ones, and close them
+	generation int
 }
 
 // New returns the cache in dir, without touching it.
@@ -65,24 +71,56 @@ type Session struct {
 	objects    map[[32]byte]int64 // by hash; nil until a file has moved
 }
 
-// Begin opens a session, creating the cache if there is none.
-func (c *Cache) Begin(ctx context.Context) (*Session, error) { return c.begin(ctx, false) }
-
-func (c *Cache) begin(ctx context.Context, exclusive bool) (*Session, error) {
-	lock, err := c.lock(ctx, useLock, exclusive)
+// Begin opens a session, creating the cache if there is none. If the cache is
+// read-only, the session reads it and remembers nothing.
+func (c *Cache) Begin(ctx context.Context) (*Session, error) {
+	use, err := c.lock(ctx, useLock, shared)
 	if err != nil {
 		return nil, err
 	}
+	turn, err := c.joinTurn(ctx)
+	if err != nil {
+		use.Close()
+		return nil, err
+	}
+	return c.sessionUnder(ctx, use, turn)
+}
+
+// beginAlone opens a session once there is no other, and keeps others out.
+func (c *Cache) beginAlone(ctx context.Context) (*Session, error) {
+	use, err := c.lock(ctx, useLock, exclusive)
+	if err != nil {
+		return nil, err
+	}
+	return c.sessionUnder(ctx, use)
+}
+
+func (c *Cache) sessionUnder(ctx context.Context, locks ...*os.File) (*Session, error) {
+	unlock := func() {
+		for _, lock := range locks {
+			lock.Close()
+		}
+	}
 	db, err := c.current(ctx)
 	if err != nil {
-		lock.Close()
+		unlock()
 		return nil, err
 	}
 	return &Session{database: db, end: sync.OnceFunc(func() {
 		c.leave(db)
-		lock.Close()
+		unlock()
 	})}, nil
 }
+
+// CheckWritable returns an error if nothing can be fetched into the cache.
+func (c *Cache) CheckWritable() error {
+	if !c.readOnly() {
+		return nil
+	}
+	return fmt.Errorf("the cache folder %s is read-only for this user: name another with --cache, or read this one with --offline", c.dir)
+}
+
+func (c *Cache) readOnly() bool { return isReadOnly(c.dir) || isReadOnly(c.Path()) }
 
 // End closes the session. What has not been flushed is lost.
 func (s *Session) End() { s.end() }
@@ -101,40 +139,17 @@ func (db *database) closeIfUnwanted() {
 	}
 }
 
-// lock waits for a lock that the system releases when its file is closed.
-func (c *Cache) lock(ctx context.Context, name string, exclusive bool) (*os.File, error) {
-	if err := os.MkdirAll(c.dir, 0o755); err != nil {
-		return nil, fmt.Errorf("creating the cache folder: %w", err)
-	}
-	file, err := os.OpenFile(filepath.Join(c.dir, name), os.O_RDONLY|os.O_CREATE, 0o644)
-	if err != nil {
-		return nil, fmt.Errorf("opening the cache: %w", err)
-	}
-	for {
-		got, err := tryLock(file, exclusive)
-		if got {
-			return file, nil
-		}
-		if err == nil {
-			select {
-			case <-time.After(5 * time.Millisecond):
-				continue
-			case <-ctx.Done():
-				err = ctx.Err()
-			}
-		}
-		file.Close()
-		return nil, fmt.Errorf("locking the cache: %w", err)
-	}
-}
-
 // current counts one more session on the database now at Path, which another
 // process may have replaced since the last call.
 func (c *Cache) current(ctx context.Context) (*database, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	info, err := os.Stat(c.Path())
+	readOnly := c.readOnly()
 	if errors.Is(err, fs.ErrNotExist) {
+		if readOnly {
+			return nil, fmt.Errorf("the cache folder %s is read-only for this user, and holds no cache", c.dir)
+		}
 		if err = c.setup(ctx, c.create); err == nil {
 			info, err = os.Stat(c.Path())
 		}
@@ -142,9 +157,9 @@ func (c *Cache) current(ctx context.Context) (*database, error) {
 	if err != nil {
 		return nil, fmt.Errorf("opening the cache: %w", err)
 	}
-	if n := len(c.opened); n > 0 {
-		last := c.opened[n-1]
-		if !os.SameFile(info, last.file) {
+	mode := accessTo(c.Path(), readOnly)
+	if last := c.last; last != nil {
+		if !os.SameFile(info, last.file) || mode != last.mode || mode == frozen && !info.ModTime().Equal(last.file.ModTime()) {
 			last.replaced.Store(true)
 			last.closeIfUnwanted()
 		} else if !last.retired.Load() && !last.replaced.Load() {
@@ -152,16 +167,17 @@ func (c *Cache) current(ctx context.Context) (*database, error) {
 			return last, nil
 		}
 	}
-	db, err := openDatabase(c.Path(), info)
+	db, err := openDatabase(c.Path(), info, mode)
 	if err == nil {
 		db.sessions++
-		c.opened = append(c.opened, db)
+		c.last = db
+		c.generation++
 	}
 	return db, err
 }
 
 func (c *Cache) setup(ctx context.Context, change func() error) error {
-	lock, err := c.lock(ctx, setupLock, true)
+	lock, err := c.lock(ctx, setupLock, exclusive)
 	if err != nil {
 		return err
 	}
@@ -169,17 +185,21 @@ func (c *Cache) setup(ctx context.Context, change func() error) error {
 	return change()
 }
 
-// create builds the file under another name, so that it appears whole.
 func (c *Cache) create() error {
 	if _, err := os.Stat(c.Path()); err == nil {
 		return nil
 	}
+	return c.install(func(draft string) error { return execOn(draft, schema) })
+}
+
+// install builds the file under another name, so that it appears whole.
+func (c *Cache) install(build func(draft string) error) error {
 	draft := c.Path() + ".new"
 	if err := errors.Join(removeDatabase(draft), removeDatabase(c.Path())); err != nil {
 		return err
 	}
-	if err := createSchema(draft); err != nil {
-		return err
+	if err := build(draft); err != nil {
+		return fmt.Errorf("writing %s: %w", draft, err)
 	}
 	return os.Rename(draft, c.Path())
 }
@@ -202,6 +222,9 @@ func (c *Cache) SetAside(ctx context.Context, cause error) error {
 	}
 	found.in.retired.Store(true)
 	found.in.close()
+	if c.readOnly() {
+		return nil // a writer may have changed it under us, so it is worth another look
+	}
 	return c.setup(ctx, func() error {
 		// A new file can get the inode of one that was deleted and closed.
 		if info, _ := os.Stat(c.Path()); found.in.replaced.Load() || !os.SameFile(info, found.in.file) {
@@ -213,7 +236,10 @@ func (c *Cache) SetAside(ctx context.Context, cause error) error {
 
 // Clear deletes the cache, whatever its format, once no session is open.
 func (c *Cache) Clear(ctx context.Context) error {
-	lock, err := c.lock(ctx, useLock, true)
+	if c.readOnly() {
+		return fmt.Errorf("the cache folder %s is read-only for this user", c.dir)
+	}
+	lock, err := c.lock(ctx, useLock, exclusive)
 	if err != nil {
 		return err
 	}
@@ -228,15 +254,15 @@ func (c *Cache) Clear(ctx context.Context) error {
 func (c *Cache) Close() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, db := range c.opened {
-		db.close()
+	if c.last != nil {
+		c.last.close()
+		c.last = nil
 	}
-	c.opened = nil
 }
 
 // Generation changes whenever the file has been replaced by another.
 func (c *Cache) Generation() int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return len(c.opened)
+	return c.generation
 }

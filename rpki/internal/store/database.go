@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
+	"path/filepath"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -17,6 +19,8 @@ import (
 
 // Format is the version of the file, kept in SQLite's user_version.
 const Format = 1
+
+const pageSize = 8192 // as the schema sets it
 
 // Within a row the large values come last, so that reading the others does not
 // touch them.
@@ -43,13 +47,36 @@ CREATE TABLE products (key BLOB NOT NULL UNIQUE, list BLOB NOT NULL);
 
 CREATE TABLE housekeeping (swept_at INTEGER NOT NULL);
 INSERT INTO housekeeping VALUES (unixepoch());
+` + crlsSchema + `;
 PRAGMA user_version = 1;
 COMMIT;
 PRAGMA journal_mode = WAL;
 `
 
+// An access is a way of opening the file.
+type access string
+
+const (
+	readWrite access = "mode=rw"
+	readOnly  access = "mode=ro"
+	// frozen is for a read-only file that no writer has open. SQLite would
+	// otherwise have to create the log beside it.
+	frozen access = "mode=ro&immutable=1"
+)
+
+func accessTo(path string, cannotWrite bool) access {
+	if !cannotWrite {
+		return readWrite
+	} else if _, err := os.Stat(path + "-wal"); err == nil {
+		return readOnly
+	}
+	return frozen
+}
+
 type database struct {
+	path    string
 	file    fs.FileInfo
+	mode    access
 	readers *sql.DB
 	writer  *sql.DB // one connection, so this process's writers queue in Go
 
@@ -58,28 +85,29 @@ type database struct {
 	sessions int         // guarded by the Cache's mu
 
 	checkpointing sync.Mutex
+	hasCRLs       atomic.Bool // the table is known to exist
 
 	statements sync.Map // query text to *sql.Stmt, on readers
 }
 
-func createSchema(path string) error {
+func execOn(path, statements string) error {
 	db, err := connect(path, "_pragma=synchronous(OFF)", 1, nil)
 	if err != nil {
 		return err
 	}
-	_, err = db.Exec(schema)
+	_, err = db.Exec(statements)
 	return errors.Join(err, db.Close())
 }
 
-func openDatabase(path string, file fs.FileInfo) (*database, error) {
-	db := &database{file: file}
-	readers, err := connect(path, "mode=rw", min(runtime.GOMAXPROCS(0)+1, 16), db)
+func openDatabase(path string, file fs.FileInfo, mode access) (*database, error) {
+	db := &database{path: path, file: file, mode: mode}
+	readers, err := connect(path, string(mode), min(runtime.GOMAXPROCS(0)+1, 16), db)
 	if err != nil {
 		return nil, err
 	}
 	// A transaction that starts as a reader fails at once if it must wait to
 	// write, so each takes the write lock first.
-	writer, err := connect(path, "mode=rw&_txlock=immediate&_pragma=synchronous(NORMAL)"+
+	writer, err := connect(path, string(mode)+"&_txlock=immediate&_pragma=synchronous(NORMAL)"+
 		"&_pragma=cache_size(-8000)&_pragma=wal_autocheckpoint(8000)&_pragma=journal_size_limit(67108864)", 1, db)
 	if err != nil {
 		return nil, errors.Join(err, readers.Close())
@@ -89,7 +117,7 @@ func openDatabase(path string, file fs.FileInfo) (*database, error) {
 	switch err = db.explain(readers.QueryRow("PRAGMA user_version").Scan(&format)); {
 	case err != nil:
 	case format > Format:
-		err = fmt.Errorf("the cache %s has format %d, which is newer than this rsctool's %d: upgrade, or use another cache folder", path, format, Format)
+		err = fmt.Errorf("the cache %s has format %d, which is newer than this rsctool's %d: %w", path, format, Format, ErrNewer)
 	case format < Format:
 		err = db.damaged(errors.New("it has no format version"))
 	default:
@@ -131,7 +159,7 @@ func (db *database) damaged(cause error) error { return &damage{in: db, cause: c
 
 // explain sorts an error into damage and faults of this machine.
 func (db *database) explain(err error) error {
-	if err == nil || errors.Is(err, ErrDamaged) || errors.Is(err, ErrConflict) {
+	if err == nil || errors.Is(err, ErrDamaged) || errors.Is(err, ErrFull) || errors.Is(err, ErrConflict) {
 		return err
 	}
 	code := 0
@@ -143,8 +171,10 @@ func (db *database) explain(err error) error {
 	case code == sqlite3.SQLITE_CORRUPT, code == sqlite3.SQLITE_NOTADB, code == sqlite3.SQLITE_ERROR, code == sqlite3.SQLITE_CONSTRAINT,
 		errors.Is(err, wire.ErrDamaged), db.retired.Load():
 		return db.damaged(err)
+	case db.mode == readWrite && (code == sqlite3.SQLITE_FULL || code == sqlite3.SQLITE_IOERR):
+		return fmt.Errorf("%w in %s: %w", ErrFull, filepath.Dir(db.path), err)
 	}
-	return fmt.Errorf("using the cache: %w", err)
+	return fmt.Errorf("using the cache in %s: %w", filepath.Dir(db.path), err)
 }
 
 // Decode reads a record that came from this file.
@@ -198,6 +228,9 @@ type transaction struct {
 }
 
 func (db *database) write(changes func(*transaction)) error {
+	if db.mode != readWrite {
+		return nil
+	}
 	tx, err := db.writer.Begin()
 	if err != nil {
 		return db.explain(err)

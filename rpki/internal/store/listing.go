@@ -97,9 +97,18 @@ func (s *Session) Read(files []File) ([][]byte, error) {
 func (s *Session) readMoved(f File) ([]byte, error) {
 	s.relocating.Lock()
 	defer s.relocating.Unlock()
-	if s.objects[f.Hash] == 0 {
+	// The ids known so far, and then twice afresh: a sweep beside this session
+	// may take the very copy that was found.
+	for range 3 {
+		f.Object = s.objects[f.Hash]
+		contents, err := s.objectsOf([]File{f})
+		if err != nil {
+			return nil, err
+		} else if sha256.Sum256(contents[0]) == f.Hash {
+			return contents[0], nil
+		}
 		s.objects = map[[32]byte]int64{}
-		err := s.EachFile(func(listed File) {
+		err = s.EachFile(func(listed File) {
 			if listed.Object != 0 {
 				s.objects[listed.Hash] = listed.Object
 			}
@@ -108,15 +117,7 @@ func (s *Session) readMoved(f File) ([]byte, error) {
 			return nil, err
 		}
 	}
-	f.Object = s.objects[f.Hash]
-	contents, err := s.objectsOf([]File{f})
-	if err != nil {
-		return nil, err
-	}
-	if sha256.Sum256(contents[0]) != f.Hash {
-		return nil, s.damaged(errors.New("an object is missing or does not have its hash"))
-	}
-	return contents[0], nil
+	return nil, s.damaged(errors.New("an object is missing or does not have its hash"))
 }
 
 // objectsOf returns what is stored under each file's id, or nil.
@@ -150,8 +151,12 @@ func (db *database) objectsOf(files []File) ([][]byte, error) {
 }
 
 // EachFile visits every file that was fetched or is in a last complete set.
-func (db *database) EachFile(visit func(File)) error {
-	return db.query("SELECT listing FROM folders UNION ALL SELECT listing FROM sets", nil, func(scan scanner) error {
+func (db *database) EachFile(visit func(File)) error { return db.eachFileOf(allListings, visit) }
+
+const allListings = "SELECT listing FROM folders UNION ALL SELECT listing FROM sets"
+
+func (db *database) eachFileOf(listings string, visit func(File)) error {
+	return db.query(listings, nil, func(scan scanner) error {
 		var list Listing
 		err := scanListing(scan, &list)
 		for _, f := range list {

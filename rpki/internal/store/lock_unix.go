@@ -6,11 +6,13 @@ import (
 	"errors"
 	"os"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
-func tryLock(file *os.File, exclusive bool) (bool, error) {
+func tryLock(file *os.File, mode lockMode) (bool, error) {
 	how := syscall.LOCK_SH
-	if exclusive {
+	if mode == exclusive {
 		how = syscall.LOCK_EX
 	}
 	err := syscall.Flock(int(file.Fd()), how|syscall.LOCK_NB)
@@ -18,4 +20,11 @@ func tryLock(file *os.File, exclusive bool) (bool, error) {
 		return false, nil
 	}
 	return err == nil, err
+}
+
+// isReadOnly asks without opening the file, since closing it again would drop
+// the locks that SQLite holds on it.
+func isReadOnly(path string) bool {
+	err := unix.Access(path, unix.W_OK)
+	return errors.Is(err, unix.EACCES) || errors.Is(err, unix.EROFS) || errors.Is(err, unix.EPERM)
 }

@@ -7,9 +7,9 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-func tryLock(file *os.File, exclusive bool) (bool, error) {
+func tryLock(file *os.File, mode lockMode) (bool, error) {
 	flags := uint32(windows.LOCKFILE_FAIL_IMMEDIATELY)
-	if exclusive {
+	if mode == exclusive {
 		flags |= windows.LOCKFILE_EXCLUSIVE_LOCK
 	}
 	err := windows.LockFileEx(windows.Handle(file.Fd()), flags, 0, 1, 0, new(windows.Overlapped))
@@ -17,4 +17,10 @@ func tryLock(file *os.File, exclusive bool) (bool, error) {
 		return false, nil
 	}
 	return err == nil, err
+}
+
+// isReadOnly goes by the attribute, which means nothing on a folder.
+func isReadOnly(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && !info.IsDir() && info.Mode()&0o200 == 0
 }

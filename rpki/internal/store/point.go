@@ -15,7 +15,7 @@ type Point struct {
 	Key        Key
 	ThisUpdate time.Time
 	NextUpdate time.Time
-	Head       []byte // the walker's own record
+	Head       []byte // package point's own record
 
 	// Where the CA stands, which tells a sweep whether it is still wanted.
 	Anchor         [20]byte
@@ -84,7 +84,7 @@ func (s *Session) queue(change func(*transaction)) error {
 	return s.Flush()
 }
 
-// Flush writes what Promote and PutProducts have queued.
+// Flush writes what has been queued.
 func (s *Session) Flush() error {
 	s.mu.Lock()
 	changes := s.pending
@@ -124,4 +124,11 @@ func (s *Session) Promote(p Point) error {
 // PutProducts queues a record of what a point's files were found to hold.
 func (s *Session) PutProducts(key Key, record []byte) error {
 	return s.queue(func(t *transaction) { t.exec("INSERT OR REPLACE INTO products VALUES (?, ?)", key[:], record) })
+}
+
+// RewriteHead queues another head for a point, if it still has that set.
+func (s *Session) RewriteHead(key, set Key, head []byte) error {
+	return s.queue(func(t *transaction) {
+		t.exec("UPDATE points SET head = ? WHERE key = ? AND file_set = ?", head, key[:], set[:])
+	})
 }

@@ -17,13 +17,18 @@ const (
 	RsyncFolder Kind = "rsync-folder" // by publication point, without subfolders
 	// LargeRRDP has no files. It records that a snapshot was over a budget.
 	LargeRRDP Kind = "rrdp-large"
+	// AnchorURI is one of a TAL's URIs. What it brings is stored only once judged.
+	AnchorURI Kind = "anchor-uri"
 	// A trust anchor's certificate is the State of these two, by key identifier.
 	AnchorFetched Kind = "anchor-fetched"
 	AnchorGood    Kind = "anchor-good"
 )
 
 // HasFiles reports whether the kind is a repository proper.
-func (k Kind) HasFiles() bool { return k == RRDP || k == RsyncModule || k == RsyncFolder }
+func (k Kind) HasFiles() bool { return k == RRDP || k.IsRsync() }
+
+// IsRsync reports whether the kind is a module or a folder.
+func (k Kind) IsRsync() bool { return k == RsyncModule || k == RsyncFolder }
 
 // A Name identifies what one fetch brings.
 type Name struct {
@@ -64,31 +69,6 @@ func (db *database) Repository(name Name) (Repository, error) {
 	return r, err
 }
 
-// A Copy is a folder as one repository had it when last fetched.
-type Copy struct {
-	Repository Name
-	FetchedAt  time.Time
-	Digest     [32]byte // of the listing; zero if the repository lacks the folder
-}
-
-// Copies returns a folder's copy in each of the named repositories that has
-// ever been fetched.
-func (db *database) Copies(folder string, names [3]Name) (copies []Copy, err error) {
-	const text = `SELECT name, fetched_at, digest FROM repositories
-		LEFT JOIN folders ON repository = id AND uri = ? WHERE name IN (?, ?, ?)`
-	err = db.query(text, []any{folder, names[0].String(), names[1].String(), names[2].String()}, func(scan scanner) error {
-		var name string
-		var fetched int64
-		var digest []byte
-		err := scan(&name, &fetched, &digest)
-		c := Copy{Repository: parseName(name), FetchedAt: time.Unix(0, fetched)}
-		copy(c.Digest[:], digest)
-		copies = append(copies, c)
-		return err
-	})
-	return copies, err
-}
-
 // Folder returns the files that a repository has in a folder.
 func (db *database) Folder(name Name, folder string) (Listing, error) {
 	return db.listing("SELECT listing FROM folders JOIN repositories ON repository = id WHERE name = ? AND uri = ?", name.String(), folder)
@@ -105,4 +85,31 @@ func (db *database) Folders(name Name) (map[string]Listing, error) {
 		folders[folder] = list
 		return err
 	})
+}
+
+func (db *database) repositories() (list []Repository, err error) {
+	err = db.query("SELECT name, fetched_at FROM repositories ORDER BY name", nil, func(scan scanner) error {
+		var name string
+		var fetched int64
+		err := scan(&name, &fetched)
+		list = append(list, Repository{Name: parseName(name), FetchedAt: time.Unix(0, fetched)})
+		return err
+	})
+	return list, err
+}
+
+// Contents sums up what a cache holds.
+type Contents struct {
+	Objects, Points int
+	Repositories    []Repository // without their State
+}
+
+// Contents counts what the cache holds.
+func (db *database) Contents() (c Contents, err error) {
+	err = db.query("SELECT (SELECT count(*) FROM objects), (SELECT count(*) FROM points WHERE file_set NOT NULL)", nil,
+		func(scan scanner) error { return scan(&c.Objects, &c.Points) })
+	if err == nil {
+		c.Repositories, err = db.repositories()
+	}
+	return c, err
 }

@@ -72,7 +72,7 @@ func TestAFileIsReadAfterASweepHasKeptAnotherCopyOfIt(t *testing.T) {
 	must(t, err)
 	must(t, stage(t, s, second, true, nil)())
 	s.End()
-	must(t, cache.Sweep(t.Context(), nil))
+	must(t, cache.Sweep(t.Context()))
 
 	for _, id := range []string{"free", "reused"} {
 		if contents, err := s.Read(remembered); err != nil || string(contents[0]) != "content" {

@@ -11,9 +11,9 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/wire"
 )
 
-// ErrConflict means that another process changed a repository while changes to
-// it were being fetched. Fetch again.
-var ErrConflict = errors.New("another process updated the repository meanwhile")
+// ErrConflict means that another run changed what this one was working from,
+// such as a repository whose deltas were being fetched. Start again.
+var ErrConflict = errors.New("another run updated the cache meanwhile")
 
 // A batch of objects is written once it is this large, so that no transaction
 // waits on the network, and memory does not grow with the snapshot.
@@ -36,6 +36,7 @@ type Stage struct {
 
 	filling, writing *batch
 	written          chan error // gives the result of writing; nil when idle
+	uncommitted      []idRange  // the objects written, which nothing names yet
 }
 
 type batch struct {
@@ -55,12 +56,13 @@ func (db *database) Stage(name Name) (*Stage, error) {
 }
 
 // PutState records a repository that has a state and no files.
-func (db *database) PutState(name Name, state []byte) error {
+func (db *database) PutState(name Name, state []byte, fetchedAt time.Time) error {
 	stage, err := db.Stage(name)
 	if err != nil {
 		return err
 	}
 	defer stage.Close()
+	stage.began = fetchedAt
 	return stage.Commit(Change{Complete: true, State: state})
 }
 
@@ -155,6 +157,9 @@ func (s *Stage) awaitWrite() error {
 	}
 	err := <-s.written
 	b := s.writing
+	if err == nil && len(b.hashes) > 0 {
+		s.uncommitted = append(s.uncommitted, idRange{b.firstID, b.firstID + int64(len(b.hashes)) - 1})
+	}
 	for i, hash := range b.hashes {
 		if s.objects[hash] == 0 {
 			s.objects[hash] = b.firstID + int64(i)
@@ -164,8 +169,13 @@ func (s *Stage) awaitWrite() error {
 	return err
 }
 
-// Close waits for writes under way. Objects never committed go at the next sweep.
-func (s *Stage) Close() { _ = s.awaitWrite() }
+// Close deletes what was written and not committed. If it cannot, a sweep will.
+func (s *Stage) Close() {
+	if _ = s.awaitWrite(); len(s.uncommitted) > 0 {
+		_ = s.db.deleteObjects(s.uncommitted)
+	}
+	s.uncommitted = nil
+}
 
 // A Change is the result of a fetch.
 type Change struct {
@@ -195,11 +205,12 @@ func (s *Stage) Commit(change Change) error {
 	if change.Complete || len(change.Folders)+len(change.Withdrawn) > 0 {
 		changed = 1
 	}
-	return s.db.write(func(t *transaction) {
+	overtaken := false
+	err := s.db.write(func(t *transaction) {
 		var id, version, fetched int64
 		t.get("SELECT version, fetched_at FROM repositories WHERE name = ?", []any{name}, &version, &fetched)
 		if version != s.Base.version {
-			if fetched >= s.began.UnixNano() {
+			if overtaken = fetched >= s.began.UnixNano(); overtaken {
 				return // the other fetch began later, and serves us too
 			}
 			if !change.Complete {
@@ -219,6 +230,11 @@ func (s *Stage) Commit(change Change) error {
 			t.putFolder(id, folder, folders[folder])
 		}
 	})
+	// After any other error the commit may yet have reached the disk.
+	if !overtaken && !errors.Is(err, ErrConflict) {
+		s.uncommitted = nil
+	}
+	return err
 }
 
 // merge returns the new listings of the folders that a partial change touches.

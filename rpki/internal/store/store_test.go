@@ -156,11 +156,11 @@ func TestASweepWaitsForSessionsAndKeepsTheLastCompleteSet(t *testing.T) {
 
 	brief, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 	defer cancel()
-	must(t, cache.Sweep(brief, nil))
+	must(t, cache.Sweep(brief))
 	wantObjects(t, s, len(many())+2)
 
 	s.End()
-	must(t, cache.Sweep(t.Context(), nil))
+	must(t, cache.Sweep(t.Context()))
 	wantObjects(t, s, 2)
 	if contents, err := s.Read(list); err != nil || string(contents[0]) != "kept by the point" {
 		t.Errorf("the last complete set reads %q, %v", contents, err)

@@ -3,12 +3,11 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"os"
 	"slices"
 	"time"
-
-	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
 
 const (
@@ -18,139 +17,166 @@ const (
 	sweepPatience = 2 * time.Second
 	// A point is forgotten altogether this long after its manifest went stale.
 	pointRetention = 90 * 24 * time.Hour
+	// A CRL is forgotten this long after its thisUpdate.
+	crlRetention = 400 * 24 * time.Hour
 )
 
-// A Census is what a complete run met.
-type Census struct {
-	Anchors map[[20]byte]bool
-	// Points has the point of every valid CA: true if it was usable, so that
-	// the run met its children too.
-	Points       map[Key]bool
-	Repositories map[Name]bool
+// Usage tells whether a sweep is worth its time.
+type Usage struct {
+	SweepIsDue bool  // the last one was long ago
+	Bytes      int64 // of the file, once its log has been written back
 }
 
-// RepositoriesOf names the three fetches that can bring a publication point.
-func RepositoriesOf(notify, folder string) [3]Name {
-	u, _ := uri.Parse(folder)
-	return [3]Name{{RRDP, notify}, {RsyncModule, u.Module().String()}, {RsyncFolder, folder}}
+// Usage returns the zero Usage for a cache that cannot be swept.
+func (db *database) Usage() (u Usage, err error) {
+	if db.mode != readWrite {
+		return u, nil
+	}
+	err = db.query("SELECT abs(unixepoch() - swept_at) > ?, page_count * page_size FROM housekeeping, pragma_page_count, pragma_page_size",
+		[]any{int64(sweepInterval.Seconds())}, func(scan scanner) error { return scan(&u.SweepIsDue, &u.Bytes) })
+	return u, err
 }
 
-// SweepIsDue reports whether the last sweep was long ago.
-func (db *database) SweepIsDue() (due bool, err error) {
-	err = db.query("SELECT abs(unixepoch() - swept_at) > ? FROM housekeeping", []any{int64(sweepInterval.Seconds())},
-		func(scan scanner) error { return scan(&due) })
-	return due, err
-}
-
-// Sweep reclaims the objects that nothing refers to. Given a census, it first
-// lets go of the CAs under those anchors that are gone, and of the repositories
-// that no remaining CA names. The caller's own sessions must have ended.
-func (c *Cache) Sweep(ctx context.Context, census *Census) error {
+// Sweep reclaims the objects that nothing refers to, if it can soon have the
+// cache to itself. The caller's own sessions must have ended.
+func (c *Cache) Sweep(ctx context.Context) error {
 	patience, cancel := context.WithTimeout(ctx, sweepPatience)
 	defer cancel()
-	s, err := c.begin(patience, true)
+	s, err := c.beginAlone(patience)
 	if errors.Is(err, context.DeadlineExceeded) {
 		return nil
 	} else if err != nil {
 		return err
 	}
 	defer s.End()
-	if census != nil {
-		if err := s.prune(census); err != nil {
-			return err
-		}
+	return errors.Join(os.RemoveAll(c.StagingDir()), s.sweepAlone())
+}
+
+func (db *database) sweepAlone() error {
+	if _, err := db.startRetaining(); err != nil {
+		return err
 	}
-	err = s.write(func(t *transaction) {
+	return db.finishSweep(math.MaxInt64)
+}
+
+// SweepBesideSessions is Sweep for a cache that is never idle. It waits for the
+// sessions that are open now, and holds up none.
+//
+// A later session can know only of objects that it writes itself, and of those in
+// a listing that was in force at some time since this call. So every listing that
+// is replaced meanwhile is retained, and counts as in use.
+func (c *Cache) SweepBesideSessions(ctx context.Context) error {
+	only, err := c.lock(ctx, sweepLock, exclusive)
+	if err != nil {
+		return err
+	}
+	defer only.Close()
+	use, err := c.lock(ctx, useLock, shared)
+	if err != nil {
+		return err
+	}
+	s, err := c.sessionUnder(ctx, use)
+	if err != nil {
+		return err
+	}
+	defer s.End()
+	fence, err := s.startRetaining()
+	if err != nil {
+		return err
+	}
+	if err := c.outwait(ctx); err != nil {
+		return errors.Join(err, s.write(stopRetaining))
+	}
+	return s.finishSweep(fence)
+}
+
+var retainers = []struct{ name, body string }{
+	{"retain_replaced_folder", `BEFORE INSERT ON folders BEGIN
+		INSERT INTO retained (listing) SELECT listing FROM folders WHERE repository = new.repository AND uri = new.uri; END`},
+	{"retain_deleted_folder", "BEFORE DELETE ON folders BEGIN INSERT INTO retained (listing) VALUES (old.listing); END"},
+	{"retain_replaced_set", "BEFORE UPDATE ON points BEGIN INSERT INTO retained (file_set) VALUES (old.file_set); END"},
+	{"retain_deleted_set", "BEFORE DELETE ON points BEGIN INSERT INTO retained (file_set) VALUES (old.file_set); END"},
+}
+
+// startRetaining returns the id of an empty object, above which all later ones
+// will lie, whatever a failed fetch deletes.
+func (db *database) startRetaining() (fence int64, err error) {
+	err = db.write(func(t *transaction) {
+		stopRetaining(t) // a sweep may have been killed
 		t.exec("DELETE FROM points WHERE next_update < ?", time.Now().Add(-pointRetention).Unix())
-		const live = "(SELECT file_set FROM points WHERE file_set NOT NULL)"
+		t.exec("CREATE TABLE retained (file_set BLOB, listing BLOB)")
+		for _, r := range retainers {
+			t.exec(fmt.Sprint("CREATE TRIGGER ", r.name, " ", r.body))
+		}
+		t.get("INSERT INTO objects (data) VALUES (x'') RETURNING id", nil, &fence)
+	})
+	return fence, err
+}
+
+func stopRetaining(t *transaction) {
+	for _, r := range retainers {
+		t.exec("DROP TRIGGER IF EXISTS " + r.name)
+	}
+	t.exec("DROP TABLE IF EXISTS retained")
+}
+
+// finishSweep deletes what is not in use, but no object above lastID.
+func (db *database) finishSweep(lastID int64) error {
+	err := db.write(func(t *transaction) {
+		const live = "(SELECT file_set FROM points WHERE file_set NOT NULL UNION SELECT file_set FROM retained WHERE file_set NOT NULL)"
 		t.exec("DELETE FROM sets WHERE key NOT IN " + live)
 		t.exec("DELETE FROM spans WHERE file_set NOT IN " + live)
 		t.exec("DELETE FROM products WHERE key NOT IN (SELECT key FROM points WHERE file_set NOT NULL)")
+		t.exec(crlsSchema)
+		t.exec("DELETE FROM crls WHERE this_update < ?", time.Now().Add(-crlRetention).Unix())
 		t.exec("UPDATE housekeeping SET swept_at = unixepoch()")
 	})
 	if err != nil {
 		return err
 	}
-	return errors.Join(s.dropOrphans(), os.RemoveAll(c.StagingDir()))
-}
-
-type standing struct {
-	anchor       [20]byte
-	parent       Key
-	repositories [3]Name
-}
-
-func (db *database) prune(census *Census) error {
-	unmet := map[Key]standing{}
-	err := db.query("SELECT key, anchor, parent, notify, folder FROM points WHERE file_set NOT NULL", nil, func(scan scanner) error {
-		var rawKey, anchor, parent []byte
-		var notify, folder string
-		err := scan(&rawKey, &anchor, &parent, &notify, &folder)
-		var key Key
-		var s standing
-		copy(key[:], rawKey)
-		copy(s.anchor[:], anchor)
-		copy(s.parent[:], parent)
-		if _, met := census.Points[key]; !met {
-			s.repositories = RepositoriesOf(notify, folder)
-			unmet[key] = s
-		}
-		return err
-	})
+	live, err := db.objectsIn(allListings + " UNION ALL SELECT listing FROM retained WHERE listing NOT NULL")
 	if err != nil {
 		return err
 	}
-	repositories, err := db.repositories()
-	if err != nil {
+	if err := db.write(stopRetaining); err != nil {
 		return err
 	}
-	return db.write(func(t *transaction) {
-		for key, s := range unmet {
-			if census.Anchors[s.anchor] && !behindOutage(s, unmet, census) {
-				t.exec("UPDATE points SET file_set = NULL WHERE key = ?", key[:])
-				continue
-			}
-			for _, name := range s.repositories {
-				census.Repositories[name] = true
-			}
-		}
-		for _, r := range repositories {
-			if !census.Repositories[r.Name] && r.Name.Kind != AnchorFetched && r.Name.Kind != AnchorGood {
-				t.exec("DELETE FROM folders WHERE repository = (SELECT id FROM repositories WHERE name = ?)", r.Name.String())
-				t.exec("DELETE FROM repositories WHERE name = ?", r.Name.String())
-			}
-		}
-	})
+	return db.deleteObjects(gaps(live, lastID))
 }
 
-// behindOutage reports whether the run missed a CA only because the point of
-// one of its ancestors was unusable.
-func behindOutage(s standing, unmet map[Key]standing, census *Census) bool {
-	for range len(unmet) { // parents recorded at different times could form a ring
-		if usable, met := census.Points[s.parent]; met {
-			return !usable
+// objectsIn returns the ids that the listings of a query name, in order.
+func (db *database) objectsIn(listings string) (ids []int64, err error) {
+	err = db.eachFileOf(listings, func(f File) {
+		if f.Object != 0 {
+			ids = append(ids, f.Object)
 		}
-		var known bool
-		if s, known = unmet[s.parent]; !known {
+	})
+	slices.Sort(ids)
+	return slices.Compact(ids), err
+}
+
+// An idRange is objects from first to last. Deleting by range spares reading them.
+type idRange struct{ first, last int64 }
+
+// gaps returns the ids up to lastID that are not among the ascending ids.
+func gaps(ids []int64, lastID int64) (unused []idRange) {
+	next := int64(1)
+	for _, id := range ids {
+		if id > lastID {
 			break
+		} else if id > next {
+			unused = append(unused, idRange{next, id - 1})
 		}
+		next = id + 1
 	}
-	return false
+	return append(unused, idRange{next, lastID})
 }
 
-// dropOrphans deletes the gaps between the objects in use, which spares reading
-// the objects themselves.
-func (db *database) dropOrphans() error {
-	live := []int64{0, math.MaxInt64}
-	if err := db.EachFile(func(f File) { live = append(live, f.Object) }); err != nil {
-		return err
-	}
-	slices.Sort(live)
+// deleteObjects also gives their space back to the disk.
+func (db *database) deleteObjects(ranges []idRange) error {
 	err := db.write(func(t *transaction) {
-		for i, id := range live[1:] {
-			if id-live[i] > 1 {
-				t.exec("DELETE FROM objects WHERE id > ? AND id < ?", live[i], id)
-			}
+		for _, r := range ranges {
+			t.exec("DELETE FROM objects WHERE id BETWEEN ? AND ?", r.first, r.last)
 		}
 	})
 	if err != nil {
@@ -166,31 +192,4 @@ func (db *database) dropOrphans() error {
 		more = rows.Next()
 	}
 	return db.explain(rows.Err())
-}
-
-func (db *database) repositories() (list []Repository, err error) {
-	err = db.query("SELECT name, fetched_at FROM repositories ORDER BY name", nil, func(scan scanner) error {
-		var name string
-		var fetched int64
-		err := scan(&name, &fetched)
-		list = append(list, Repository{Name: parseName(name), FetchedAt: time.Unix(0, fetched)})
-		return err
-	})
-	return list, err
-}
-
-// Contents sums up what a cache holds.
-type Contents struct {
-	Objects, Points int
-	Repositories    []Repository // without their State
-}
-
-// Contents counts what the cache holds.
-func (db *database) Contents() (c Contents, err error) {
-	err = db.query("SELECT (SELECT count(*) FROM objects), (SELECT count(*) FROM points WHERE file_set NOT NULL)", nil,
-		func(scan scanner) error { return scan(&c.Objects, &c.Points) })
-	if err == nil {
-		c.Repositories, err = db.repositories()
-	}
-	return c, err
 }

@@ -59,7 +59,7 @@ func (c *Codec) take(n int) []byte {
 }
 
 // Int codes an integer.
-func Int[T ~int | ~int64 | ~uint32](c *Codec, v *T) {
+func Int[T ~int | ~int64 | ~uint8 | ~uint32](c *Codec, v *T) {
 	if !c.reading {
 		c.buf = binary.AppendVarint(c.buf, int64(*v))
 		return

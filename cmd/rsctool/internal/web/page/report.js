@@ -133,12 +133,14 @@ function chainLink(tone, role, name, outcome, ...details) {
     ...details));
 }
 
+const transports = { rrdp: " by RRDP", rsync: " by unauthenticated rsync", mirror: " from the mirror" };
+
 function renderChain({ chain, checklist, anchor, verdict }) {
   const links = chain.map((link, i) => {
     const [tone, outcome] = !link.failed ? ["good", "Valid"] : verdict === "undetermined" ? ["warn", "No current data"] : ["bad", "Failed"];
     return chainLink(tone, i === 0 ? "Trust anchor " : "CA ", i === 0 ? anchor : shortKey(link.ski), outcome,
       element("p", "detail", link.uri),
-      link.fetched_at && element("p", "detail", `fetched ${minute(link.fetched_at)}`));
+      link.fetched_at && element("p", "detail", `${link.standing}, fetched ${minute(link.fetched_at)}${transports[link.transport] ?? ""}`));
   });
   const broken = chain.some((link) => link.failed);
   const issuerMissing = chain.length > 0 && chain.at(-1).ski !== checklist.aki;

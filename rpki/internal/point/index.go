@@ -1,4 +1,4 @@
-package rpki
+package point
 
 import (
 	"bytes"
@@ -58,15 +58,18 @@ func claimsOf(cert *object.Certificate, file store.File) intervals {
 	return claims
 }
 
-func buildIndex(ctx context.Context, p *point) ([]store.Span, error) {
+func (s *Set) buildIndex(ctx context.Context) error {
+	if !s.examined || s.indexed {
+		return nil
+	}
 	var children []store.File
-	for _, f := range p.files {
+	for _, f := range s.files {
 		if strings.HasSuffix(f.Name, ".cer") {
 			children = append(children, f)
 		}
 	}
 	claims := make([]intervals, len(children))
-	err := readEach(ctx, p.read, children, func(i int, data []byte) {
+	err := readEach(ctx, s.Read, children, func(i int, data []byte) {
 		if cert, _ := object.ParseCertificate(data); cert != nil && cert.Role != object.RoleRouter {
 			claims[i] = claimsOf(cert, children[i])
 		}
@@ -78,35 +81,40 @@ func buildIndex(ctx context.Context, p *point) ([]store.Span, error) {
 		last := slices.MaxFunc(part, func(a, b interval) int { return bytes.Compare(a.last, b.last) }).last
 		spans = append(spans, store.Span{First: part[0].first, Last: last, Children: wire.Encode(part.fields)})
 	}
-	return spans, err
+	s.index, s.indexed = spans, err == nil
+	s.bounds = wire.Encode(func(c *wire.Codec) { wire.List(c, &s.index, boundsFields) })
+	return err
 }
 
-// childrenWithKey returns the certificates at a point that are for a key.
-func (w *walk) childrenWithKey(p *point, key object.KeyID) (store.Listing, error) {
+// ChildrenWithKey returns the certificates that are for a key.
+func (s *Set) ChildrenWithKey(ctx context.Context, key object.KeyID) (store.Listing, error) {
 	value := indexValue(keyFamily, key[:])
-	return w.lookUp(p, value, value)
+	return s.lookUp(ctx, value, value)
 }
 
-// childrenHolding returns the certificates at a point that may hold all of want.
-func (w *walk) childrenHolding(p *point, want resources.Set) (store.Listing, error) {
+// ChildrenHolding returns the certificates that may hold all of want.
+func (s *Set) ChildrenHolding(ctx context.Context, want resources.Set) (store.Listing, error) {
 	for _, f := range slices.Backward(families[:]) {
 		for first, last := range want.Bounds(f) {
-			return w.lookUp(p, indexValue(byte(f), first), indexValue(byte(f), last))
+			return s.lookUp(ctx, indexValue(byte(f), first), indexValue(byte(f), last))
 		}
 	}
 	return nil, nil
 }
 
-func (w *walk) lookUp(p *point, first, last []byte) (children store.Listing, err error) {
+func (s *Set) lookUp(ctx context.Context, first, last []byte) (children store.Listing, err error) {
+	if err := s.buildIndex(ctx); err != nil {
+		return nil, err
+	}
 	var records [][]byte
 	decode := wire.Decode
-	if !p.examined {
-		decode = w.session.Decode
-		if records, err = w.session.Spans(p.set, first); err != nil {
+	if !s.examined {
+		decode = s.memory.Decode
+		if records, err = s.memory.Spans(s.key, first); err != nil {
 			return nil, err
 		}
 	}
-	for _, span := range p.index {
+	for _, span := range s.index {
 		if includes(span, first) {
 			records = append(records, span.Children)
 		}
@@ -122,11 +130,11 @@ func (w *walk) lookUp(p *point, first, last []byte) (children store.Listing, err
 			}
 		}
 	}
-	if len(children) == 0 && !p.examined {
-		return nil, w.checkSpans(p, first, len(records))
+	if !s.examined {
+		err = s.checkSpans(first, len(records))
 	}
 	children.Sort()
-	return children, nil
+	return children, err
 }
 
 func includes(span store.Span, value []byte) bool {
@@ -141,8 +149,8 @@ func boundsFields(span *store.Span, c *wire.Codec) {
 // checkSpans makes sure that the cache gave every span that includes a value. No
 // checksum guards the columns it selects by, and a lost span would be taken for
 // a CA that does not exist.
-func (w *walk) checkSpans(p *point, value []byte, given int) error {
-	return w.session.Decode(p.bounds, func(c *wire.Codec) {
+func (s *Set) checkSpans(value []byte, given int) error {
+	return s.memory.Decode(s.bounds, func(c *wire.Codec) {
 		var spans []store.Span
 		wire.List(c, &spans, boundsFields)
 		if len(slices.DeleteFunc(spans, func(span store.Span) bool { return !includes(span, value) })) != given {

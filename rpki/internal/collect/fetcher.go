@@ -1,0 +1,211 @@
+package collect
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rsctool/rsctool/rpki/internal/fetch"
+	"github.com/rsctool/rsctool/rpki/internal/store"
+)
+
+// How many fetches run at once.
+const (
+	parallelHTTPS = 32
+	parallelRsync = 16
+)
+
+// A Transport brings in bytes, as [fetch.Client] does.
+type Transport interface {
+	Get(ctx context.Context, uri string, allowPrivate bool) ([]byte, error)
+	RRDP(ctx context.Context, req fetch.RRDPRequest) (*fetch.Update, error)
+	Rsync(ctx context.Context, req fetch.RsyncRequest) (*fetch.Update, error)
+}
+
+// Config says what a Fetcher may do.
+type Config struct {
+	Offline           bool
+	NoRRDP, NoRsync   bool
+	AllowPrivateHosts bool
+	Refresh           time.Duration
+	Timeout           time.Duration // of one fetch
+}
+
+// A Fetcher moves repositories into the cache. It remembers each attempt, so
+// that runs share fetches and a dead repository is not asked again and again.
+// A fetch belongs to the fetcher, and outlives a run that stops waiting.
+type Fetcher struct {
+	config    Config
+	transport Transport
+	cache     *store.Cache
+
+	running      sync.WaitGroup
+	https, rsync chan struct{}
+	serving      atomic.Int32
+	ended        atomic.Uint64
+
+	mu         sync.Mutex
+	closed     bool
+	attempts   map[attemptKey]*attempt
+	successes  map[store.Name]*attempt
+	generation int // of the cache that the attempts went into
+
+	retryMu sync.Mutex
+	retries map[Place]int
+}
+
+// An attempt's results may be read once done is closed.
+type attempt struct {
+	done   chan struct{}
+	cancel context.CancelCauseFunc
+	began  time.Time
+	why    reason
+
+	ended    time.Time
+	data     []byte // of an anchor's certificate
+	warnings []string
+	failure  error // the repository's
+	failures int   // in a row, this one included
+	fault    error // this machine's
+}
+
+func (a *attempt) isDone() bool {
+	select {
+	case <-a.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// New returns a Fetcher. It does no work.
+func New(config Config, transport Transport, cache *store.Cache) *Fetcher {
+	return &Fetcher{
+		config: config, transport: transport, cache: cache,
+		https: make(chan struct{}, parallelHTTPS), rsync: make(chan struct{}, parallelRsync),
+		attempts: map[attemptKey]*attempt{}, successes: map[store.Name]*attempt{}, retries: map[Place]int{},
+	}
+}
+
+// Close ends the fetches under way, and begins no other.
+func (f *Fetcher) Close() {
+	f.mu.Lock()
+	f.closed = true
+	f.mu.Unlock()
+	f.Abandon(context.Canceled)
+	f.running.Wait()
+}
+
+// Abandon ends the fetches under way with a fault.
+func (f *Fetcher) Abandon(cause error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, a := range f.attempts {
+		a.cancel(cause)
+	}
+}
+
+// Serve tells the fetcher that its process is a lasting one, until stop is called.
+func (f *Fetcher) Serve() (stop func()) {
+	f.serving.Add(1)
+	return func() { f.serving.Add(-1) }
+}
+
+// Ended counts the fetches that have ended, each of which may have brought news.
+func (f *Fetcher) Ended() uint64 { return f.ended.Load() }
+
+func (f *Fetcher) lastSuccess(name store.Name) *attempt {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.successes[name]
+}
+
+func (f *Fetcher) retriesAt(place Place) int {
+	f.retryMu.Lock()
+	defer f.retryMu.Unlock()
+	return f.retries[place]
+}
+
+func (f *Fetcher) noteRetry(place Place, n int) {
+	const maxTroubledPoints = 100_000
+	f.retryMu.Lock()
+	defer f.retryMu.Unlock()
+	if n == 0 {
+		delete(f.retries, place)
+		return
+	} else if len(f.retries) >= maxTroubledPoints {
+		clear(f.retries)
+	}
+	f.retries[place] = n
+}
+
+// join returns the latest attempt at a job, unless that has ended and due gives a
+// reason for another.
+func (f *Fetcher) join(j job, due func(last *attempt) reason) *attempt {
+	generation := f.cache.Generation()
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if generation > f.generation {
+		f.generation = generation
+		clear(f.successes)
+		for key, a := range f.attempts {
+			if a.isDone() {
+				delete(f.attempts, key)
+			}
+		}
+	}
+	last := f.attempts[j.attemptKey]
+	if last != nil && !last.isDone() {
+		return last
+	} else if last != nil && last.fault != nil {
+		last = nil
+	}
+	why := due(last)
+	if why == notDue {
+		return last
+	}
+	ctx, cancel := context.WithCancelCause(context.Background())
+	a := &attempt{done: make(chan struct{}), cancel: cancel, began: time.Now(), why: why}
+	if f.closed {
+		a.fault = context.Canceled
+		close(a.done)
+		return a
+	}
+	if last != nil {
+		a.failures = last.failures
+	}
+	f.attempts[j.attemptKey] = a
+	f.running.Go(func() {
+		defer cancel(nil)
+		f.attempt(ctx, j, a)
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		if a.ended, a.failures = time.Now(), a.failures+1; a.failure == nil && a.fault == nil {
+			a.failures, f.successes[j.name] = 0, a
+		}
+		f.ended.Add(1)
+		close(a.done)
+	})
+	return a
+}
+
+func (f *Fetcher) attempt(ctx context.Context, j job, a *attempt) {
+	slots := f.https
+	if j.name.Kind.IsRsync() {
+		slots = f.rsync
+	}
+	slots <- struct{}{}
+	defer func() { <-slots }()
+	for range 5 {
+		if a.fault = j.run(ctx, a); !errors.Is(a.fault, store.ErrConflict) {
+			break
+		}
+	}
+	if errors.Is(a.fault, store.ErrConflict) {
+		a.failure, a.fault = a.fault, nil
+	} else if ctx.Err() != nil && (a.failure != nil || a.fault != nil) {
+		a.fault = context.Cause(ctx)
+	}
+}

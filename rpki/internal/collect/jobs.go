@@ -1,0 +1,199 @@
+package collect
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"path"
+	"time"
+
+	"github.com/rsctool/rsctool/rpki/internal/fetch"
+	"github.com/rsctool/rsctool/rpki/internal/store"
+	"github.com/rsctool/rsctool/rpki/internal/uri"
+	"github.com/rsctool/rsctool/rpki/object"
+)
+
+// A job is one thing to fetch.
+type job struct {
+	attemptKey
+	// repository is what the job counts as, against the limit on repositories.
+	repository store.Name
+	// run fills in the attempt, and returns a fault of this machine.
+	run func(context.Context, *attempt) error
+}
+
+type attemptKey struct {
+	name    store.Name
+	private bool
+	pace    pace
+}
+
+// A pace tells whether a fetch has a budget, which a later one may go without.
+type pace int
+
+const (
+	patient pace = iota
+	hurried
+)
+
+func (j job) isShortCut() bool { return j.pace == hurried && j.name.Kind.IsRsync() }
+
+func (e *Errand) key(name store.Name, p pace) attemptKey {
+	return attemptKey{name, e.run.config.AllowPrivateHosts || e.place.Anchor.isPrivate(), p}
+}
+
+func (e *Errand) anchorJob(location string) job {
+	f, key := e.run.Fetcher, e.key(store.Name{Kind: store.AnchorURI, URI: location}, patient)
+	return job{attemptKey: key, run: func(ctx context.Context, a *attempt) error {
+		data, err := f.transport.Get(ctx, location, key.private)
+		if isLocal(err) {
+			return err
+		}
+		a.data, a.failure = append([]byte{}, data...), err
+		return nil
+	}}
+}
+
+func isLocal(err error) bool {
+	_, local := errors.AsType[*fetch.LocalError](err)
+	return local
+}
+
+// A staging is a stage that remembers whether the cache failed, to tell that
+// apart from a failure of the repository.
+type staging struct {
+	*store.Stage
+	session *store.Session
+	why     reason
+	fault   error
+}
+
+func (s *staging) local(err error) error {
+	if err != nil {
+		s.fault = err
+	}
+	return err
+}
+
+func (s *staging) put(hash fetch.Hash, data []byte) error { return s.local(s.Put(hash, data)) }
+
+// intoCache makes a job's run of a function that fetches into a stage.
+func (f *Fetcher) intoCache(name store.Name, pull func(context.Context, *staging) (*fetch.Update, error)) func(context.Context, *attempt) error {
+	return func(ctx context.Context, a *attempt) (err error) {
+		stage := &staging{why: a.why}
+		if stage.session, err = f.cache.Begin(ctx); err != nil {
+			return err
+		}
+		defer stage.session.End()
+		if stage.Stage, err = stage.session.Stage(name); err != nil {
+			return err
+		}
+		defer stage.Close()
+		var update *fetch.Update
+		switch update, a.failure = pull(ctx, stage); {
+		case stage.fault != nil:
+			return stage.fault
+		case isLocal(a.failure):
+			return a.failure
+		case a.failure != nil:
+			return nil
+		}
+		change := store.Change{Complete: update.Complete, Withdrawn: update.Withdrawn, Folders: map[string]store.Listing{}}
+		for _, file := range update.Files {
+			folder, base := uri.Split(file.URI)
+			change.Folders[folder] = append(change.Folders[folder], store.File{Name: base, Hash: file.Hash, ModTime: file.ModTime})
+		}
+		if a.warnings = update.Warnings; name.Kind == store.RRDP {
+			if change.State, err = json.Marshal(update.State); err != nil {
+				return err
+			}
+		}
+		return stage.Commit(change)
+	}
+}
+
+func (e *Errand) rrdpJob(p pace) job {
+	f, key := e.run.Fetcher, e.key(store.Name{Kind: store.RRDP, URI: e.place.Notify}, p)
+	return job{key, key.name, f.intoCache(key.name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
+		request := fetch.RRDPRequest{
+			Notify: key.name.URI, AllowPrivate: key.private, Now: time.Now(), Sink: stage.put,
+			Held: func(fileURI string) (fetch.Hash, bool, error) {
+				hash, ok, err := stage.Held(fileURI)
+				return hash, ok, stage.local(err)
+			},
+		}
+		if json.Unmarshal(stage.Base.State, &request.State) != nil {
+			request.State = fetch.State{}
+		}
+		if p == hurried {
+			request.SnapshotBudget = hurriedSnapshot
+		}
+		return f.transport.RRDP(ctx, request)
+	})}
+}
+
+// rsyncJob fetches the module for a walk of everything, and otherwise the folder.
+func (e *Errand) rsyncJob(scope Scope, p pace) job {
+	names := store.RepositoriesOf(e.place.Notify, e.place.Repository)
+	module, name := names[1], names[2]
+	if scope == Everything {
+		name = module
+	}
+	// It starts from the files last fetched, so that only changes travel.
+	var seed store.Name
+	for _, held := range e.copies {
+		if seed == (store.Name{}) && (name != module || held.Repository.Kind != store.RsyncFolder) {
+			seed = held.Repository
+		}
+	}
+	f, key := e.run.Fetcher, e.key(name, p)
+	return job{key, module, f.intoCache(name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
+		request := fetch.RsyncRequest{Folder: name.URI, Recursive: name == module, AllowPrivate: key.private, Sink: stage.put}
+		if p == hurried {
+			request.ConnectTimeout = hurriedConnect
+		}
+		if seed != (store.Name{}) && stage.why == asRoutine {
+			request.Seed = func(put func(string, time.Time, []byte) error) error {
+				return sow(stage.session, stage, seed, request, put)
+			}
+		}
+		return f.transport.Rsync(ctx, request)
+	})}
+}
+
+// sow hands held files to rsync, which skips those of the same size and time.
+// Manifests and CRLs change without changing size, so they always travel.
+func sow(session *store.Session, stage *staging, seed store.Name, request fetch.RsyncRequest, put func(string, time.Time, []byte) error) error {
+	folders := map[string]store.Listing{}
+	var err error
+	if request.Recursive {
+		folders, err = session.Folders(seed)
+	} else {
+		folders[request.Folder], err = session.Folder(seed, request.Folder)
+	}
+	if err != nil {
+		return stage.local(err)
+	}
+	for folder, files := range folders {
+		for _, file := range files {
+			if ext := path.Ext(file.Name); ext == ".mft" || ext == ".crl" || file.Object == 0 {
+				continue
+			}
+			contents, err := session.Read([]store.File{file})
+			if err != nil {
+				return stage.local(err)
+			}
+			modTime := time.Unix(file.ModTime, 0)
+			if file.ModTime == 0 {
+				modTime = object.Timestamp(contents[0])
+			}
+			if modTime.IsZero() {
+				continue
+			}
+			if err := put(folder+file.Name, modTime, contents[0]); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,142 @@
+package point
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rsctool/rsctool/rpki/cir"
+	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/internal/store"
+	"github.com/rsctool/rsctool/rpki/internal/wire"
+	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/rpki/resources"
+)
+
+// rulesVersion is written into every conclusion that the cache remembers. Raise
+// it whenever a check or the layout of such a record changes: the conclusions
+// are then drawn again from the files, which stay.
+const rulesVersion = 3
+
+// A head is what a manifest and its CRL say that holds at any time and under
+// any rules. Time and revocation are judged from it on every run.
+type head struct {
+	// These are part of the cache's format, and every release can read them.
+	Manifest object.Hash
+	Number   object.Number
+	object.Updates
+	key       store.Key // of the set
+	FetchedAt time.Time
+	rules     int
+
+	Via          cir.Source
+	digest       [32]byte   // of the copy in which the set was found
+	outranked    [][32]byte // the digests of other copies, found to be no newer
+	ManifestSize int
+	ee           object.Validity
+	crlName      string
+	crl          object.Updates
+	revoked      serials
+	HasROAs      bool
+	bounds       []byte // of the index's spans: a record
+	findings     finding.List
+}
+
+func (h *head) fields(c *wire.Codec) {
+	c.Array(h.Manifest[:])
+	c.Array(h.Number[:])
+	c.Time(&h.ThisUpdate)
+	c.Time(&h.NextUpdate)
+	c.Array(h.key[:])
+	c.Time(&h.FetchedAt)
+	if wire.Int(c, &h.rules); h.rules != rulesVersion {
+		return
+	}
+	wire.Int(c, &h.Via)
+	c.Array(h.digest[:])
+	wire.List(c, &h.outranked, func(digest *[32]byte, c *wire.Codec) { c.Array(digest[:]) })
+	wire.Int(c, &h.ManifestSize)
+	validityFields(c, &h.ee)
+	wire.Bytes(c, &h.crlName)
+	c.Time(&h.crl.ThisUpdate)
+	c.Time(&h.crl.NextUpdate)
+	wire.Bytes(c, &h.revoked)
+	c.Bool(&h.HasROAs)
+	wire.Bytes(c, &h.bounds)
+	wire.List(c, &h.findings, findingFields)
+}
+
+// judge returns all the findings about the set at a time.
+func (h *head) judge(ca *CA, now time.Time) finding.List {
+	found := h.CheckManifest(now)
+	if len(found) == 0 {
+		found = h.ee.Check(object.RoleEE, now)
+	}
+	if stale := h.crl.CheckCRL(now); len(stale) > 0 {
+		found = append(found, stale.At(ca.Repository+h.crlName)...)
+	}
+	return append(found, h.findings...)
+}
+
+// Expires returns when the manifest or the CRL runs out.
+func (h *head) Expires() time.Time {
+	return slices.MinFunc([]time.Time{h.NextUpdate, h.ee.NotAfter, h.crl.NextUpdate}, time.Time.Compare)
+}
+
+// A Set is one CA's files: a manifest, and all that it lists.
+type Set struct {
+	head
+	Read store.Reader
+
+	ca     *CA
+	memory *store.Session // nil without a cache
+	// files holds the manifest too. A set that was remembered, rather than
+	// examined in this walk, leaves its files and its index in the cache.
+	files    store.Listing
+	index    []store.Span
+	examined bool
+	indexed  bool
+	// absent has the listed files that the copy lacks. A set that is used has
+	// none, unless a slim recording left them out.
+	absent []string
+}
+
+// Files returns the manifest and the listed files.
+func (s *Set) Files() (store.Listing, error) {
+	if s.examined {
+		return s.files, nil
+	}
+	return s.memory.Files(s.key)
+}
+
+// Lacks reports whether a listed file with a suffix is not at hand.
+func (s *Set) Lacks(suffix string) bool {
+	return slices.ContainsFunc(s.absent, func(name string) bool { return strings.HasSuffix(name, suffix) })
+}
+
+// CRLURI returns the URI of the CRL that the manifest lists.
+func (s *Set) CRLURI() string { return s.ca.Repository + s.crlName }
+
+func validityFields(c *wire.Codec, v *object.Validity) {
+	c.Time(&v.NotBefore)
+	c.Time(&v.NotAfter)
+}
+
+func findingFields(f *finding.Finding, c *wire.Codec) {
+	wire.Bytes(c, &f.Severity)
+	wire.Bytes(c, &f.Code)
+	wire.Bytes(c, &f.Message)
+	wire.Bytes(c, &f.URI)
+	wire.Bytes(c, &f.RFC)
+}
+
+func delegationFields(c *wire.Codec, d *resources.Delegation) {
+	ip, as := d.MarshalDER()
+	wire.Bytes(c, &ip)
+	wire.Bytes(c, &as)
+	if c.Reading() {
+		var err error
+		*d, err = resources.ParseDER(ip, as)
+		c.Check(err)
+	}
+}

@@ -1,0 +1,246 @@
+package point
+
+import (
+	"context"
+	"net/netip"
+	"path"
+	"slices"
+
+	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/internal/store"
+	"github.com/rsctool/rsctool/rpki/internal/wire"
+	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/rpki/resources"
+)
+
+// A Product is one listed file, checked in all that cannot change: its profile
+// and its signatures under its CA's key. Its dates, its revocation and whether
+// its CA holds its resources are for Judge, on every run.
+type Product struct {
+	File     store.File
+	Kind     Kind
+	findings finding.List
+
+	// These are of the certificate, or the EE certificate.
+	Serial    object.Number
+	Validity  object.Validity
+	Resources resources.Delegation
+
+	CA        *Facts
+	ROA       *object.ROAContent
+	ASPA      *object.ASPAContent // without providers if they are over the limit
+	RouterKey *object.PublicKey   // its ID and Raw
+
+	certificate *object.Certificate // if it was just parsed, and is worth keeping
+}
+
+// A Kind is a type of product.
+type Kind int
+
+// The kinds.
+const (
+	KindOther Kind = iota // hash-checked, and no more
+	KindCA
+	KindRouter
+	KindROA
+	KindASPA
+)
+
+func (p *Product) fields(c *wire.Codec) {
+	p.File.Fields(c)
+	if wire.Int(c, &p.Kind); p.Kind == KindOther {
+		return
+	}
+	wire.List(c, &p.findings, findingFields)
+	c.Array(p.Serial[:])
+	validityFields(c, &p.Validity)
+	delegationFields(c, &p.Resources)
+	wire.Optional(c, &p.CA, (*Facts).fields)
+	wire.Optional(c, &p.ROA, func(roa *object.ROAContent, c *wire.Codec) {
+		wire.Int(c, &roa.AS)
+		wire.List(c, &roa.Prefixes, roaPrefixFields)
+	})
+	wire.Optional(c, &p.ASPA, func(aspa *object.ASPAContent, c *wire.Codec) {
+		wire.Int(c, &aspa.Customer)
+		wire.List(c, &aspa.Providers, func(as *uint32, c *wire.Codec) { wire.Int(c, as) })
+	})
+	wire.Optional(c, &p.RouterKey, func(key *object.PublicKey, c *wire.Codec) {
+		c.Array(key.ID[:])
+		wire.Bytes(c, &key.Raw)
+	})
+}
+
+func roaPrefixFields(p *object.ROAPrefix, c *wire.Codec) {
+	raw, bits := p.Prefix.Addr().AsSlice(), p.Prefix.Bits()
+	wire.Bytes(c, &raw)
+	wire.Int(c, &bits)
+	wire.Int(c, &p.MaxLength)
+	if c.Reading() {
+		addr, _ := netip.AddrFromSlice(raw)
+		p.Prefix = netip.PrefixFrom(addr, bits)
+	}
+}
+
+func isRead(name string) bool {
+	return slices.Contains([]string{".cer", ".roa", ".asa"}, path.Ext(name))
+}
+
+// checkProduct parses a file as its suffix says, and checks it against its issuer.
+func checkProduct(file store.File, data []byte, issuer *object.Certificate, crlURI string) (Product, *object.Certificate) {
+	p := Product{File: file}
+	var cert *object.Certificate
+	switch path.Ext(file.Name) {
+	case ".roa":
+		var roa *object.ROA
+		p.Kind = KindROA
+		if roa, p.findings = object.ParseROA(data); roa != nil {
+			cert, p.ROA = roa.EE, new(roa.ROAContent)
+		}
+	case ".asa":
+		var aspa *object.ASPA
+		p.Kind = KindASPA
+		if aspa, p.findings = object.ParseASPA(data); aspa != nil {
+			cert, p.ASPA = aspa.EE, new(aspa.ASPAContent)
+		} else if p.findings.Has(finding.LimitExceeded) {
+			if customer, ee, found := object.ParseASPACustomer(data); ee != nil {
+				cert, p.ASPA, p.findings = ee, &object.ASPAContent{Customer: customer}, found
+			}
+		}
+	default:
+		p.Kind = KindCA
+		switch cert, p.findings = object.ParseCertificate(data); {
+		case cert == nil:
+		case cert.Role == object.RoleRouter:
+			p.Kind, p.RouterKey = KindRouter, &object.PublicKey{ID: cert.Key.ID, Raw: slices.Clone(cert.Key.Raw)}
+		case cert.Role == object.RoleEE:
+			p.findings.Add(finding.WrongType, "a certificate in a repository must be a CA's or a router's")
+		default:
+			p.CA = new(factsOf(cert))
+		}
+	}
+	if cert == nil {
+		return p, nil
+	}
+	p.Serial, p.Validity, p.Resources = cert.Serial, cert.Validity, cert.Resources
+	p.findings = append(p.findings, cert.CheckIssuer(issuer)...)
+	if cert.URIs.CRL != crlURI && !p.findings.Under(finding.Rules{Legacy: true}).Failed() {
+		p.findings.Add(finding.CRLDPMismatch, "the certificate names the CRL %q, and its issuer's is %s", cert.URIs.CRL, crlURI)
+	}
+	return p, cert
+}
+
+// Judge returns all the findings about a product of a set, whose CA holds some
+// resources, before any rules are applied. Of the CRLs it knows only the set's.
+func (p *Product) Judge(s *Set, held resources.Set, terms Terms) finding.List {
+	if p.Kind == KindOther {
+		return nil
+	}
+	found := slices.Clone(p.findings)
+	if !found.Under(terms.lenient()).Failed() {
+		found = append(found, p.Validity.Check(p.Role(), terms.Now)...)
+		if s.revoked.has(p.Serial) {
+			found = append(found, revoked(p.Role(), p.Serial)...)
+		}
+		found = append(found, object.CheckResources(p.Resources.Set, held)...)
+	}
+	return found
+}
+
+// Role returns what the product's certificate is, as far as dates and CRLs care.
+func (p *Product) Role() object.Role {
+	if p.CA != nil {
+		return object.RoleCA
+	}
+	return object.RoleEE
+}
+
+// Child returns the CA that a product of a set is, once judged valid.
+func (p *Product) Child(s *Set) *CA {
+	return &CA{Facts: *p.CA, anchor: s.ca.anchor, parent: s.ca.Point, certificate: p.certificate, file: p.File, read: s.Read}
+}
+
+// Product checks one listed file, and returns it with its certificate's key.
+func (s *Set) Product(file store.File) (p Product, key object.KeyID, err error) {
+	issuer, err := s.ca.Certificate()
+	if err != nil {
+		return p, key, err
+	}
+	contents, err := s.Read([]store.File{file})
+	if err != nil {
+		return p, key, err
+	}
+	p, cert := checkProduct(file, contents[0], issuer, s.CRLURI())
+	if p.certificate = cert; cert != nil {
+		key = cert.Key.ID
+	}
+	return p, key, nil
+}
+
+// A productRecord is the products of one set, as the cache remembers them.
+type productRecord struct {
+	rules   int
+	set     store.Key
+	crlName string
+	list    []Product
+}
+
+func (r *productRecord) fields(c *wire.Codec) {
+	if wire.Int(c, &r.rules); r.rules == rulesVersion {
+		c.Array(r.set[:])
+		wire.Bytes(c, &r.crlName)
+		wire.List(c, &r.list, (*Product).fields)
+	}
+}
+
+// Products returns everything that the manifest lists but its CRL. It
+// checks only the files that were not in the CA's previous set.
+func (s *Set) Products(ctx context.Context) ([]Product, error) {
+	var before productRecord
+	if s.memory != nil {
+		record, err := s.memory.Products(s.ca.Point)
+		if err == nil && record != nil {
+			err = s.memory.Decode(record, before.fields)
+		}
+		if err != nil || before.set == s.key {
+			return before.list, err
+		}
+	}
+	if before.crlName != s.crlName {
+		before.list = nil
+	}
+	files, err := s.Files()
+	if err != nil {
+		return nil, err
+	}
+	after := productRecord{rules: rulesVersion, set: s.key, crlName: s.crlName, list: make([]Product, 0, len(files))}
+	var unchecked []store.File
+	var places []int
+	for _, f := range files {
+		if f.Hash == s.Manifest || f.Name == s.crlName {
+			continue
+		}
+		for len(before.list) > 0 && before.list[0].File.Name < f.Name {
+			before.list = before.list[1:]
+		}
+		var known Product
+		if len(before.list) > 0 && before.list[0].File.Name == f.Name && before.list[0].File.Hash == f.Hash {
+			known = before.list[0]
+		} else if isRead(f.Name) {
+			unchecked, places = append(unchecked, f), append(places, len(after.list))
+		}
+		known.File = f
+		after.list = append(after.list, known)
+	}
+	issuer, err := s.ca.Certificate()
+	if err != nil {
+		return nil, err
+	}
+	crlURI := s.CRLURI()
+	err = readEach(ctx, s.Read, unchecked, func(i int, data []byte) {
+		after.list[places[i]], _ = checkProduct(unchecked[i], data, issuer, crlURI)
+	})
+	if err == nil && s.memory != nil {
+		err = s.memory.PutProducts(s.ca.Point, wire.Encode(after.fields))
+	}
+	return after.list, err
+}

@@ -1,0 +1,44 @@
+// Package record writes the input of a run as a CIR, and reads one as a source of
+// copies. A replay has no cache and no network, so what these told the run stands
+// in the CIR as marks. docs/evidence.md describes them.
+package record
+
+import (
+	"encoding/hex"
+	"strings"
+
+	"github.com/rsctool/rsctool/rpki/cir"
+)
+
+// A Mark is a further entry about a file: its URI, the mark, and its hash in hex.
+type Mark string
+
+// The marks. The first two are roles of package cir, and are marks only beside an
+// entry that lists the same content as used.
+const (
+	Fallback Mark = "#unused-" // a manifest or an anchor's certificate of that standing
+	Recent   Mark = "#also-"   // the same
+
+	Slim       Mark = "#slim-"       // a manifest, some of whose files were left out
+	Superseded Mark = "#superseded-" // a manifest, when a newer one was known
+	Refused    Mark = "#refused-"    // a file of the newer set, which was refused
+	Revoking   Mark = "#revoking-"   // a CRL that counted, and is of no set in use
+)
+
+var extensions = []Mark{Slim, Superseded, Refused, Revoking}
+
+func (m Mark) entry(uri string, hash [32]byte) cir.Entry {
+	return cir.Entry{URI: uri + string(m) + hex.EncodeToString(hash[:]), Hash: hash, Source: cir.SourceCache}
+}
+
+// extensionOf returns the mark of an entry, if it is one that package cir does not know.
+func extensionOf(e cir.Entry) (uri string, mark Mark) {
+	if strings.Contains(e.URI, "#") {
+		for _, m := range extensions {
+			if plain, ok := strings.CutSuffix(e.URI, m.entry("", e.Hash).URI); ok {
+				return plain, m
+			}
+		}
+	}
+	return e.URI, ""
+}

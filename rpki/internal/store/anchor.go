@@ -1,0 +1,40 @@
+package store
+
+import (
+	"encoding/hex"
+	"time"
+
+	"github.com/rsctool/rsctool/rpki/internal/wire"
+)
+
+// An Anchor is a trust anchor's certificate, as one of its URIs gave it.
+type Anchor struct {
+	URI       string
+	Data      []byte // nil if there is none
+	TAL       []byte // so that a CIR can be rebuilt from the cache
+	FetchedAt time.Time
+}
+
+func (a *Anchor) fields(c *wire.Codec) {
+	wire.Bytes(c, &a.URI)
+	wire.Bytes(c, &a.Data)
+	wire.Bytes(c, &a.TAL)
+}
+
+// AnchorName names the certificate of a kind, AnchorFetched or AnchorGood, for a key.
+func AnchorName(kind Kind, key [20]byte) Name { return Name{kind, hex.EncodeToString(key[:])} }
+
+// Anchor returns the certificate with a name.
+func (db *database) Anchor(name Name) (Anchor, error) {
+	r, err := db.Repository(name)
+	a := Anchor{FetchedAt: r.FetchedAt}
+	if err == nil && r.State != nil {
+		err = db.Decode(r.State, a.fields)
+	}
+	return a, err
+}
+
+// PutAnchor stores a certificate under a name.
+func (db *database) PutAnchor(name Name, a Anchor) error {
+	return db.PutState(name, wire.Encode(a.fields), a.FetchedAt)
+}

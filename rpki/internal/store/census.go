@@ -1,0 +1,90 @@
+package store
+
+import (
+	"time"
+
+	"github.com/rsctool/rsctool/rpki/internal/uri"
+)
+
+// A Census is what a complete run met.
+type Census struct {
+	// Began spares what another run has fetched since, for CAs that it has yet to store.
+	Began   time.Time
+	Anchors map[[20]byte]bool
+	// Points has the point of every CA that is wanted: true if the run used it,
+	// and so met its children too.
+	Points       map[Key]bool
+	Repositories map[Name]bool
+}
+
+// RepositoriesOf names the three fetches that can bring a publication point.
+func RepositoriesOf(notify, folder string) [3]Name {
+	u, _ := uri.Parse(folder)
+	return [3]Name{{RRDP, notify}, {RsyncModule, u.Module().String()}, {RsyncFolder, folder}}
+}
+
+type lineage struct {
+	anchor       [20]byte
+	parent       Key
+	repositories [3]Name
+}
+
+// Prune lets go of the CAs under the census's anchors that are gone, and of the
+// repositories that no remaining CA names. A sweep then reclaims their files.
+func (db *database) Prune(census *Census) error {
+	unmet := map[Key]lineage{}
+	err := db.query("SELECT key, anchor, parent, notify, folder FROM points WHERE file_set NOT NULL", nil, func(scan scanner) error {
+		var rawKey, anchor, parent []byte
+		var notify, folder string
+		err := scan(&rawKey, &anchor, &parent, &notify, &folder)
+		var key Key
+		var s lineage
+		copy(key[:], rawKey)
+		copy(s.anchor[:], anchor)
+		copy(s.parent[:], parent)
+		if _, met := census.Points[key]; !met {
+			s.repositories = RepositoriesOf(notify, folder)
+			unmet[key] = s
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	repositories, err := db.repositories()
+	if err != nil {
+		return err
+	}
+	return db.write(func(t *transaction) {
+		for key, s := range unmet {
+			if census.Anchors[s.anchor] && !behindOutage(s, unmet, census) {
+				t.exec("UPDATE points SET file_set = NULL WHERE key = ?", key[:])
+				continue
+			}
+			for _, name := range s.repositories {
+				census.Repositories[name] = true
+			}
+		}
+		for _, r := range repositories {
+			if !census.Repositories[r.Name] && r.FetchedAt.Before(census.Began) && r.Name.Kind != AnchorFetched && r.Name.Kind != AnchorGood {
+				t.exec("DELETE FROM folders WHERE repository = (SELECT id FROM repositories WHERE name = ?)", r.Name.String())
+				t.exec("DELETE FROM repositories WHERE name = ?", r.Name.String())
+			}
+		}
+	})
+}
+
+// behindOutage reports whether the run missed a CA only because the point of
+// one of its ancestors was not used.
+func behindOutage(s lineage, unmet map[Key]lineage, census *Census) bool {
+	for range len(unmet) { // parents recorded at different times could form a ring
+		if usable, met := census.Points[s.parent]; met {
+			return !usable
+		}
+		var known bool
+		if s, known = unmet[s.parent]; !known {
+			break
+		}
+	}
+	return false
+}

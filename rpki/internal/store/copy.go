@@ -1,0 +1,87 @@
+package store
+
+import (
+	"crypto/sha256"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/rsctool/rsctool/rpki/cir"
+)
+
+// An Age tells how lately a copy was fetched. A greater one is fresher. Package
+// collect decides it, and package point says what follows from it.
+type Age int
+
+// The ages.
+const (
+	Old Age = iota
+	Recent
+	Current
+)
+
+// A Reader gives the contents of files, each with the hash that it is known by.
+type Reader func([]File) ([][]byte, error)
+
+// A Copy is a publication point as one source had it, not yet judged.
+type Copy struct {
+	Repository Name // zero unless it is the cache's
+	Via        cir.Source
+	FetchedAt  time.Time
+	Age        Age
+	Digest     [32]byte // of the listing; zero if the repository lacks the folder
+	List       func() (Listing, error)
+	Read       Reader
+
+	// These are a recording's word.
+	Slim       bool // the listed files that it lacks were present
+	Refused    bool // it must not be used, whatever it holds
+	Superseded bool // a newer manifest was known
+}
+
+// CopyOf returns a copy of files that are in memory, by ascending name. A nil
+// content stands for a file over the size limit.
+func CopyOf(names []string, contents [][]byte) Copy {
+	list := make(Listing, len(names))
+	for i, name := range names {
+		if list[i].Name = name; contents[i] != nil {
+			list[i].Hash, list[i].Object = sha256.Sum256(contents[i]), int64(i+1)
+		}
+	}
+	return Copy{
+		Digest: list.Digest(),
+		List:   func() (Listing, error) { return list, nil },
+		Read: func(wanted []File) ([][]byte, error) {
+			found := make([][]byte, len(wanted))
+			for i, f := range wanted {
+				found[i] = contents[f.Object-1]
+			}
+			return found, nil
+		},
+	}
+}
+
+// Copies returns a folder's copy in each of the named repositories that has
+// ever been fetched, the latest first.
+func (s *Session) Copies(folder string, names [3]Name) (copies []Copy, err error) {
+	const text = `SELECT name, fetched_at, digest FROM repositories
+		LEFT JOIN folders ON repository = id AND uri = ? WHERE name IN (?, ?, ?)`
+	err = s.query(text, []any{folder, names[0].String(), names[1].String(), names[2].String()}, func(scan scanner) error {
+		var name string
+		var fetched int64
+		var digest []byte
+		err := scan(&name, &fetched, &digest)
+		repository := parseName(name)
+		c := Copy{
+			Repository: repository, Via: cir.SourceRsync, FetchedAt: time.Unix(0, fetched), Read: s.Read,
+			List: sync.OnceValues(func() (Listing, error) { return s.Folder(repository, folder) }),
+		}
+		if copy(c.Digest[:], digest); repository.Kind == RRDP {
+			c.Via = cir.SourceRRDP
+		}
+		copies = append(copies, c)
+		return err
+	})
+	slices.SortFunc(copies, func(a, b Copy) int { return b.FetchedAt.Compare(a.FetchedAt) })
+	return copies, err
+}

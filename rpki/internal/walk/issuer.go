@@ -1,0 +1,197 @@
+package walk
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/internal/point"
+	"github.com/rsctool/rsctool/rpki/internal/uri"
+	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/rpki/resources"
+)
+
+// An issuerSearch looks for one CA, and may judge an EE against it.
+type issuerSearch struct {
+	search
+	ee *object.Certificate
+
+	issuers []*step // on a sound path, with a usable point, and holding the resources
+	// A refusal that holds on one path, or with ended on every path.
+	refusedAt *step
+	refusal   finding.List
+}
+
+func (p *pass) findIssuer(ctx context.Context, t target, ee *object.Certificate) (*issuerSearch, error) {
+	s := &issuerSearch{search: search{pass: p, target: t}, ee: ee}
+	s.reach = func(at *step) (bool, error) {
+		if at.key != s.key {
+			return false, nil
+		}
+		return true, s.tryIssuer(ctx, at)
+	}
+	// A checklist that names another CRL may be of a point under another anchor.
+	s.answered = func() bool { return slices.ContainsFunc(s.issuers, s.hasNamedCRL) }
+	return s, s.run(ctx, nil)
+}
+
+func (s *issuerSearch) tryIssuer(ctx context.Context, at *step) error {
+	certificate, err := at.ca.Certificate()
+	if err != nil {
+		return err
+	}
+	notIssued := checkIssued(s.ee, s.resources, certificate, at.ca.resources)
+	if notIssued.Has(finding.BadSignature) {
+		s.refusedAt, s.refusal, s.ended = at, notIssued, true
+		return nil
+	}
+	// The key's CRLs count wherever they are, so the point is entered in any case.
+	if err := s.enter(ctx, at); err != nil {
+		return err
+	}
+	if s.ee != nil {
+		revocation, err := s.revocation(at, object.RoleEE, s.ee.Serial, s.ee.Validity)
+		if err != nil {
+			return err
+		} else if revocation != nil {
+			s.refusedAt, s.ended = at, true
+			s.refusal = slices.Concat(notIssued, s.ee.CheckTime(s.terms().Now), revocation.Findings.At(revocation.URI))
+			return nil
+		}
+	}
+	switch {
+	case at.footing == excluded:
+	case notIssued.Failed():
+		if at.footing == sound {
+			s.refusedAt, s.refusal = at, notIssued
+		}
+	case at.choice.Standing == point.None:
+		s.gaps = including(s.gaps, at)
+	case at.footing == provisional:
+		s.doubt(at.parent, reissuable)
+	default:
+		s.issuers = append(s.issuers, at)
+	}
+	return nil
+}
+
+// checkIssued is the part of an EE's validation that needs only its issuer's
+// certificate.
+func checkIssued(ee *object.Certificate, claimed resources.Set, issuer *object.Certificate, held resources.Set) (found finding.List) {
+	if ee != nil {
+		found = ee.CheckIssuer(issuer)
+	}
+	return append(found, object.CheckResources(claimed, held)...)
+}
+
+func (s *issuerSearch) hasNamedCRL(at *step) bool {
+	return s.ee == nil || s.ee.URIs.CRL == at.set.CRLURI()
+}
+
+// best returns the issuer to report, or nil, whatever the order they were met in.
+func (s *issuerSearch) best() *step {
+	if len(s.issuers) == 0 {
+		return nil
+	}
+	merit := func(is bool) int {
+		if is {
+			return 1
+		}
+		return 0
+	}
+	return slices.MaxFunc(s.issuers, func(a, b *step) int {
+		return cmp.Or(merit(s.hasNamedCRL(a))-merit(s.hasNamedCRL(b)), cmp.Compare(a.choice.Standing, b.choice.Standing),
+			merit(a.uri == s.hint)-merit(b.uri == s.hint), a.ca.expires.Compare(b.ca.expires), cmp.Compare(b.uri, a.uri))
+	})
+}
+
+// conclude gives the answer, and whether fresher data could not change it for the better.
+func (s *issuerSearch) conclude() (path *Path, final bool) {
+	now, best := s.terms().Now, s.best()
+	if s.ended {
+		return s.refusedAt.refusal(now, s.refusal), true
+	}
+	if best != nil {
+		var found finding.List
+		if s.ee != nil {
+			if found = s.ee.CheckTime(now); found.Failed() {
+				return best.refusal(now, found), true
+			}
+		}
+		// The CRL is the one on the manifest, whatever the EE says. But if the EE
+		// names another point of its issuer, that one must be heard.
+		if !s.hasNamedCRL(best) {
+			named, _ := uri.Split(s.ee.URIs.CRL)
+			if slices.ContainsFunc(s.gaps, func(at *step) bool { return at.key == s.key && at.ca != nil && at.ca.Repository == named }) {
+				return s.undetermined(now), false
+			}
+			found.Add(finding.RSCCRLDP, "the EE certificate names the CRL %s, and its issuer's is %s", s.ee.URIs.CRL, best.set.CRLURI())
+		}
+		if found = found.Under(s.config.Rules); !found.Failed() {
+			return best.path(now, found), true
+		}
+		s.refusedAt, s.refusal = best, found
+	}
+	if len(s.gaps) > 0 {
+		return s.undetermined(now), false
+	}
+	path = s.absence(now)
+	if doubts, where := s.openDoubts(); len(doubts) > 0 {
+		for _, at := range where {
+			path.Findings = append(path.Findings, at.findings()...)
+		}
+		path.Status, path.Findings = Undetermined, append(doubts, distinct(path.Findings.AsWarnings())...)
+	} else {
+		s.provedAbsence(".cer")
+	}
+	return path, false
+}
+
+func distinct(list finding.List) (once finding.List) {
+	for _, f := range list {
+		once = including(once, f)
+	}
+	return once
+}
+
+// absence tells why the data that was read holds no valid path.
+func (s *issuerSearch) absence(now time.Time) *Path {
+	notFound := finding.List{finding.New(finding.IssuerNotFound,
+		"no valid CA that holds %s has the key %s", s.resources.Brief(), s.key)}
+	// An invalid certificate for the very key says the most.
+	var invalid *step
+	for _, at := range s.invalid {
+		if invalid == nil || at.key == s.key {
+			invalid = at
+		}
+	}
+	switch {
+	case s.refusedAt != nil:
+		return s.refusedAt.refusal(now, s.refusal)
+	case invalid != nil && invalid.key == s.key:
+		return invalid.path(now, nil)
+	case invalid != nil:
+		return invalid.path(now, notFound)
+	}
+	return s.deepest.path(now, notFound)
+}
+
+func (s *issuerSearch) undetermined(now time.Time) *Path {
+	shown := s.gaps[max(0, slices.IndexFunc(s.gaps, func(at *step) bool { return at.key == s.key }))]
+	path := shown.path(now, nil)
+	path.Status = Undetermined
+	for _, at := range s.gaps {
+		if at != shown {
+			path.Findings = append(path.Findings, at.findings()...)
+		}
+	}
+	path.Findings = append(path.Findings, s.refusal.AsWarnings()...)
+	for _, at := range s.invalid {
+		if at.key == s.key {
+			path.Findings = append(path.Findings, at.found.AsWarnings()...)
+		}
+	}
+	return path
+}

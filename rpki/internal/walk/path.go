@@ -1,0 +1,84 @@
+package walk
+
+import (
+	"slices"
+	"time"
+
+	"github.com/rsctool/rsctool/rpki/cir"
+	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/internal/point"
+	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/rpki/resources"
+)
+
+// A Status is one of the three answers. Package rpki documents these types.
+type Status int
+
+// The statuses.
+const (
+	Undetermined Status = iota
+	Invalid
+	Valid
+)
+
+// A Link is one CA on a path.
+type Link struct {
+	URI        string
+	Key        object.KeyID
+	NextUpdate time.Time
+	FetchedAt  time.Time
+	Failed     bool
+
+	// The report says what it rests on (rule 6).
+	Standing point.Standing
+	Via      cir.Source
+}
+
+// A Path is what a search for one CA found.
+type Path struct {
+	Status   Status
+	At       time.Time
+	Anchor   string
+	Chain    []Link
+	Findings finding.List
+
+	CRL       string
+	Resources resources.Set
+	Routes    []RouteResult
+}
+
+// findings returns those of the certificate and of the point.
+func (s *step) findings() finding.List { return slices.Concat(s.found, s.choice.Findings) }
+
+// path describes the way down to s, which may be nil, with more findings. It is
+// Valid unless there is an error among them.
+func (s *step) path(now time.Time, more finding.List) *Path {
+	p := &Path{Status: Invalid, At: now}
+	for at := s; at != nil; at = at.parent {
+		found := at.findings()
+		link := Link{URI: at.uri, Key: at.key, Failed: found.Failed(), Standing: at.choice.Standing}
+		if link.Standing != point.None {
+			link.NextUpdate, link.FetchedAt, link.Via = at.set.NextUpdate, at.set.FetchedAt.UTC().Truncate(time.Second), at.set.Via
+		}
+		// An anchor's link stands no better than its certificate.
+		if c := at.certificate; c != nil && (at.chooser == nil || c.Standing < link.Standing) {
+			link.Standing = c.Standing
+		}
+		p.Anchor, p.Chain, p.Findings = at.anchor.Name, slices.Insert(p.Chain, 0, link), slices.Concat(found, p.Findings)
+	}
+	p.Findings = append(p.Findings, more...)
+	if s != nil && s.footing == sound && s.choice.Standing != point.None && !p.Findings.Failed() {
+		p.Status, p.CRL, p.Resources = Valid, s.set.CRLURI(), s.ca.resources
+	}
+	return p
+}
+
+// refusal is path for an answer that rests on an error in more, and not on the
+// step's own point.
+func (s *step) refusal(now time.Time, more finding.List) *Path {
+	p := s.path(now, nil)
+	for i := range p.Chain {
+		p.Chain[i].Failed = false
+	}
+	return &Path{Status: Invalid, At: now, Anchor: p.Anchor, Chain: p.Chain, Findings: append(p.Findings.AsWarnings(), more...)}
+}

@@ -1,0 +1,201 @@
+package walk
+
+import (
+	"context"
+	"slices"
+
+	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/internal/point"
+	"github.com/rsctool/rsctool/rpki/internal/store"
+	"github.com/rsctool/rsctool/rpki/internal/uri"
+	"github.com/rsctool/rsctool/rpki/object"
+)
+
+// A footing tells what a path can count for. A greater one counts for less.
+type footing int
+
+const (
+	sound footing = iota
+	// provisional is under a set that was refused. A path there is no proof, but
+	// shows that a revoked certificate has been replaced.
+	provisional
+	// excluded is under what only the default rules accept, in a strict run. The
+	// search goes on there for the revocations that the default would see, so that
+	// the strict rules never say yes more often (rule 4).
+	excluded
+)
+
+// A step is a CA on the way down, and what was found about it.
+type step struct {
+	parent  *step
+	anchor  *Anchor
+	uri     string
+	key     object.KeyID
+	footing footing
+
+	// Its certificate.
+	ca          *authority // nil if that is invalid by the default rules
+	found       finding.List
+	revocation  *point.Revocation
+	certificate *point.AnchorChoice // of an anchor
+
+	// Its point, once entered.
+	chooser  *point.Chooser
+	choice   point.Choice
+	set      *point.Set // nil if there is none
+	children map[string]*step
+	products []point.Product // once a route has needed them
+	refused  *step           // the same CA under a newer set that was refused
+
+	// What a recording needs.
+	needed            map[string]bool // by name
+	neededKinds       []string
+	supersededMatters bool
+}
+
+func (s *step) use(set *point.Set) {
+	s.set, s.children, s.needed = set, map[string]*step{}, map[string]bool{}
+}
+
+// below returns the footing of what the step's point lists.
+func (s *step) below() footing {
+	if s.choice.Standing == point.None {
+		return excluded
+	}
+	return s.footing
+}
+
+// under returns the step as it would be with a set that was refused.
+func (s *step) under(set *point.Set) *step {
+	if s.refused == nil {
+		s.refused = &step{
+			parent: s.parent, anchor: s.anchor, uri: s.uri, key: s.key, footing: provisional,
+			ca: s.ca, chooser: s.chooser, choice: s.choice,
+		}
+		s.refused.use(set)
+	}
+	return s.refused
+}
+
+// A pass is the searches of one call, which share their steps. It is for one goroutine.
+type pass struct {
+	*walk
+	wanted      store.Age
+	revocations *point.Revocations
+	earlier     *pass // the one that learnt some of those
+
+	tops    []*step
+	entered []*step
+	binding []*point.Revocation // those that ended a certificate
+}
+
+func (p *pass) top(ctx context.Context, a *Anchor) (*step, error) {
+	if i := slices.IndexFunc(p.tops, func(top *step) bool { return top.anchor == a }); i >= 0 {
+		return p.tops[i], nil
+	}
+	ca, choice, err := p.chooseAnchor(ctx, a, p.wanted)
+	top := &step{anchor: a, uri: a.TAL.URIs[0], key: a.TAL.Key.ID, ca: ca, found: choice.Findings, certificate: &choice}
+	if ca != nil {
+		top.uri = ca.uri
+	}
+	if choice.Standing == point.None {
+		top.footing = excluded
+	}
+	p.tops = append(p.tops, top)
+	return top, err
+}
+
+// enter chooses a step's set, and learns its CRLs.
+func (p *pass) enter(ctx context.Context, at *step) (err error) {
+	if at.chooser != nil {
+		return nil
+	}
+	if at.chooser, at.choice, err = p.choosePoint(ctx, at.ca, p.wanted); err != nil {
+		return err
+	}
+	at.use(at.choice.Set)
+	p.entered = append(p.entered, at)
+	p.revocations.Learn(at.chooser, at.choice, p.terms())
+	if p.player == nil {
+		return nil
+	}
+	return p.player.EachRevokingCRL(func(crlURI string, hash [32]byte, der []byte) error {
+		return p.revocations.LearnRecorded(at.ca.CA, crlURI, hash, der)
+	})
+}
+
+// revocation returns what revokes a certificate that a step's CA issued, or nil.
+func (p *pass) revocation(at *step, role object.Role, serial object.Number, validity object.Validity) (*point.Revocation, error) {
+	r, err := p.revocations.Find(at.key, role, serial, validity.NotBefore, p.terms())
+	if r != nil {
+		p.binding = append(p.binding, r)
+	}
+	return r, err
+}
+
+// judgeListed is judge, with every CRL that is known.
+func (p *pass) judgeListed(at *step, product *point.Product) (finding.List, *point.Revocation, error) {
+	at.needed[product.File.Name] = true
+	found := p.judge(product, at.ca, at.set, p.terms())
+	listed := found.Has(finding.CARevoked) || found.Has(finding.EERevoked)
+	if found.Under(p.lenient()).Failed() && !listed {
+		return found, nil, nil
+	}
+	r, err := p.revocation(at, product.Role(), product.Serial, product.Validity)
+	if r != nil && !listed {
+		found = append(found, r.Findings.At(at.ca.Repository+product.File.Name)...)
+	}
+	return found, r, err
+}
+
+// child validates one certificate that the index nominated.
+func (p *pass) child(at *step, file store.File) (*step, error) {
+	if known := at.children[file.Name]; known != nil {
+		return known, nil
+	}
+	product, key, err := at.set.Product(file)
+	if err != nil {
+		return nil, err
+	}
+	found, revocation, err := p.judgeListed(at, &product)
+	child := &step{
+		parent: at, anchor: at.anchor, uri: at.ca.Repository + file.Name, key: key, footing: at.below(),
+		found: found.Under(p.config.Rules), revocation: revocation,
+	}
+	if product.CA != nil && !found.Under(p.lenient()).Failed() {
+		child.ca = at.ca.child(&product, at.set)
+	}
+	if child.found.Failed() {
+		child.footing = excluded
+	}
+	at.children[file.Name] = child
+	return child, err
+}
+
+// orderedAnchors puts first the anchor whose host is most like the hint's.
+func (p *pass) orderedAnchors(t target, first *Anchor) []*Anchor {
+	hint, _ := uri.Parse(t.hint)
+	likeness := func(a *Anchor) (best int) {
+		if a == first {
+			return uri.MaxLength
+		}
+		for _, text := range a.TAL.URIs {
+			u, _ := uri.Parse(text)
+			x, y, n := u.Hostname(), hint.Hostname(), 0
+			for n < min(len(x), len(y)) && x[len(x)-1-n] == y[len(y)-1-n] {
+				n++
+			}
+			if u.Host == hint.Host {
+				n++
+			}
+			best = max(best, n)
+		}
+		return best
+	}
+	anchors := make([]*Anchor, len(p.config.Anchors))
+	for i := range anchors {
+		anchors[i] = &p.config.Anchors[i]
+	}
+	slices.SortStableFunc(anchors, func(a, b *Anchor) int { return likeness(b) - likeness(a) })
+	return anchors
+}

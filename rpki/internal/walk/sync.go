@@ -1,0 +1,221 @@
+package walk
+
+import (
+	"context"
+	"runtime"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/internal/collect"
+	"github.com/rsctool/rsctool/rpki/internal/point"
+	"github.com/rsctool/rsctool/rpki/internal/record"
+	"github.com/rsctool/rsctool/rpki/internal/store"
+)
+
+// A Tally adds up a sync as it goes, since the objects are too many to hold. It is
+// never called concurrently.
+type Tally interface {
+	// Begin forgets everything: a sync may start again.
+	Begin()
+	Anchor(name string, valid bool, found finding.List)
+	Point(v *Visit, done, found int)
+}
+
+// A Visit is what a sync found at one CA.
+type Visit struct {
+	Anchor string
+	URI    string
+	CA     point.Facts
+	// Again is set if the CA has been visited, on a path that ends sooner.
+	Again    bool
+	Expires  time.Time // when the path to the CA first ends
+	Findings finding.List
+
+	Set      *point.Set // nil if the point is unusable
+	Products []point.Product
+	Verdicts []finding.List // one for each product
+}
+
+// Sync fetches and validates everything under every anchor. It returns the time of
+// its end, and findings about the run itself.
+func (wr *Walker) Sync(ctx context.Context, tally Tally, into *Recording) (at time.Time, notes finding.List, err error) {
+	notes, err = wr.run(ctx, plan{scope: collect.Everything, began: time.Now()}, func(w *walk) error {
+		// A recording must hold at one instant, so if the clock is running the walk
+		// goes twice: to fetch, then with the clock stopped.
+		if into == nil || w.clock == point.Running {
+			if err := w.sync(ctx, tally, nil); err != nil {
+				return err
+			}
+		}
+		if at = w.Now(); into == nil {
+			return nil
+		}
+		w.stopped = at
+		recorder := record.NewRecorder(into.Keep)
+		err := w.sync(ctx, tally, &inputs{w, recorder})
+		into.Input, into.Extended = recorder.Finish(at)
+		return err
+	})
+	return at, notes, err
+}
+
+// A syncer is the walk without pruning.
+type syncer struct {
+	*walk
+	group  *errgroup.Group
+	inputs *inputs // nil unless this pass is being recorded
+
+	mu          sync.Mutex
+	tally       Tally
+	census      store.Census
+	lanes       map[store.Name]*lane
+	visited     map[visit]time.Time // when the path that was walked expires
+	done, found int
+}
+
+// A lane queues the CAs of one repository, so that a slow repository holds up
+// a few goroutines of its own and nothing else.
+type lane struct {
+	queue   []queued
+	workers int
+}
+
+type queued struct {
+	*authority
+	again bool
+}
+
+func (w *walk) sync(ctx context.Context, tally Tally, in *inputs) error {
+	tally.Begin()
+	group, ctx := errgroup.WithContext(ctx)
+	s := &syncer{
+		walk: w, group: group, inputs: in, tally: tally, lanes: map[store.Name]*lane{}, visited: map[visit]time.Time{},
+		census: store.Census{Began: time.Now(), Anchors: map[[20]byte]bool{}, Points: map[store.Key]bool{}, Repositories: map[store.Name]bool{}},
+	}
+	for i := range w.config.Anchors {
+		group.Go(func() error { return s.start(ctx, &w.config.Anchors[i]) })
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	// A run at another time meets other CAs than the cache has to serve.
+	if err := w.flush(); err != nil || !w.fetches() || w.clock != point.Running {
+		return err
+	}
+	return w.memory.Prune(&s.census)
+}
+
+func (w *walk) fetches() bool { return w.memory != nil && !w.config.Offline }
+
+func (s *syncer) start(ctx context.Context, a *Anchor) error {
+	ca, choice, err := s.chooseAnchor(ctx, a, store.Current)
+	if err == nil && s.inputs != nil {
+		err = s.inputs.anchor(a, &choice)
+	}
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	valid := choice.Standing != point.None
+	if s.tally.Anchor(a.Name, valid, choice.Findings); valid {
+		s.census.Anchors[ca.Key] = true
+		s.enqueue(ctx, ca)
+	}
+	return nil
+}
+
+// want keeps what the cache has of a CA from the sweep. It needs s.mu.
+func (s *syncer) want(ca *point.Facts) [3]store.Name {
+	if _, met := s.census.Points[ca.Point]; !met {
+		s.census.Points[ca.Point] = false
+	}
+	names := store.RepositoriesOf(ca.Notify, ca.Repository)
+	for _, name := range names {
+		s.census.Repositories[name] = true
+	}
+	return names
+}
+
+// enqueue needs s.mu. A second path to a CA is walked only if it lasts longer.
+func (s *syncer) enqueue(ctx context.Context, ca *authority) {
+	v := ca.visit()
+	expires, met := s.visited[v]
+	if met && !ca.expires.After(expires) {
+		return
+	}
+	s.visited[v] = ca.expires
+	s.found++
+	var name store.Name
+	if s.fetches() {
+		name = s.fetcher.FirstOf(s.want(&ca.Facts))
+	}
+	if s.lanes[name] == nil && len(s.lanes) >= collect.MaxRepositories*len(s.config.Anchors) {
+		name = store.Name{}
+	}
+	l := s.lanes[name]
+	if l == nil {
+		l = &lane{}
+		s.lanes[name] = l
+	}
+	l.queue = append(l.queue, queued{ca, met})
+	if l.workers <= runtime.GOMAXPROCS(0) {
+		l.workers++
+		s.group.Go(func() error { return s.work(ctx, l) })
+	}
+}
+
+func (s *syncer) work(ctx context.Context, l *lane) error {
+	for {
+		s.mu.Lock()
+		if len(l.queue) == 0 {
+			l.workers--
+			s.mu.Unlock()
+			return nil
+		}
+		next := l.queue[0]
+		l.queue[0], l.queue = queued{}, l.queue[1:]
+		s.mu.Unlock()
+		if err := s.validate(ctx, next.authority, next.again); err != nil {
+			return err
+		}
+	}
+}
+
+func (s *syncer) validate(ctx context.Context, ca *authority, again bool) error {
+	chooser, choice, err := s.choosePoint(ctx, ca, store.Current)
+	if err == nil && s.inputs != nil {
+		err = s.inputs.point(ctx, ca, chooser, choice)
+	}
+	v := &Visit{Anchor: ca.anchor.Name, URI: ca.uri, CA: ca.Facts, Again: again, Expires: ca.expires, Findings: choice.Findings}
+	if err == nil && choice.Standing != point.None {
+		v.Set = choice.Set
+		v.Products, err = v.Set.Products(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	terms := s.terms()
+	v.Verdicts = make([]finding.List, len(v.Products))
+	for i := range v.Products {
+		v.Verdicts[i] = s.judge(&v.Products[i], ca, v.Set, terms).Under(terms.Rules)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.census.Points[ca.Point] = s.census.Points[ca.Point] || v.Set != nil
+	for i, verdict := range v.Verdicts {
+		switch p := &v.Products[i]; {
+		case p.CA == nil:
+		case !verdict.Failed():
+			s.enqueue(ctx, ca.child(p, v.Set))
+		case terms.Rules.Strict || verdict.Has(finding.ChainTooDeep):
+			s.want(p.CA) // a run under the usual rules may need it
+		}
+	}
+	s.done++
+	s.tally.Point(v, s.done, s.found)
+	return nil
+}
