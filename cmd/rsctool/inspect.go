@@ -15,7 +15,7 @@ import (
 )
 
 type inspectCmd struct {
-	Files  []string `arg:"" name:"file" help:"Certificates, CRLs, signed objects, TALs, CIRs, CCRs, or a checklist in any form that verify takes."`
+	Files  []string `arg:"" name:"file" help:"Certificates, CRLs, signed objects, TALs, CIRs, CCRs, requests, challenges, or a checklist in any form that verify takes."`
 	Issuer string   `placeholder:"CERT" help:"Also check this CA's signature, name, key identifier and resources."`
 	At     instant  `env:"RSCTOOL_AT" placeholder:"TIME" help:"Judge the dates at this time."`
 	Legacy bool     `help:"Apply the rules of 2012, for archives."`
@@ -84,6 +84,11 @@ func (c *inspectCmd) describe(ctx context.Context, con *console, path string, is
 			return refuse(kindCIR, finding.Malformed, err)
 		}
 		return description{Type: kindCIR, CIR: describeCIR(parsed)}, nil
+	}
+	if other, err := describeOther(path, data, c.At.orNow()); err != nil {
+		return description{}, err
+	} else if other != nil {
+		return *other, nil
 	}
 	proof, err := intake.Reader{}.Read(ctx, intake.Bytes(path, data))
 	if err != nil {
