@@ -196,8 +196,7 @@ func TestALargeSnapshotIsLoadedForOnePathOnlyIfRsyncFails(t *testing.T) {
 		defer func() { do(silent.Close()) }()
 		check(t, true)
 	})
-	t.Run("rsync is not installed", func(t *testing.T) {
-		t.Setenv("PATH", t.TempDir())
+	t.Run("rsync is down", func(t *testing.T) {
 		check(t, true)
 	})
 }

@@ -12,7 +12,6 @@ description: |
   rsctool proves control of IP addresses and AS numbers by signing files, and
   verifies such proofs with a complete RPKI relying party of its own.
 depends: [libc6, ca-certificates]
-recommends: [rsync]
 suggests: [poppler-utils]
 contents:
   - {src: dist/deb/usr, dst: /usr, type: tree}

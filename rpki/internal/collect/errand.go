@@ -54,6 +54,8 @@ type Place struct {
 type Lack struct {
 	Usable bool // there is a valid set, but it is not known to be the newest
 	Torn   bool // a copy's files do not fit its manifest
+	// Unfit names the listed files that were absent or altered there.
+	Unfit []string
 }
 
 // An Errand gets the copies of one point. It is for one goroutine.
@@ -99,6 +101,10 @@ func (e *Errand) Fetch(ctx context.Context, lack Lack) (bool, error) {
 	}
 	for len(e.queue) > 0 {
 		j := e.queue[0]
+		j.suspects = map[string]bool{}
+		for _, name := range lack.Unfit {
+			j.suspects[e.place.Repository+name] = true
+		}
 		a, err := e.nextAttempt(ctx, j, lack)
 		switch {
 		case err != nil:

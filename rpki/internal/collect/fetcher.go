@@ -58,10 +58,11 @@ type Fetcher struct {
 
 // An attempt's results may be read once done is closed.
 type attempt struct {
-	done   chan struct{}
-	cancel context.CancelCauseFunc
-	began  time.Time
-	why    reason
+	done     chan struct{}
+	cancel   context.CancelCauseFunc
+	began    time.Time
+	why      reason
+	suspects map[string]bool
 
 	ended    time.Time
 	data     []byte // of an anchor's certificate
@@ -167,7 +168,7 @@ func (f *Fetcher) join(j job, due func(last *attempt) reason) *attempt {
 		return last
 	}
 	ctx, cancel := context.WithCancelCause(context.Background())
-	a := &attempt{done: make(chan struct{}), cancel: cancel, began: time.Now(), why: why}
+	a := &attempt{done: make(chan struct{}), cancel: cancel, began: time.Now(), why: why, suspects: j.suspects}
 	if f.closed {
 		a.fault = context.Canceled
 		close(a.done)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"path"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/internal/fetch"
@@ -18,6 +17,8 @@ type job struct {
 	attemptKey
 	// repository is what the job counts as, against the limit on repositories.
 	repository store.Name
+	// suspects are the URIs of held files that do not fit their manifest.
+	suspects map[string]bool
 	// run fills in the attempt, and returns a fault of this machine.
 	run func(context.Context, *attempt) error
 }
@@ -63,9 +64,9 @@ func isLocal(err error) bool {
 // apart from a failure of the repository.
 type staging struct {
 	*store.Stage
-	session *store.Session
-	why     reason
-	fault   error
+	session  *store.Session
+	suspects map[string]bool
+	fault    error
 }
 
 func (s *staging) local(err error) error {
@@ -80,7 +81,7 @@ func (s *staging) put(hash fetch.Hash, data []byte) error { return s.local(s.Put
 // intoCache makes a job's run of a function that fetches into a stage.
 func (f *Fetcher) intoCache(name store.Name, pull func(context.Context, *staging) (*fetch.Update, error)) func(context.Context, *attempt) error {
 	return func(ctx context.Context, a *attempt) (err error) {
-		stage := &staging{why: a.why}
+		stage := &staging{suspects: a.suspects}
 		if stage.session, err = f.cache.Begin(ctx); err != nil {
 			return err
 		}
@@ -114,7 +115,7 @@ func (f *Fetcher) intoCache(name store.Name, pull func(context.Context, *staging
 
 func (e *Errand) rrdpJob(p pace) job {
 	f, key := e.run.Fetcher, e.key(store.Name{Kind: store.RRDP, URI: e.place.Notify}, p)
-	return job{key, key.name, f.intoCache(key.name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
+	return job{attemptKey: key, repository: key.name, run: f.intoCache(key.name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
 		request := fetch.RRDPRequest{
 			Notify: key.name.URI, AllowPrivate: key.private, Now: time.Now(), Sink: stage.put,
 			Held: func(fileURI string) (fetch.Hash, bool, error) {
@@ -139,61 +140,77 @@ func (e *Errand) rsyncJob(scope Scope, p pace) job {
 	if scope == Everything {
 		name = module
 	}
-	// It starts from the files last fetched, so that only changes travel.
-	var seed store.Name
-	for _, held := range e.copies {
-		if seed == (store.Name{}) && (name != module || held.Repository.Kind != store.RsyncFolder) {
-			seed = held.Repository
-		}
-	}
 	f, key := e.run.Fetcher, e.key(name, p)
-	return job{key, module, f.intoCache(name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
-		request := fetch.RsyncRequest{Folder: name.URI, Recursive: name == module, AllowPrivate: key.private, Sink: stage.put}
+	return job{attemptKey: key, repository: module, run: f.intoCache(name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
+		request := fetch.RsyncRequest{
+			Folder: name.URI, Recursive: name == module, AllowPrivate: key.private, Sink: stage.put,
+			Held: (&seed{staging: stage, repositories: names}).held,
+		}
 		if p == hurried {
 			request.ConnectTimeout = hurriedConnect
-		}
-		if seed != (store.Name{}) && stage.why == asRoutine {
-			request.Seed = func(put func(string, time.Time, []byte) error) error {
-				return sow(stage.session, stage, seed, request, put)
-			}
 		}
 		return f.transport.Rsync(ctx, request)
 	})}
 }
 
-// sow hands held files to rsync, which skips those of the same size and time.
-// Manifests and CRLs change without changing size, so they always travel.
-func sow(session *store.Session, stage *staging, seed store.Name, request fetch.RsyncRequest, put func(string, time.Time, []byte) error) error {
-	folders := map[string]store.Listing{}
-	var err error
-	if request.Recursive {
-		folders, err = session.Folders(seed)
-	} else {
-		folders[request.Folder], err = session.Folder(seed, request.Folder)
+// A seed tells rsync what the cache has of a folder, by whichever transport, so that
+// only changes travel and nothing is stored twice.
+type seed struct {
+	*staging
+	repositories [3]store.Name
+	listings     map[string][]store.Listing // by folder
+	isFirst      bool
+}
+
+func (s *seed) held(fileURI string, size, modTime int64) (fetch.Hash, bool, error) {
+	folder, name := uri.Split(fileURI)
+	listings, err := s.listingsOf(folder)
+	// A file can change, and keep its size and its second.
+	if err != nil || s.suspects[fileURI] {
+		return fetch.Hash{}, false, s.local(err)
 	}
-	if err != nil {
-		return stage.local(err)
-	}
-	for folder, files := range folders {
-		for _, file := range files {
-			if ext := path.Ext(file.Name); ext == ".mft" || ext == ".crl" || file.Object == 0 {
+	for _, listing := range listings {
+		for _, file := range listing.Named(name) {
+			if file.Object == 0 || file.ModTime != 0 && file.ModTime != modTime {
 				continue
 			}
-			contents, err := session.Read([]store.File{file})
+			contents, err := s.session.Read([]store.File{file})
 			if err != nil {
-				return stage.local(err)
+				return fetch.Hash{}, false, s.local(err)
 			}
-			modTime := time.Unix(file.ModTime, 0)
-			if file.ModTime == 0 {
-				modTime = object.Timestamp(contents[0])
-			}
-			if modTime.IsZero() {
-				continue
-			}
-			if err := put(folder+file.Name, modTime, contents[0]); err != nil {
-				return err
+			// What came by RRDP has the time that RFC 9589 has servers give it.
+			if int64(len(contents[0])) == size && (file.ModTime != 0 || object.Timestamp(contents[0]).Unix() == modTime) {
+				return file.Hash, true, nil
 			}
 		}
 	}
-	return nil
+	return fetch.Hash{}, false, nil
+}
+
+func (s *seed) listingsOf(folder string) ([]store.Listing, error) {
+	if s.listings == nil {
+		s.listings = map[string][]store.Listing{}
+		// A first fetch has nothing to look up, and need not find that out folder by folder.
+		held, err := s.session.Copies(folder, s.repositories)
+		if s.isFirst = len(held) == 0; err != nil {
+			return nil, err
+		}
+	}
+	listings, known := s.listings[folder]
+	if known || s.isFirst {
+		return listings, nil
+	}
+	names := s.repositories
+	names[2].URI = folder
+	copies, err := s.session.Copies(folder, names)
+	for _, c := range copies {
+		if err == nil && c.Digest != [32]byte{} {
+			var listing store.Listing
+			listing, err = c.List()
+			s.Share(listing)
+			listings = append(listings, listing)
+		}
+	}
+	s.listings[folder] = listings
+	return listings, err
 }

@@ -18,6 +18,7 @@ import (
 	"net"
 	"net/http"
 	"net/url"
+	"os"
 	"strings"
 	"sync"
 	"time"
@@ -37,8 +38,8 @@ type Config struct {
 	// Timeout bounds one call of Get, RRDP or Rsync, and caps the connect and
 	// stall limits. Zero means DefaultTimeout.
 	Timeout time.Duration
-	// StagingDir is where temporary files and folders are made and removed. Empty
-	// means the system's temporary folder.
+	// StagingDir is where temporary files are made and removed. Empty means
+	// the system's temporary folder.
 	StagingDir string
 	UserAgent  string
 	Limits     Limits
@@ -49,13 +50,11 @@ type Client struct {
 	config                       Config
 	connectTimeout, stallTimeout time.Duration
 	proxy                        func(*http.Request) (*url.URL, error)
+	rsyncProxy                   string        // as RSYNC_PROXY has it
 	resolver                     *net.Resolver // nil is the system's
 
 	mu    sync.Mutex
 	pools *pools // nil until the first HTTPS request
-
-	rsyncProgram func() (rsyncProgram, error)
-	sweep        sync.Once
 }
 
 // New returns a Client. It does no work.
@@ -69,7 +68,7 @@ func New(config Config) *Client {
 		connectTimeout: min(defaultConnectTimeout, config.Timeout),
 		stallTimeout:   min(defaultStallTimeout, config.Timeout),
 		proxy:          http.ProxyFromEnvironment,
-		rsyncProgram:   sync.OnceValues(findRsync),
+		rsyncProxy:     os.Getenv("RSYNC_PROXY"),
 	}
 }
 
@@ -86,6 +85,16 @@ func (c *Client) Close() {
 // good. The data is valid only during the call. An error ends the fetch and is
 // returned wrapped.
 type Sink func(hash Hash, data []byte) error
+
+// A Progress is told of each further number of bytes that a server has sent,
+// before any decompression. It is called often, so it must be quick.
+type Progress func(bytes int64)
+
+func (p Progress) add(n int) {
+	if p != nil && n > 0 {
+		p(int64(n))
+	}
+}
 
 // A File is one file of a repository.
 type File struct {
@@ -112,8 +121,8 @@ type LocalError struct{ Err error }
 func (e *LocalError) Error() string { return "local fault: " + e.Err.Error() }
 func (e *LocalError) Unwrap() error { return e.Err }
 
-// A callerError comes from a Sink, Held or Seed: asking the server in another
-// way would not help.
+// A callerError comes from a Sink or Held: asking the server in another way
+// would not help.
 type callerError struct{ error }
 
 func (e callerError) Unwrap() error { return e.error }

@@ -50,7 +50,6 @@ func TestAPrivateHostIsRefusedBeforeConnecting(t *testing.T) {
 	_, port, err := net.SplitHostPort(listen(t, func(net.Conn) { connections.Add(1) }))
 	must(t, err)
 	c := newClient(t, Config{})
-	c.rsyncProgram = func() (rsyncProgram, error) { return rsyncProgram{}, nil }
 	for _, origin := range []string{"https://127.0.0.1", "https://localhost", "https://[::ffff:127.0.0.1]", "rsync://127.0.0.1", "rsync://localhost"} {
 		_, err := c.Get(t.Context(), origin+":"+port+"/m/ta.cer", false)
 		wantError(t, err, "--allow-private-hosts")

@@ -81,7 +81,7 @@ func (m Mirror) Folder(folderURI string) ([]MirrorFile, error) {
 		if !entry.Type().IsRegular() {
 			continue
 		}
-		data, _, err := readRegular(filepath.Join(dir, entry.Name()), MaxObjectSize, nil)
+		data, err := readRegular(filepath.Join(dir, entry.Name()))
 		oversized := errors.As(err, new(*LimitError))
 		if absent(err) {
 			continue
@@ -120,7 +120,7 @@ func (m Mirror) Anchor(talName string, uris []string) ([]MirrorAnchor, error) {
 				continue
 			}
 			tried[path] = true
-			if data, _, err := readRegular(path, MaxObjectSize, nil); err == nil {
+			if data, err := readRegular(path); err == nil {
 				anchors = append(anchors, MirrorAnchor{s, data})
 			} else if !absent(err) {
 				failures = append(failures, fmt.Errorf("%s: %w", s, err))
@@ -138,30 +138,28 @@ func absent(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.ENAMETOOLONG)
 }
 
-// readRegular reads a file, into buf if it fits. Anything but a regular file
-// counts as absent, and one larger than limit gives a LimitError.
-func readRegular(path string, limit int64, buf []byte) ([]byte, fs.FileInfo, error) {
+// readRegular reads a file. Anything but a regular file counts as absent, and
+// one larger than MaxObjectSize gives a LimitError.
+func readRegular(path string) ([]byte, error) {
 	// Without O_NONBLOCK, opening a FIFO would wait for a writer.
 	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	defer file.Close()
 	info, err := file.Stat()
 	switch {
 	case err != nil:
-		return nil, nil, err
+		return nil, err
 	case !info.Mode().IsRegular():
-		return nil, nil, fs.ErrNotExist
-	case info.Size() > limit:
-		return nil, info, sizeLimit("object size", limit)
+		return nil, fs.ErrNotExist
+	case info.Size() > MaxObjectSize:
+		return nil, sizeLimit("object size", MaxObjectSize)
 	}
-	if size := int(info.Size()); buf == nil || cap(buf) < size {
-		buf = make([]byte, size)
-	}
-	n, err := io.ReadFull(file, buf[:info.Size()])
+	buf := make([]byte, info.Size())
+	n, err := io.ReadFull(file, buf)
 	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
-		return nil, nil, err
+		return nil, err
 	}
-	return buf[:n], info, nil
+	return buf[:n], nil
 }

@@ -1,20 +1,21 @@
 package fetch
 
 import (
-	"bytes"
+	"cmp"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
-	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/rpki/internal/fetch/rsync"
 	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
 
-// ErrNoRsync means that the rsync program is not installed.
-var ErrNoRsync = errors.New("the rsync program is not installed")
-
-// An RsyncRequest asks for a folder.
+// An RsyncRequest asks for a folder. Its functions are called on the goroutine
+// that called Rsync.
 type RsyncRequest struct {
 	Folder       string
 	Recursive    bool // with its subfolders
@@ -22,17 +23,19 @@ type RsyncRequest struct {
 	// ConnectTimeout bounds the wait for the daemon's greeting. Zero means the
 	// default connect limit.
 	ConnectTimeout time.Duration
-	// Seed, if set, supplies the files already held, and is called once the
-	// daemon has answered. A file whose size and modification time, in seconds,
-	// match the server's is not transferred again. Files outside the request
-	// are ignored.
-	Seed func(put func(uri string, modTime time.Time, data []byte) error) error
-	Sink Sink
+	// Held, if set, says whether the caller has a file of the size and the
+	// modification time, in Unix seconds, that the server lists. Such a file is
+	// not transferred. Held is asked in order of URI, before anything goes to the
+	// Sink. It is not asked about manifests, CRLs or oversized files.
+	Held     func(uri string, size, modTime int64) (hash Hash, ok bool, err error)
+	Sink     Sink
+	Progress Progress
 }
 
 // Rsync fetches a folder. The Update is Complete, and its Files, which are
-// sorted by URI, include the seeded ones that the server still has. A transfer
-// is not atomic: it may mix two generations of the folder.
+// sorted by URI, include the held ones that the server still has. What the
+// server cannot read is left out, with a warning. A transfer is not atomic: it
+// may mix two generations of the folder.
 func (c *Client) Rsync(ctx context.Context, req RsyncRequest) (*Update, error) {
 	folder, err := folderURI(req.Folder)
 	if err != nil {
@@ -41,113 +44,141 @@ func (c *Client) Rsync(ctx context.Context, req RsyncRequest) (*Update, error) {
 	ctx, cancel := c.withDeadline(ctx)
 	defer cancel()
 	var update *Update
-	err = c.transfer(ctx, folder, req, func(s *staging, oversized []string) (err error) {
-		update, err = s.collect(ctx, oversized, req.Sink)
-		return err
-	})
+	d, err := c.dialDaemon(ctx, folder, req)
+	if err == nil {
+		defer d.close()
+		update, err = c.copyFolder(ctx, d.Session, folder, req)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", folder, whyEnded(ctx, err))
 	}
 	return update, nil
 }
 
-func (c *Client) getRsync(ctx context.Context, u uri.URI, allowPrivate bool) (data []byte, err error) {
+func (c *Client) copyFolder(ctx context.Context, session *rsync.Session, folder uri.URI, req RsyncRequest) (*Update, error) {
+	scope := rsync.Folder
+	if req.Recursive {
+		scope = rsync.Tree
+	}
+	listing, err := session.List(folder, scope, c.listLimits())
+	if err != nil {
+		return nil, err
+	}
+	warnings, err := judgeListing(listing)
+	if err != nil {
+		return nil, err
+	}
+
+	t := &transfer{
+		request: req, session: session, entries: listing.Entries, files: make([]File, len(listing.Entries)),
+		objectSize: c.config.Limits.ObjectSize,
+	}
+	usable, unsafe := usableFiles(listing.Entries, folder.String(), req.Recursive)
+	if err := t.choose(ctx, usable); err != nil {
+		return nil, err
+	}
+	lost, err := t.receive(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &Update{
+		Complete: true,
+		Files:    slices.DeleteFunc(t.files, func(f File) bool { return f.URI == "" }),
+		Warnings: slices.Concat(warnings, unsafe.warnings(), lost),
+	}, nil
+}
+
+// A transfer turns the entries of a listing into files.
+type transfer struct {
+	request    RsyncRequest
+	session    *rsync.Session
+	entries    []*rsync.Entry
+	files      []File // one for each entry; zero unless it is to be in the Update
+	objectSize int64
+}
+
+// alwaysTravels reports whether a file is a manifest or a CRL, which may be
+// reissued within a second at the same size.
+func alwaysTravels(fileURI string) bool {
+	return strings.HasSuffix(fileURI, ".mft") || strings.HasSuffix(fileURI, ".crl")
+}
+
+// choose settles the entries that need not travel, and wants the others.
+func (t *transfer) choose(ctx context.Context, indexes []int) error {
+	for _, i := range indexes {
+		entry := t.entries[i]
+		if entry.Size > t.objectSize {
+			t.files[i] = File{URI: entry.URI, Oversized: true}
+			continue
+		}
+		if t.request.Held == nil || alwaysTravels(entry.URI) {
+			t.session.Want(i)
+			continue
+		}
+		switch hash, held, err := t.request.Held(entry.URI, entry.Size, int64(entry.ModTime)); {
+		case err != nil:
+			return callerError{err}
+		case ctx.Err() != nil:
+			return ctx.Err()
+		case held:
+			t.files[i] = File{URI: entry.URI, Hash: hash, ModTime: int64(entry.ModTime)}
+		default:
+			t.session.Want(i)
+		}
+	}
+	return nil
+}
+
+// receive streams the wanted files to the Sink, and warns of any that are lost.
+func (t *transfer) receive(ctx context.Context) (warnings []string, err error) {
+	lost, err := t.session.Receive(t.objectSize, func(f rsync.File) error {
+		entry := t.entries[f.Index]
+		if f.Oversized {
+			t.files[f.Index] = File{URI: entry.URI, Oversized: true}
+			return nil
+		}
+		hash := sha256.Sum256(f.Data)
+		t.files[f.Index] = File{URI: entry.URI, Hash: hash, ModTime: int64(entry.ModTime)}
+		return cmp.Or(t.request.Sink.put(hash, f.Data), ctx.Err())
+	})
+	if err != nil || len(lost.Indexes) == 0 {
+		return nil, err
+	}
+	text := fmt.Sprintf("listed files did not arrive whole and were left out (%d in all), such as %s", len(lost.Indexes), t.entries[lost.Indexes[0]].URI)
+	return []string{withComplaint(text, lost.Complaint)}, nil
+}
+
+func (c *Client) getRsync(ctx context.Context, u uri.URI, allowPrivate bool) ([]byte, error) {
 	if _, err := fileURI(u.String()); err != nil {
 		return nil, err
 	}
+	d, err := c.dialDaemon(ctx, u, RsyncRequest{AllowPrivate: allowPrivate})
+	if err != nil {
+		return nil, err
+	}
+	defer d.close()
+	listing, err := d.List(u, rsync.OneFile, c.listLimits())
+	if err != nil {
+		return nil, err
+	}
+	if len(listing.Entries) != 1 || !listing.Entries[0].Regular || listing.Entries[0].URI != u.String() {
+		return nil, errors.New(withComplaint("the server has no regular file there", listing.Complaint))
+	}
 	limit := c.config.Limits.ObjectSize
-	err = c.transfer(ctx, u, RsyncRequest{AllowPrivate: allowPrivate}, func(s *staging, oversized []string) (err error) {
-		if len(oversized) > 0 {
+	if listing.Entries[0].Size > limit {
+		return nil, sizeLimit("object size", limit)
+	}
+	d.Want(0)
+	var data []byte
+	lost, err := d.Receive(limit, func(f rsync.File) error {
+		if f.Oversized {
 			return sizeLimit("object size", limit)
 		}
-		_, name := uri.Split(u.Path)
-		data, _, err = readRegular(filepath.Join(s.dir, name), limit, nil)
-		if absent(err) {
-			return errors.New("the server has no regular file there")
-		}
-		return err
+		data = slices.Clone(f.Data)
+		return nil
 	})
+	if err == nil && len(lost.Indexes) > 0 {
+		err = errors.New(withComplaint("the file did not arrive whole", lost.Complaint))
+	}
 	return data, err
-}
-
-// transfer copies source, a folder or a file, to a staging folder that lasts
-// for the call of use, which also gets the names that were skipped for size.
-func (c *Client) transfer(ctx context.Context, source uri.URI, req RsyncRequest, use func(s *staging, oversized []string) error) error {
-	program, err := c.rsyncProgram()
-	if err != nil {
-		return err
-	}
-	connect := c.connectTimeout
-	if req.ConnectTimeout > 0 {
-		connect = req.ConnectTimeout
-	}
-	daemon, err := c.dialDaemon(ctx, source, req.AllowPrivate, connect)
-	if err != nil {
-		return err
-	}
-	defer func() { daemon.close() }()
-
-	s, err := c.newStaging(source, req.Recursive)
-	if err != nil {
-		return err
-	}
-	defer s.remove()
-	if req.Seed != nil {
-		began := time.Now()
-		if err := s.seed(ctx, req.Seed); err != nil {
-			return err
-		}
-		// A daemon does not wait long for a client that says nothing.
-		if time.Since(began) > c.stallTimeout/6 {
-			daemon.close()
-			again, err := c.dialDaemon(ctx, source, req.AllowPrivate, connect)
-			if err != nil {
-				return err
-			}
-			daemon = again
-		}
-	}
-
-	oversized, err := c.runRsync(ctx, program, daemon, source, s)
-	if err != nil {
-		return err
-	}
-	return use(s, oversized)
-}
-
-// runRsync runs the program against the daemon, ending it at any limit.
-func (c *Client) runRsync(ctx context.Context, program rsyncProgram, daemon *daemonConn, source uri.URI, s *staging) (oversized []string, err error) {
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	limits := c.config.Limits
-	r, err := listenRelay()
-	if err != nil {
-		return nil, &LocalError{err}
-	}
-	defer r.close()
-
-	source.Host = r.address()
-	report := newRsyncReport(limits, s.seeded, cancel)
-	var stderr headBuffer
-	err = program.run(ctx, s.dir, program.args(source, s.recursive, limits.ObjectSize), report, &stderr, func() {
-		r.start(ctx, daemon, allow("repository size", limits.RepositorySize), c.stallTimeout, cancel)
-	})
-	if ctx.Err() != nil {
-		return nil, context.Cause(ctx)
-	}
-	if err == nil {
-		return report.oversized, nil
-	}
-	// The server can put any words on stderr, so try the disk before believing them.
-	probe := int64(1)
-	if bytes.Contains(stderr, []byte("No space left")) || bytes.Contains(stderr, []byte("uota exceeded")) {
-		probe = limits.ObjectSize
-	}
-	if fault := s.probe(probe); fault != nil {
-		return nil, fault
-	}
-	if complaint := stderr.complaint(); complaint != "" {
-		return nil, fmt.Errorf("%w: %s", err, complaint)
-	}
-	return nil, err
 }

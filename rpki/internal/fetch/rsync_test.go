@@ -1,145 +1,284 @@
 package fetch
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"io"
+	"io/fs"
+	"math/rand/v2"
 	"net"
 	"os"
+	"os/exec"
 	"path/filepath"
-	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/rsctool/rsctool/rpki/internal/uri"
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
 )
 
 // writeTree returns a new folder with the files, all dated testTime.
 func writeTree(t testing.TB, files map[string]string) string {
-	dir := t.TempDir()
+	dir := labtest.OpenDir(t)
 	for name, data := range files {
-		must(t, writeSeed(filepath.Join(dir, name), testTime, []byte(data)))
+		path := filepath.Join(dir, name)
+		must(t, os.MkdirAll(filepath.Dir(path), 0o755))
+		must(t, os.WriteFile(path, []byte(data), 0o644))
+		must(t, os.Chtimes(path, testTime, testTime))
 	}
 	return dir
 }
 
 // serveTree serves dir by rsync and returns the module's URI.
-func serveTree(t testing.TB, dir string) (string, *labtest.Daemon) {
+func serveTree(t testing.TB, dir string, settings ...string) (string, *labtest.Daemon) {
+	return serveTreeWith(t, dir, labtest.DaemonOptions{Settings: settings})
+}
+
+func serveTreeWith(t testing.TB, dir string, options labtest.DaemonOptions) (string, *labtest.Daemon) {
 	port := labtest.FreePort(t)
-	return fmt.Sprintf("rsync://127.0.0.1:%d/m/", port), labtest.Rsyncd(t, port, labtest.Module{Name: "m", Dir: dir})
+	return fmt.Sprintf("rsync://127.0.0.1:%d/m/", port), labtest.RsyncdWith(t, port, options, labtest.Module{Name: "m", Dir: dir})
 }
 
-// rsyncClient returns a client that must leave its staging folder empty.
-func rsyncClient(t *testing.T, config Config) *Client {
-	labtest.Program(t, "rsync")
-	config.StagingDir = filepath.Join(t.TempDir(), "new:folder")
-	t.Cleanup(func() {
-		if left, _ := os.ReadDir(config.StagingDir); len(left) > 0 {
-			t.Errorf("left in staging: %v", left)
-		}
-	})
-	return newClient(t, config)
-}
-
-func staged(uri, data string) File {
+func received(uri, data string) File {
 	return File{URI: uri, Hash: hashOf(data), ModTime: testTime.Unix()}
 }
 
 func wantFiles(t *testing.T, u *Update, want ...File) {
 	t.Helper()
-	if !u.Complete || !reflect.DeepEqual(u.Files, want) {
+	if !u.Complete || !slices.Equal(u.Files, want) {
 		t.Fatalf("got %+v, want %+v", u.Files, want)
+	}
+}
+
+func tree(base string) RsyncRequest {
+	return RsyncRequest{Folder: base, Recursive: true, AllowPrivate: true}
+}
+
+// afterListing returns a Held that holds nothing, and calls f the first time.
+func afterListing(f func()) func(string, int64, int64) (Hash, bool, error) {
+	return func(string, int64, int64) (Hash, bool, error) {
+		f()
+		f = func() {}
+		return Hash{}, false, nil
 	}
 }
 
 func TestRsyncCopiesRegularFilesOnly(t *testing.T) {
 	t.Parallel()
 	dir := writeTree(t, map[string]string{
-		"ca/a.roa": "a", "ca/b.new": "", "ca/big.cer": "12345678901", "ca/fits.cer": "1234567890",
-		"ca/.hidden": "h", "ca/odd name": "o", "ca/sub/c.mft": "c", "ca/.git/d": "d",
+		"-ca/a.roa": "a", "-ca/b.new": "", "-ca/big.cer": "12345678901", "-ca/fits.cer": "1234567890", "-ca/huge.cer": "",
+		"-ca/.hidden": "h", "-ca/odd name": "o", "-ca/sub/c.mft": "c", "-ca/.git/d": "d",
 	})
-	must(t, os.Symlink("a.roa", filepath.Join(dir, "ca/link.roa")))
-	base, _ := serveTree(t, dir)
-	folder := []File{staged(base+"ca/a.roa", "a"), staged(base+"ca/b.new", ""), {URI: base + "ca/big.cer", Oversized: true}, staged(base+"ca/fits.cer", "1234567890")}
+	must(t, os.Truncate(filepath.Join(dir, "-ca/huge.cer"), 1<<32+1)) // its low 32 bits would fit
+	must(t, os.Symlink("a.roa", filepath.Join(dir, "-ca/link.roa")))
+	socket, err := net.Listen("unix", filepath.Join(dir, "-ca/socket"))
+	must(t, err)
+	defer func() { _ = socket.Close() }()
+	base, daemon := serveTree(t, dir)
+	ca := base + "-ca" // to the daemon, the name looks like an option
+	folder := []File{
+		received(ca+"/a.roa", "a"), received(ca+"/b.new", ""), {URI: ca + "/big.cer", Oversized: true},
+		received(ca+"/fits.cer", "1234567890"), {URI: ca + "/huge.cer", Oversized: true},
+	}
 
-	for _, optionalFlags := range []bool{true, false} {
-		c := rsyncClient(t, Config{Limits: Limits{ObjectSize: 10}})
-		if !optionalFlags {
-			c.rsyncProgram = func() (rsyncProgram, error) { return rsyncProgram{path: labtest.Program(t, "rsync")}, nil }
-		}
-		objects := map[Hash]string{}
-		u, err := c.Rsync(t.Context(), RsyncRequest{Folder: base + "ca", AllowPrivate: true, Sink: func(hash Hash, data []byte) error {
-			objects[hash] = string(data)
-			return nil
-		}})
-		must(t, err)
-		wantFiles(t, u, folder...)
-		wantWarning(t, u, "odd name")
-		if len(objects) != 3 || objects[hashOf("a")] != "a" {
-			t.Fatalf("the sink has %q", objects)
-		}
+	c := newClient(t, Config{Limits: Limits{ObjectSize: 10}})
+	objects := map[Hash]string{}
+	u, err := c.Rsync(t.Context(), RsyncRequest{Folder: ca, AllowPrivate: true, Sink: func(hash Hash, data []byte) error {
+		objects[hash] = string(data)
+		return nil
+	}})
+	must(t, err)
+	wantFiles(t, u, folder...)
+	wantWarning(t, u, "odd name")
+	if len(objects) != 3 || objects[hashOf("a")] != "a" {
+		t.Fatalf("the sink has %q", objects)
+	}
 
-		u, err = c.Rsync(t.Context(), RsyncRequest{Folder: base, Recursive: true, AllowPrivate: true})
-		must(t, err)
-		wantFiles(t, u, append(folder, staged(base+"ca/sub/c.mft", "c"))...)
+	u, err = c.Rsync(t.Context(), tree(base))
+	must(t, err)
+	wantFiles(t, u, append(folder, received(ca+"/sub/c.mft", "c"))...)
 
-		if data, err := c.Get(t.Context(), base+"ca/a.roa", true); err != nil || string(data) != "a" {
-			t.Fatalf("got %q, %v", data, err)
-		}
-		_, err = c.Get(t.Context(), base+"ca/big.cer", true)
-		wantLimit(t, err, "object size")
-		for _, name := range []string{"ca/sub", "ca/link.roa"} {
-			_, err = c.Get(t.Context(), base+name, true)
-			wantError(t, err, "no regular file")
-		}
+	if data, err := c.Get(t.Context(), ca+"/a.roa", true); err != nil || string(data) != "a" {
+		t.Fatalf("got %q, %v", data, err)
+	}
+	_, err = c.Get(t.Context(), ca+"/big.cer", true)
+	wantLimit(t, err, "object size")
+	for name, want := range map[string]string{"/sub": "no regular file", "/link.roa": "no regular file", "/absent": "No such file"} {
+		_, err = c.Get(t.Context(), ca+name, true)
+		wantError(t, err, want)
+	}
+	if log := daemon.Log(); strings.Contains(log, "/huge.cer") {
+		t.Fatalf("an oversized file was sent:\n%s", log)
 	}
 }
 
-func TestSeededFilesAreNotTransferredNorKeptWhenGone(t *testing.T) {
+func TestRsyncReceivesWhatTheProgramDoesAtEachProtocolVersion(t *testing.T) {
 	t.Parallel()
-	base, daemon := serveTree(t, writeTree(t, map[string]string{"ca/same": "same", "ca/changed": "newer", "ca/grown": "far too long"}))
-	for _, recursive := range []bool{false, true} {
-		c := rsyncClient(t, Config{Limits: Limits{ObjectSize: 10}})
-		u, err := c.Rsync(t.Context(), RsyncRequest{
-			Folder: base + "ca/", Recursive: recursive, AllowPrivate: true,
-			Seed: func(put func(string, time.Time, []byte) error) (err error) {
-				for _, name := range []string{"ca/same", "ca/same/clash", "ca/changed", "ca/grown", "ca/gone", "ca/sub/gone", "ca/sub", "ca/.dot", "other/x", "ca/../../../x"} {
-					err = errors.Join(err, put(base+name, testTime, []byte("same")))
+	random := rand.NewChaCha8([32]byte{})
+	// The names sort differently by bytes and by folders, or are long on the wire.
+	long := strings.Repeat(strings.Repeat("n", 200)+"/", 3)
+	names := []string{"!", "-", "A", "a-b", "a.b", "a/b", "a/b.c/d", "a/b0", "a0", "a_/x", "ab", "z/y/x", "~", long + "a", long + "b"}
+	// The sizes lie about the ends of MD4's blocks and of the daemon's runs.
+	sizes := []int{0, 1, 51, 52, 59, 60, 61, 64, 124, 2000, 32767, 32768, 32769, 65536, 1_000_001}
+	files := map[string]string{"é": "skipped, but it has its place in the list"}
+	for i, name := range names {
+		data := make([]byte, sizes[i])
+		_, _ = random.Read(data)
+		files[name] = string(data)
+	}
+	dir := writeTree(t, files)
+	for i, name := range names {
+		when := testTime.AddDate(0, 0, i/2)
+		must(t, os.Chtimes(filepath.Join(dir, name), when, when))
+	}
+	for _, version := range []int{27, 28, 29, 30, 31, 0} {
+		t.Run(fmt.Sprint(version), func(t *testing.T) {
+			t.Parallel()
+			base, daemon := serveTreeWith(t, dir, labtest.DaemonOptions{Protocol: version})
+			var sunk int
+			req := tree(base)
+			req.Sink = func(hash Hash, data []byte) error {
+				if hash == hashOf(string(data)) {
+					sunk++
 				}
-				return err
-			},
+				return nil
+			}
+			u, err := newClient(t, Config{}).Rsync(t.Context(), req)
+			must(t, err)
+			wantFiles(t, u, copiedByProgram(t, base, "--exclude=é")...)
+			if sunk != len(names) || strings.Contains(daemon.Log(), "error") {
+				t.Errorf("the sink got %d of %d files, and the daemon logged:\n%s", sunk, len(names), daemon.Log())
+			}
 		})
-		must(t, err)
-		wantFiles(t, u, staged(base+"ca/changed", "newer"), File{URI: base + "ca/grown", Oversized: true}, staged(base+"ca/same", "same"))
 	}
-	if log := daemon.Log(); strings.Contains(log, "send m/ca/same") || !strings.Contains(log, "send m/ca/changed") {
-		t.Fatalf("the daemon's log:\n%s", log)
+	base, _ := serveTreeWith(t, dir, labtest.DaemonOptions{Protocol: 26})
+	_, err := newClient(t, Config{}).Rsync(t.Context(), tree(base))
+	wantError(t, err, "protocol version 26")
+}
+
+func copiedByProgram(t *testing.T, base, flag string) (files []File) {
+	dir := t.TempDir()
+	cmd := exec.Command(labtest.Program(t, "rsync"), "-rt", flag, base, dir)
+	cmd.Env = []string{"LC_ALL=C"}
+	if out, err := cmd.CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, out)
+	}
+	must(t, fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		info, err := entry.Info()
+		must(t, err)
+		data, err := os.ReadFile(filepath.Join(dir, name))
+		files = append(files, File{URI: base + name, Hash: hashOf(string(data)), ModTime: info.ModTime().Unix()})
+		return err
+	}))
+	slices.SortFunc(files, func(a, b File) int { return strings.Compare(a.URI, b.URI) })
+	return files
+}
+
+func TestHeldFilesDoNotTravelButManifestsAndCRLsDo(t *testing.T) {
+	t.Parallel()
+	base, daemon := serveTree(t, writeTree(t, map[string]string{"changed": "newer", "same": "same", "x.crl": "crl", "x.mft": "mft"}))
+	var asked, sunk []string
+	req := tree(base)
+	req.Held = func(uri string, size, modTime int64) (Hash, bool, error) {
+		asked = append(asked, strings.TrimPrefix(uri, base))
+		return hashOf("as held"), size == 4 && modTime == testTime.Unix(), nil
+	}
+	req.Sink = func(_ Hash, data []byte) error {
+		sunk = append(sunk, string(data))
+		return nil
+	}
+	u, err := newClient(t, Config{}).Rsync(t.Context(), req)
+	must(t, err)
+	wantFiles(t, u, received(base+"changed", "newer"), received(base+"same", "as held"), received(base+"x.crl", "crl"), received(base+"x.mft", "mft"))
+	if got := fmt.Sprint(asked, sunk); got != "[changed same] [newer crl mft]" || strings.Contains(daemon.Log(), "send m/same") {
+		t.Fatalf("asked and sunk: %s; the daemon's log:\n%s", got, daemon.Log())
 	}
 }
 
-func TestRsyncReportsTheServersRefusal(t *testing.T) {
+func TestAFileThatVanishesOrGrowsCostsOnlyItself(t *testing.T) {
 	t.Parallel()
-	base, _ := serveTree(t, t.TempDir())
-	c := rsyncClient(t, Config{})
+	dir := writeTree(t, map[string]string{"gone": "1", "grown": "2", "kept": "3", "longer": "4"})
+	base, _ := serveTree(t, dir)
+	req := tree(base)
+	req.Held = afterListing(func() {
+		must(t, os.Remove(filepath.Join(dir, "gone")))
+		must(t, os.Truncate(filepath.Join(dir, "grown"), 100_000))
+		must(t, os.WriteFile(filepath.Join(dir, "longer"), []byte("44"), 0o644))
+	})
+	u, err := newClient(t, Config{Limits: Limits{ObjectSize: 50_000}}).Rsync(t.Context(), req)
+	must(t, err)
+	wantFiles(t, u, File{URI: base + "grown", Oversized: true}, received(base+"kept", "3"), received(base+"longer", "44"))
+	wantWarning(t, u, "(1 in all), such as "+base+"gone: file has vanished")
+}
+
+func TestWhatTheServerCannotReadCostsOnlyItself(t *testing.T) {
+	t.Parallel()
+	dir := writeTree(t, map[string]string{"ca/a.roa": "a", "ca/notes.txt": "n", "ca/z.roa": "z", "lost/found/x": "x", "other/b.roa": "b"})
+	for _, name := range []string{"ca/notes.txt", "lost/found"} {
+		must(t, os.Chmod(filepath.Join(dir, name), 0))
+		t.Cleanup(func() { must(t, os.Chmod(filepath.Join(dir, name), 0o700)) })
+	}
+	var settings []string
+	if os.Geteuid() == 0 {
+		settings = []string{"uid = 65534", "gid = 65534"}
+	}
+	base, _ := serveTree(t, dir, settings...)
+	c := newClient(t, Config{})
+
+	u, err := c.Rsync(t.Context(), tree(base))
+	must(t, err)
+	wantFiles(t, u, received(base+"ca/a.roa", "a"), received(base+"ca/z.roa", "z"), received(base+"other/b.roa", "b"))
+	if w := u.Warnings; len(w) != 2 || !strings.Contains(w[0], "lost/found") || !strings.Contains(w[1], "notes.txt") || !strings.Contains(w[1], "denied") {
+		t.Errorf("got the warnings %q", w)
+	}
+	_, err = c.Get(t.Context(), base+"ca/notes.txt", true)
+	wantError(t, err, "Permission denied")
+	// With nothing else to show, an unreadable folder must not pass for an empty one.
+	for _, folder := range []string{"lost/", "lost/found/"} {
+		_, err = c.Rsync(t.Context(), tree(base+folder))
+		wantError(t, err, "Permission denied")
+	}
+}
+
+func TestRsyncReportsTheDaemonsRefusal(t *testing.T) {
+	t.Parallel()
+	dir := writeTree(t, map[string]string{"a": "a", ".motd": "Welcome\n\n" + strings.Repeat("long ", 20_000) + "\nno line end"})
+	must(t, os.Mkdir(filepath.Join(dir, "empty"), 0o755))
+	base, _ := serveTree(t, dir, "motd file = "+filepath.Join(dir, ".motd"))
+	c := newClient(t, Config{})
+	u, err := c.Rsync(t.Context(), tree(base+"empty/"))
+	must(t, err)
+	wantFiles(t, u)
+
+	private, _ := serveTree(t, dir, "auth users = someone")
+	picky, _ := serveTree(t, dir, "refuse options = times")
 	for folder, want := range map[string]string{
 		base + "absent/":                       "No such file",
+		base + "a/":                            "Not a directory",
 		base + "No/space/../":                  "dot segment",
 		strings.TrimSuffix(base, "/") + "not/": "Unknown module",
 		"https://repo.example/m/":              "not an rsync URI",
-		"rsync://" + listen(t, func(conn net.Conn) { fmt.Fprint(conn, "SSH-2.0-x\n") }) + "/m/": "no greeting",
-		"rsync://" + listen(t, func(conn net.Conn) {
-			fmt.Fprint(conn, "@RSYNCD: 29\n@ERROR: No space left on device\n")
-			sayNothing(conn)
-		}) + "/m/": "No space left",
+		private:                                "demands a password",
+		picky:                                  "refuse --times",
 	} {
-		_, err := c.Rsync(t.Context(), RsyncRequest{Folder: folder, AllowPrivate: true})
+		_, err := c.Rsync(t.Context(), tree(folder))
 		wantError(t, err, want)
 		if errors.As(err, new(*LocalError)) {
 			t.Errorf("%v is no local fault", err)
 		}
 	}
+
+	full, _ := serveTree(t, dir, "max connections = 1", "lock file = "+filepath.Join(t.TempDir(), "lock"))
+	req := tree(full)
+	var second error
+	req.Held = afterListing(func() { _, second = c.Rsync(t.Context(), tree(full)) })
+	_, err = c.Rsync(t.Context(), req)
+	must(t, err)
+	wantError(t, second, "max connections (1) reached")
 }
 
 func TestRsyncIsBoundedInBytesAndEntries(t *testing.T) {
@@ -149,122 +288,93 @@ func TestRsyncIsBoundedInBytesAndEntries(t *testing.T) {
 		files[fmt.Sprint(i, "/f")] = strings.Repeat("x", 1000)
 	}
 	base, _ := serveTree(t, writeTree(t, files))
-	for _, c := range []struct {
-		name   string
-		limits Limits
-	}{
-		{"repository size", Limits{RepositorySize: 20_000}}, {"entries", Limits{Entries: 10}},
-		{"entries", Limits{Entries: 59}}, {"list size", Limits{ListSize: 50}},
-	} {
-		_, err := rsyncClient(t, Config{Limits: c.limits}).Rsync(t.Context(), RsyncRequest{Folder: base, Recursive: true, AllowPrivate: true})
-		wantLimit(t, err, c.name)
+	for name, limits := range map[string]Limits{"repository size": {RepositorySize: 20_000}, "entries": {Entries: 59}, "list size": {ListSize: 1000}} {
+		_, err := newClient(t, Config{Limits: limits}).Rsync(t.Context(), tree(base))
+		wantLimit(t, err, name)
 	}
-	_, err := rsyncClient(t, Config{Limits: Limits{Entries: 60}}).Rsync(t.Context(), RsyncRequest{Folder: base, Recursive: true, AllowPrivate: true})
+	var bytes int64
+	req := tree(base)
+	req.Progress = func(n int64) { bytes += n }
+	_, err := newClient(t, Config{Limits: Limits{Entries: 60}}).Rsync(t.Context(), req)
+	must(t, err)
+	if bytes < 30_000 || bytes > 34_000 {
+		t.Errorf("progress came to %d bytes, for 30,000 in files", bytes)
+	}
+	// The server leaves subfolders out of the listing of one folder.
+	_, err = newClient(t, Config{Limits: Limits{Entries: 1}}).Rsync(t.Context(), RsyncRequest{Folder: base, AllowPrivate: true})
 	must(t, err)
 }
 
-func TestFileNamesCannotPassForDeletions(t *testing.T) {
-	var aborted error
-	report := newRsyncReport(Limits{Entries: 1}.withDefaults(), 10, func(err error) { aborted = err })
-	_, err := io.WriteString(report, strings.Repeat("deleting x\n", 20))
+// wideFolder returns a folder of n files, which share their content.
+func wideFolder(t testing.TB, n int, content string) string {
+	dir := writeTree(t, map[string]string{".original": content})
+	for i := range n {
+		must(t, os.Link(filepath.Join(dir, ".original"), filepath.Join(dir, fmt.Sprintf("%.14x.cer", hashOf(fmt.Sprint(i))))))
+	}
+	return dir
+}
+
+func TestRsyncReceivesSixtyThousandFiles(t *testing.T) {
+	if testing.Short() {
+		t.Skip("makes many files")
+	}
+	t.Parallel()
+	const n = 60_000
+	content := strings.Repeat("x", 200)
+	base, _ := serveTree(t, wideFolder(t, n, content), "transfer logging = no")
+	u, err := newClient(t, Config{}).Rsync(t.Context(), tree(base))
 	must(t, err)
-	_, err = io.WriteString(report, strings.Repeat("deleting x\n", 20))
-	wantLimit(t, err, "entries")
-	wantLimit(t, aborted, "entries")
-}
-
-// trickle acts as a daemon whose message of the day never ends.
-func trickle(conn net.Conn) {
-	for _, err := io.WriteString(conn, "@RSYNCD: 29\n"); err == nil; time.Sleep(5 * time.Millisecond) {
-		_, err = io.WriteString(conn, "hello\n")
+	if len(u.Files) != n || slices.ContainsFunc(u.Files, func(f File) bool { return f != received(f.URI, content) }) {
+		t.Fatalf("got %d files, or one with the wrong content", len(u.Files))
 	}
 }
 
-func TestSlowDaemonsEndAtTheLimits(t *testing.T) {
-	t.Parallel()
-	const brief = 300 * time.Millisecond
-	request := func(serve func(net.Conn)) RsyncRequest {
-		return RsyncRequest{Folder: "rsync://" + listen(t, serve) + "/m/", AllowPrivate: true}
+func TestASlowCallerIsNeitherAStallNorDroppedByTheDaemon(t *testing.T) {
+	if testing.Short() {
+		t.Skip("outlasts the daemon's timeout")
 	}
-	mute := request(sayNothing)
-	mute.ConnectTimeout = brief
-	mute.Seed = func(func(string, time.Time, []byte) error) error { return errors.New("seeded for a dead host") }
-	_, err := rsyncClient(t, Config{}).Rsync(t.Context(), mute)
-	wantLimit(t, err, "connect")
-
-	c := rsyncClient(t, Config{})
-	c.stallTimeout = brief
-	_, err = c.Rsync(t.Context(), request(func(conn net.Conn) {
-		fmt.Fprint(conn, "@RSYNCD: 29\n")
-		sayNothing(conn)
-	}))
-	wantLimit(t, err, "stall")
-
-	c = rsyncClient(t, Config{})
-	c.config.Timeout = brief
-	_, err = c.Rsync(t.Context(), request(trickle))
-	wantLimit(t, err, "fetch time")
-}
-
-func TestALongSeedingGetsAFreshConnection(t *testing.T) {
 	t.Parallel()
-	base, daemon := serveTree(t, writeTree(t, map[string]string{"a": "a"}))
-	c := rsyncClient(t, Config{})
+	base, _ := serveTree(t, writeTree(t, map[string]string{"a": "a"}), "timeout = 2")
+	c := newClient(t, Config{})
 	c.stallTimeout = 3 * time.Second
-	u, err := c.Rsync(t.Context(), RsyncRequest{Folder: base, AllowPrivate: true, Seed: func(func(string, time.Time, []byte) error) error {
-		time.Sleep(c.stallTimeout / 5)
-		return nil
-	}})
+	req := tree(base)
+	req.Held = afterListing(func() { time.Sleep(4 * time.Second) })
+	u, err := c.Rsync(t.Context(), req)
 	must(t, err)
-	wantFiles(t, u, staged(base+"a", "a"))
-	// One more is the check that the daemon had started.
-	if n := strings.Count(daemon.Log(), "connect from"); n != 3 {
-		t.Fatalf("the daemon saw %d connections", n)
-	}
+	wantFiles(t, u, received(base+"a", "a"))
 }
 
-func TestLocalFaultsAreToldApart(t *testing.T) {
+func TestTheCallersErrorsEndAnRsyncFetch(t *testing.T) {
 	t.Parallel()
-	dir := writeTree(t, map[string]string{"file": "x"})
-	base, _ := serveTree(t, dir)
-	req := RsyncRequest{Folder: base, AllowPrivate: true}
-	_, err := newClient(t, Config{StagingDir: filepath.Join(dir, "file", "staging")}).Rsync(t.Context(), req)
-	if !errors.As(err, new(*LocalError)) {
-		t.Errorf("with no staging folder: %v", err)
-	}
+	base, _ := serveTree(t, writeTree(t, map[string]string{"a": "a", "b": "b"}))
 	full := errors.New("full")
-	req.Sink = func(Hash, []byte) error { return full }
-	if _, err := rsyncClient(t, Config{}).Rsync(t.Context(), req); !errors.Is(err, full) {
-		t.Errorf("with a failing sink: %v", err)
+	failingHeld, failingSink, cancelling := tree(base), tree(base), tree(base)
+	failingHeld.Held = func(string, int64, int64) (Hash, bool, error) { return Hash{}, false, full }
+	failingSink.Sink = func(Hash, []byte) error { return full }
+	ctx, cancel := context.WithCancelCause(t.Context())
+	cancelling.Held = afterListing(func() { cancel(full) })
+	for i, req := range []RsyncRequest{failingHeld, failingSink, cancelling} {
+		if _, err := newClient(t, Config{}).Rsync(ctx, req); !errors.Is(err, full) {
+			t.Errorf("case %d: got %v", i, err)
+		}
 	}
 }
 
-func TestAMissingProgramIsNamed(t *testing.T) {
-	t.Setenv("PATH", t.TempDir())
-	_, err := newClient(t, Config{}).Rsync(t.Context(), RsyncRequest{Folder: "rsync://" + listen(t, sayNothing) + "/m/"})
-	if !errors.Is(err, ErrNoRsync) {
-		t.Fatalf("got %v", err)
-	}
-}
-
-func TestOnlyExpiredStagingFoldersAreSwept(t *testing.T) {
-	expired, inUse := fmt.Sprintf(stagingName, time.Now().Unix()-10)+"1", fmt.Sprintf(stagingName, time.Now().Unix()+1000)+"2"
-	dir := writeTree(t, map[string]string{expired + "/a/b": "", inUse + "/a": "", "other/a": ""})
-	s, err := New(Config{StagingDir: dir}).newStaging(uri.URI{}, true)
-	must(t, err)
-	s.remove()
-	left, err := os.ReadDir(dir)
-	if err != nil || len(left) != 2 || left[0].Name() != "other" || left[1].Name() != inUse {
-		t.Fatalf("left: %v, %v", left, err)
-	}
-}
-
-// BenchmarkRsyncFolder measures the latency of one small transfer on loopback.
-func BenchmarkRsyncFolder(b *testing.B) {
-	base, _ := serveTree(b, writeTree(b, map[string]string{"a.mft": "a", "a.crl": "b", "a.roa": "c"}))
-	c := New(Config{StagingDir: b.TempDir()})
-	for b.Loop() {
-		_, err := c.Rsync(b.Context(), RsyncRequest{Folder: base, AllowPrivate: true})
-		must(b, err)
+// BenchmarkRsync measures transfers from a daemon on loopback.
+func BenchmarkRsync(b *testing.B) {
+	for _, n := range []int{3, 25_000} {
+		const size = 1600
+		base, _ := serveTree(b, wideFolder(b, n, strings.Repeat("x", size)), "transfer logging = no")
+		for _, held := range []bool{false, true} {
+			b.Run(fmt.Sprintf("files=%d/held=%t", n, held), func(b *testing.B) {
+				c, req := newClient(b, Config{}), tree(base)
+				req.Held = func(string, int64, int64) (Hash, bool, error) { return Hash{}, held, nil }
+				b.ReportAllocs()
+				for b.Loop() {
+					_, err := c.Rsync(b.Context(), req)
+					must(b, err)
+				}
+			})
+		}
 	}
 }

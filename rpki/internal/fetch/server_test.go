@@ -114,9 +114,10 @@ func newServer(t *testing.T) *server {
 	return s
 }
 
-func newClient(t *testing.T, config Config) *Client {
+func newClient(t testing.TB, config Config) *Client {
 	c := New(config)
 	c.proxy = func(*http.Request) (*url.URL, error) { return nil, nil }
+	c.rsyncProxy = ""
 	t.Cleanup(c.Close)
 	return c
 }

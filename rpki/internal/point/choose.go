@@ -44,7 +44,8 @@ type Choice struct {
 	Set      *Set
 	Findings finding.List
 	// Torn is set if a copy did not fit its manifest, as if caught mid-change.
-	Torn bool
+	Torn  bool
+	Unfit []string // the listed files that were absent or altered there
 	// Superseded is set if the CA is known to have signed a newer manifest.
 	Superseded bool
 
@@ -233,7 +234,9 @@ func (c *Chooser) weighRefusals(choice *Choice, refused []*candidate, terms Term
 		if choice.blamed == nil || cmp.Or(telling(cand)-telling(choice.blamed), fresher(cand.copy, choice.blamed.copy)) > 0 {
 			choice.blamed = cand
 		}
-		choice.Torn = choice.Torn || cand.served && (len(cand.set.absent) > 0 || cand.found.Has(finding.ManifestMissing))
+		if cand.served && (len(cand.set.absent) > 0 || cand.found.Has(finding.ManifestMissing)) {
+			choice.Torn, choice.Unfit = true, append(choice.Unfit, cand.set.absent...)
+		}
 	}
 }
 

@@ -80,6 +80,16 @@ func (s *Stage) Held(fileURI string) (hash [32]byte, ok bool, err error) {
 	return hash, false, err
 }
 
+// Share lets the fetch name files that the cache has elsewhere, and keeps their
+// contents from being stored again.
+func (s *Stage) Share(files Listing) {
+	for _, f := range files {
+		if _, known := s.objects[f.Hash]; !known && f.Object != 0 {
+			s.objects[f.Hash] = f.Object
+		}
+	}
+}
+
 // Put takes the content of a file. It keeps no reference to data.
 func (s *Stage) Put(hash [32]byte, data []byte) error {
 	if _, known := s.objects[hash]; known {

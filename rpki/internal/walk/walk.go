@@ -145,7 +145,7 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, wanted store.Age)
 		if err == nil {
 			choice, err = chooser.Choose(w.terms())
 		}
-		return choice.Standing, collect.Lack{Usable: choice.Standing != point.None, Torn: choice.Torn}, err
+		return choice.Standing, collect.Lack{Usable: choice.Standing != point.None, Torn: choice.Torn, Unfit: choice.Unfit}, err
 	})
 	// What was seen before a run was cut short has still been seen.
 	if err != nil {

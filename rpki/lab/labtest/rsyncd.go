@@ -41,16 +41,33 @@ func FreePort(t testing.TB) int {
 // answers. It runs as the test's own user and ends with the test.
 func Rsyncd(t testing.TB, port int, modules ...Module) *Daemon {
 	t.Helper()
+	return RsyncdWith(t, port, DaemonOptions{}, modules...)
+}
+
+// DaemonOptions varies a daemon.
+type DaemonOptions struct {
+	// Protocol, if not zero, is the newest protocol version that it speaks.
+	Protocol int
+	// Settings are further global lines of rsyncd.conf, such as "timeout = 1".
+	Settings []string
+}
+
+// RsyncdWith is [Rsyncd] with options.
+func RsyncdWith(t testing.TB, port int, options DaemonOptions, modules ...Module) *Daemon {
+	t.Helper()
 	program := Program(t, "rsync")
 	dir := t.TempDir()
 	d := &Daemon{logFile: filepath.Join(dir, "rsyncd.log")}
 	config := filepath.Join(dir, "rsyncd.conf")
-	if err := os.WriteFile(config, rsyncdConfig(t, d.logFile, modules), 0o600); err != nil {
+	if err := os.WriteFile(config, rsyncdConfig(t, d.logFile, options.Settings, modules), 0o600); err != nil {
 		t.Fatal(err)
 	}
 
 	cmd := exec.Command(program, "--daemon", "--no-detach", "--address=127.0.0.1",
 		"--port="+strconv.Itoa(port), "--config="+config)
+	if options.Protocol != 0 {
+		cmd.Args = append(cmd.Args, "--protocol="+strconv.Itoa(options.Protocol))
+	}
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
@@ -79,13 +96,16 @@ func Rsyncd(t testing.TB, port int, modules ...Module) *Daemon {
 	return d
 }
 
-func rsyncdConfig(t testing.TB, logFile string, modules []Module) []byte {
+func rsyncdConfig(t testing.TB, logFile string, settings []string, modules []Module) []byte {
 	t.Helper()
 	config := fmt.Appendf(nil, "use chroot = no\nread only = yes\nreverse lookup = no\n"+
 		"transfer logging = yes\nlog format = %%o %%m/%%f\nlog file = %s\n", logFile)
 	if os.Geteuid() == 0 {
 		// Left to itself it would become nobody, who cannot read a test's folders.
 		config = fmt.Appendf(config, "uid = 0\ngid = %d\n", os.Getegid())
+	}
+	for _, setting := range settings {
+		config = fmt.Appendln(config, setting)
 	}
 	for _, m := range modules {
 		dir, err := filepath.Abs(m.Dir)

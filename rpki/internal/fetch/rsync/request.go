@@ -1,0 +1,38 @@
+package rsync
+
+import (
+	"bufio"
+	"encoding/binary"
+	"io"
+)
+
+const (
+	// A request is a file's index and then a description of the blocks that the
+	// receiver has of it. Four zeros say none, so the whole file is sent.
+	blocksLength = 16
+
+	// endOfPhase takes the place of an index. It is also the goodbye.
+	endOfPhase = -1
+)
+
+func appendIndex(b []byte, index int32) []byte {
+	return binary.LittleEndian.AppendUint32(b, uint32(index))
+}
+
+// Want chooses the regular file with an index in the listing's Entries. It is
+// called at most once for each. A daemon waits for as long as the choice takes.
+func (s *Session) Want(index int) { s.files[index] = awaited }
+
+// sendRequests asks for files, and ends the phase.
+func sendRequests(conn io.Writer, indexes []int32) error {
+	w := bufio.NewWriterSize(conn, 16<<10)
+	var request [4 + blocksLength]byte
+	for _, index := range indexes {
+		appendIndex(request[:0], index)
+		if _, err := w.Write(request[:]); err != nil {
+			return err
+		}
+	}
+	_, _ = w.Write(appendIndex(nil, endOfPhase)) // Flush reports a failure
+	return w.Flush()
+}
