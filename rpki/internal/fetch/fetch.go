@@ -86,16 +86,6 @@ func (c *Client) Close() {
 // returned wrapped.
 type Sink func(hash Hash, data []byte) error
 
-// A Progress is told of each further number of bytes that a server has sent,
-// before any decompression. It is called often, so it must be quick.
-type Progress func(bytes int64)
-
-func (p Progress) add(n int) {
-	if p != nil && n > 0 {
-		p(int64(n))
-	}
-}
-
 // A File is one file of a repository.
 type File struct {
 	URI     string // as uri.Parse normalises it

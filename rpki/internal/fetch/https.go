@@ -122,6 +122,8 @@ type download struct {
 	allowPrivate bool
 	unless       validators // errNotModified comes back if these still hold
 	size         *allowance
+	budget       *budget // or nil
+	progress     Progress
 }
 
 // download passes the decompressed body of a 200 response to read.
@@ -142,22 +144,37 @@ func (c *Client) download(ctx context.Context, d download, read func(io.Reader) 
 		return validators{}, d.size.over
 	}
 
-	body := watch(resp.Body, c.stallTimeout, cancel)
-	switch encoding := strings.ToLower(resp.Header.Get("Content-Encoding")); encoding {
-	case "", "identity":
-	case "gzip", "x-gzip":
-		// The compressed side is metered too: it could go on for ever yielding nothing.
-		compressed := *d.size
-		if body, err = gzip.NewReader(bufio.NewReaderSize(meteredReader{body, &compressed}, 32<<10)); err != nil {
-			return validators{}, whyEnded(ctx, fmt.Errorf("reading the gzip header: %w", err))
-		}
-	default:
-		return validators{}, fmt.Errorf("the server used the content encoding %s, which was not asked for", shown(encoding))
+	body, err := d.decode(resp, progressReader{watch(resp.Body, c.stallTimeout, cancel), d.progress})
+	if err != nil {
+		return validators{}, whyEnded(ctx, err)
 	}
 	if err := read(meteredReader{body, d.size}); err != nil {
 		return validators{}, whyEnded(ctx, err)
 	}
 	return validatorsOf(resp.Header), nil
+}
+
+// decode undoes the content encoding of a response's body.
+func (d download) decode(resp *http.Response, body io.Reader) (_ io.Reader, err error) {
+	encoding := strings.ToLower(resp.Header.Get("Content-Encoding"))
+	gzipped := encoding == "gzip" || encoding == "x-gzip"
+	if !gzipped && encoding != "" && encoding != "identity" {
+		return nil, fmt.Errorf("the server used the content encoding %s, which was not asked for", shown(encoding))
+	}
+	if d.budget != nil {
+		if body, err = d.budget.admit(body, resp.ContentLength, gzipped); err != nil {
+			return nil, err
+		}
+	}
+	if !gzipped {
+		return body, nil
+	}
+	// The compressed side is metered too: it could go on for ever yielding nothing.
+	compressed := *d.size
+	if body, err = gzip.NewReader(bufio.NewReaderSize(meteredReader{body, &compressed}, 32<<10)); err != nil {
+		return nil, fmt.Errorf("reading the gzip header: %w", err)
+	}
+	return body, nil
 }
 
 // follow returns the first response that is not a redirect.
@@ -200,6 +217,9 @@ func (c *Client) request(ctx context.Context, target uri.URI, d download) (*http
 		if value != "" {
 			req.Header.Set(name, value)
 		}
+	}
+	if d.budget != nil {
+		req = d.budget.prepare(req)
 	}
 	transport, err := c.transportFor(req, d.allowPrivate)
 	if err != nil {

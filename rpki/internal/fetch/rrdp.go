@@ -12,10 +12,6 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
 
-// ErrOverBudget means that a snapshot is needed, and is larger than the
-// request's SnapshotBudget.
-var ErrOverBudget = errors.New("the snapshot is larger than its budget")
-
 // maxLag is how many serials a server may fall behind the copy before it counts
 // as restored from a backup rather than as a slow backend.
 const maxLag = 2
@@ -29,9 +25,12 @@ type RRDPRequest struct {
 	// Held looks up a file in the copy that State describes.
 	Held func(uri string) (hash Hash, ok bool, err error)
 	// SnapshotBudget, if positive, is the largest snapshot worth loading, in
-	// bytes decompressed.
+	// bytes decompressed. The length that the server states decides at once,
+	// allowing for gzip. A snapshot with no stated length is over any budget
+	// unless it ends within 1 MiB as sent.
 	SnapshotBudget int64
 	Sink           Sink
+	Progress       Progress
 }
 
 // RRDP brings a copy up to date (RFC 8182), by deltas where it can and else by
@@ -80,8 +79,12 @@ func (f *rrdpFetch) reloadDue() bool {
 	return !f.State.ReloadAt.IsZero() && !f.Now.Before(f.State.ReloadAt)
 }
 
+func (f *rrdpFetch) newDownload(u uri.URI, size *allowance) download {
+	return download{uri: u, allowPrivate: f.AllowPrivate, size: size, progress: f.Progress}
+}
+
 func (f *rrdpFetch) loadNotification(ctx context.Context, origin uri.URI) (err error) {
-	d := download{uri: origin, allowPrivate: f.AllowPrivate, size: allow("notification size", f.limits.NotificationSize)}
+	d := f.newDownload(origin, allow("notification size", f.limits.NotificationSize))
 	if f.State.Session != "" && !f.reloadDue() {
 		d.unless = validators{f.State.ETag, f.State.LastModified}
 	}
@@ -162,7 +165,11 @@ func (f *rrdpFetch) newState(reloadAt time.Time) State {
 // load streams a snapshot or a delta, and checks it against the notification.
 func (f *rrdpFetch) load(ctx context.Context, cr *changeReader, kind fileKind, ref reference, size *allowance) (list *changeList, err error) {
 	digest := sha256.New()
-	_, err = f.client.download(ctx, download{uri: ref.uri, allowPrivate: f.AllowPrivate, size: size}, func(r io.Reader) (err error) {
+	d := f.newDownload(ref.uri, size)
+	if kind == snapshotFile && f.SnapshotBudget > 0 {
+		d.budget = &budget{size: min(f.SnapshotBudget, f.limits.RepositorySize)}
+	}
+	_, err = f.client.download(ctx, d, func(r io.Reader) (err error) {
 		list, err = cr.read(io.TeeReader(r, digest), kind, version{f.notification.session, ref.serial})
 		return err
 	})

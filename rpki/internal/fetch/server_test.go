@@ -18,6 +18,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -94,6 +95,7 @@ type server struct {
 	mu       sync.Mutex
 	handlers map[string]http.HandlerFunc
 	asked    []string
+	written  atomic.Int64
 }
 
 func newServer(t *testing.T) *server {
@@ -109,6 +111,7 @@ func newServer(t *testing.T) *server {
 		handler(w, r)
 	}))
 	s.Config.ErrorLog = log.New(io.Discard, "", 0)
+	s.Listener = countingListener{s.Listener, &s.written}
 	s.StartTLS()
 	t.Cleanup(s.Close)
 	return s
