@@ -46,10 +46,10 @@ func withComplaint(text, complaint string) string {
 	return text + ": " + complaint
 }
 
-// usableFiles returns the indexes of the regular files that belong in a copy of
-// folder. It does not rely on the server to have left anything out.
-func usableFiles(entries []*rsync.Entry, folder string, recursive bool) (indexes []int, unsafe unsafeNames) {
-	indexes = make([]int, 0, len(entries))
+// usableFiles marks the regular files that belong in a copy of folder. It
+// does not rely on the server to have left anything out.
+func usableFiles(entries []*rsync.Entry, folder string, recursive bool) (usable []bool, unsafe unsafeNames) {
+	usable = make([]bool, len(entries))
 	last := ""
 	for i, entry := range entries {
 		// A folder that changes as it is read can show a name twice.
@@ -65,8 +65,8 @@ func usableFiles(entries []*rsync.Entry, folder string, recursive bool) (indexes
 			unsafe.add(fmt.Errorf("the URI %q names no file", entry.URI))
 		case name[0] == '.' || strings.Contains(name, "/."): // a dot-file, or inside a dot-folder
 		case recursive || !strings.Contains(name, "/"):
-			indexes = append(indexes, i)
+			usable[i] = true
 		}
 	}
-	return indexes, unsafe
+	return usable, unsafe
 }

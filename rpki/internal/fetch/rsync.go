@@ -70,8 +70,8 @@ func (c *Client) copyFolder(ctx context.Context, session *rsync.Session, folder 
 	}
 
 	t := &transfer{
-		request: req, session: session, entries: listing.Entries, files: make([]File, len(listing.Entries)),
-		objectSize: c.config.Limits.ObjectSize,
+		request: req, session: session, objectSize: c.config.Limits.ObjectSize,
+		entries: listing.Entries, outcomes: make([]outcome, len(listing.Entries)),
 	}
 	usable, unsafe := usableFiles(listing.Entries, folder.String(), req.Recursive)
 	if err := t.choose(ctx, usable); err != nil {
@@ -81,20 +81,36 @@ func (c *Client) copyFolder(ctx context.Context, session *rsync.Session, folder 
 	if err != nil {
 		return nil, err
 	}
-	return &Update{
-		Complete: true,
-		Files:    slices.DeleteFunc(t.files, func(f File) bool { return f.URI == "" }),
-		Warnings: slices.Concat(warnings, unsafe.warnings(), lost),
-	}, nil
+	return &Update{Complete: true, Files: t.files(), Warnings: slices.Concat(warnings, unsafe.warnings(), lost)}, nil
 }
 
 // A transfer turns the entries of a listing into files.
 type transfer struct {
 	request    RsyncRequest
 	session    *rsync.Session
-	entries    []*rsync.Entry
-	files      []File // one for each entry; zero unless it is to be in the Update
 	objectSize int64
+	entries    []*rsync.Entry
+	outcomes   []outcome // one for each entry
+}
+
+// An outcome is what became of an entry. The zero value leaves it out. It is
+// half the size of a File, which a transfer that fails never needs.
+type outcome struct {
+	hash               Hash
+	present, oversized bool
+}
+
+func (t *transfer) files() []File {
+	files := make([]File, 0, len(t.entries))
+	for i, entry := range t.entries {
+		switch o := t.outcomes[i]; {
+		case o.oversized:
+			files = append(files, File{URI: entry.URI, Oversized: true})
+		case o.present:
+			files = append(files, File{URI: entry.URI, Hash: o.hash, ModTime: int64(entry.ModTime)})
+		}
+	}
+	return files
 }
 
 // alwaysTravels reports whether a file is a manifest or a CRL, which may be
@@ -103,12 +119,14 @@ func alwaysTravels(fileURI string) bool {
 	return strings.HasSuffix(fileURI, ".mft") || strings.HasSuffix(fileURI, ".crl")
 }
 
-// choose settles the entries that need not travel, and wants the others.
-func (t *transfer) choose(ctx context.Context, indexes []int) error {
-	for _, i := range indexes {
-		entry := t.entries[i]
+// choose settles the usable entries that need not travel, and wants the others.
+func (t *transfer) choose(ctx context.Context, usable []bool) error {
+	for i, entry := range t.entries {
+		if !usable[i] {
+			continue
+		}
 		if entry.Size > t.objectSize {
-			t.files[i] = File{URI: entry.URI, Oversized: true}
+			t.outcomes[i].oversized = true
 			continue
 		}
 		if t.request.Held == nil || alwaysTravels(entry.URI) {
@@ -121,7 +139,7 @@ func (t *transfer) choose(ctx context.Context, indexes []int) error {
 		case ctx.Err() != nil:
 			return ctx.Err()
 		case held:
-			t.files[i] = File{URI: entry.URI, Hash: hash, ModTime: int64(entry.ModTime)}
+			t.outcomes[i] = outcome{hash: hash, present: true}
 		default:
 			t.session.Want(i)
 		}
@@ -132,13 +150,12 @@ func (t *transfer) choose(ctx context.Context, indexes []int) error {
 // receive streams the wanted files to the Sink, and warns of any that are lost.
 func (t *transfer) receive(ctx context.Context) (warnings []string, err error) {
 	lost, err := t.session.Receive(t.objectSize, func(f rsync.File) error {
-		entry := t.entries[f.Index]
 		if f.Oversized {
-			t.files[f.Index] = File{URI: entry.URI, Oversized: true}
+			t.outcomes[f.Index].oversized = true
 			return nil
 		}
 		hash := sha256.Sum256(f.Data)
-		t.files[f.Index] = File{URI: entry.URI, Hash: hash, ModTime: int64(entry.ModTime)}
+		t.outcomes[f.Index] = outcome{hash: hash, present: true}
 		return cmp.Or(t.request.Sink.put(hash, f.Data), ctx.Err())
 	})
 	if err != nil || len(lost.Indexes) == 0 {

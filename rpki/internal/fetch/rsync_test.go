@@ -120,7 +120,7 @@ func TestRsyncReceivesWhatTheProgramDoesAtEachProtocolVersion(t *testing.T) {
 	long := strings.Repeat(strings.Repeat("n", 200)+"/", 3)
 	names := []string{"!", "-", "A", "a-b", "a.b", "a/b", "a/b.c/d", "a/b0", "a0", "a_/x", "ab", "z/y/x", "~", long + "a", long + "b"}
 	// The sizes lie about the ends of MD4's blocks and of the daemon's runs.
-	sizes := []int{0, 1, 51, 52, 59, 60, 61, 64, 124, 2000, 32767, 32768, 32769, 65536, 1_000_001}
+	sizes := []int{0, 1, 51, 52, 59, 60, 61, 64, 124, 2000, 32767, 32768, 32769, 65536, 5_000_001}
 	files := map[string]string{"é": "skipped, but it has its place in the list"}
 	for i, name := range names {
 		data := make([]byte, sizes[i])

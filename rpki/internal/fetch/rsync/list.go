@@ -132,7 +132,8 @@ func exclusions(scope Scope) []byte {
 func readEntries(in *stream, folder string, admit func(*Entry) error) ([]*Entry, error) {
 	var (
 		entries       []*Entry
-		name          = make([]byte, 0, longestName)
+		text          = append(make([]byte, 0, len(folder)+longestName), folder...)
+		name          = text[len(folder):] // so that a URI takes one allocation
 		modTime, mode uint32
 	)
 	for flags := in.byte(); flags != 0; flags = in.byte() {
@@ -150,9 +151,12 @@ func readEntries(in *stream, folder string, admit func(*Entry) error) ([]*Entry,
 		if in.err != nil {
 			break
 		}
-		entry := &Entry{URI: folder + string(name), Size: size, ModTime: modTime, Regular: mode&modeType == modeRegular}
+		entry := &Entry{URI: string(text[:len(folder)+len(name)]), Size: size, ModTime: modTime, Regular: mode&modeType == modeRegular}
 		if err := admit(entry); err != nil {
 			return nil, err
+		}
+		if len(entries) == cap(entries) { // doubling leaves less garbage than append would
+			entries = slices.Grow(entries, len(entries)+1)
 		}
 		entries = append(entries, entry)
 	}

@@ -3,7 +3,6 @@ package rsync
 import (
 	"bytes"
 	"hash"
-	"slices"
 
 	"golang.org/x/crypto/md4" //nolint:staticcheck // the protocol's check for damage; nothing is trusted for it
 )
@@ -64,14 +63,14 @@ func (s *Session) Receive(sizeLimit int64, deliver func(File) error) (Shortfall,
 // runPhase asks for the files in a state, while it reads the replies. A daemon
 // answers as it goes, so doing one after the other would block both sides.
 func (s *Session) runPhase(r *receiver, of fileState) error {
-	var indexes []int32
+	wanted := make([]bool, len(s.files))
 	for index, state := range s.files {
 		if state == of {
-			s.files[index], indexes = awaited, append(indexes, int32(index))
+			s.files[index], wanted[index] = awaited, true
 		}
 	}
 	sent := make(chan error, 1)
-	go func() { sent <- sendRequests(s.conn, indexes) }()
+	go func() { sent <- sendRequests(s.conn, wanted) }()
 	if err := r.receiveFiles(); err != nil {
 		_ = s.conn.Close() // frees a blocked write
 		<-sent
@@ -137,14 +136,26 @@ func (r *receiver) readContent() (size int64) {
 		case size > r.sizeLimit:
 			r.in.skip(n)
 		default:
-			if held+n > cap(r.data) { // doubling leaves less garbage than append would
-				r.data = slices.Grow(r.data, max(n, int(min(int64(held), r.sizeLimit-int64(held)))))
-			}
-			r.data = r.data[:held+n]
+			r.extend(n)
 			r.in.fill(r.data[held:])
 		}
 	}
 	return size
+}
+
+// extend lengthens the buffer. Growing it in steps all the way to the limit would
+// leave several times that in garbage.
+func (r *receiver) extend(n int) {
+	const usual = 4 << 20
+	length := len(r.data) + n
+	if length > cap(r.data) {
+		room := 2 * length
+		if length > usual {
+			room = int(r.sizeLimit)
+		}
+		r.data = append(make([]byte, 0, room), r.data...)
+	}
+	r.data = r.data[:length]
 }
 
 func (r *receiver) intact() bool {

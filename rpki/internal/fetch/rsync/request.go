@@ -23,12 +23,15 @@ func appendIndex(b []byte, index int32) []byte {
 // called at most once for each. A daemon waits for as long as the choice takes.
 func (s *Session) Want(index int) { s.files[index] = awaited }
 
-// sendRequests asks for files, and ends the phase.
-func sendRequests(conn io.Writer, indexes []int32) error {
+// sendRequests asks for the files at the wanted indexes, and ends the phase.
+func sendRequests(conn io.Writer, wanted []bool) error {
 	w := bufio.NewWriterSize(conn, 16<<10)
 	var request [4 + blocksLength]byte
-	for _, index := range indexes {
-		appendIndex(request[:0], index)
+	for index := range wanted {
+		if !wanted[index] {
+			continue
+		}
+		appendIndex(request[:0], int32(index))
 		if _, err := w.Write(request[:]); err != nil {
 			return err
 		}
