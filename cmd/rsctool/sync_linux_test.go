@@ -3,16 +3,12 @@ package main
 import (
 	"crypto/sha256"
 	"fmt"
-	"io"
-	"net"
 	"os"
-	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
-	"github.com/rsctool/rsctool/rpki/lab"
+	"github.com/rsctool/rsctool/rpki/lab/labtest"
 )
 
 // BenchmarkSyncMemoryAgainstBadServers reports the peak resident size of sync,
@@ -38,92 +34,67 @@ func BenchmarkSyncMemoryAgainstBadServers(b *testing.B) {
 		{"valid-long-uris", "15m", "[manifest-missing", numbered(51_000, func(i int) string { return fmt.Sprint(folder, i, ".roa") })},
 	} {
 		b.Run(c.name, func(b *testing.B) {
-			l := labWithStubs(b, map[string]stubSnapshotServer{c.name: c.stub()})
-			var peak float64
-			for b.Loop() {
-				cmd := newShell(b, trusting(l)...).command("sync", "--transport", "rrdp", "--timeout", c.timeout)
-				out, err := cmd.CombinedOutput()
-				if err != nil || !strings.Contains(string(out), c.outcome) || strings.Contains(string(out), "limit of") != strings.HasSuffix(c.outcome, "limit") {
-					b.Fatalf("want %s: %v\n%s", c.outcome, err, out)
-				}
-				peak = max(peak, float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss))
-				b.ReportMetric((cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds(), "cpu-s")
-			}
-			b.ReportMetric(peak*1024/1e6, "peak-MB")
+			reportSyncPeak(b, labWithStubs(b, c.stub(), stubDaemon{}), c.outcome, "--transport", "rrdp", "--timeout", c.timeout)
+		})
+	}
+	for _, c := range []struct {
+		name, timeout, outcome string
+		daemon                 stubDaemon
+	}{
+		{"silent", "15m", "stall limit", silentDaemon()},
+		{"trickling", "10s", "fetch time limit", tricklingDaemon()},
+		{"endless-file", "15m", "repository size limit", endlessFile(1, 1)},
+		{"endless-listing", "15m", "entries limit", endlessListing(66)},
+		{"endless-long-names", "15m", "list size limit", endlessListing(4000)},
+		{"longest-listing-then-endless-file", "15m", "repository size limit", endlessFile(1_000_000, 66)},
+	} {
+		b.Run("rsync-"+c.name, func(b *testing.B) {
+			reportSyncPeak(b, labWithStubs(b, stubSnapshotServer{}, c.daemon), c.outcome, "--timeout", c.timeout)
 		})
 	}
 }
 
-// processesIn counts the live processes whose working folder is below dir.
-func processesIn(dir string) (n int) {
-	links, _ := filepath.Glob("/proc/[0-9]*/cwd")
-	for _, link := range links {
-		if cwd, _ := os.Readlink(link); strings.HasPrefix(cwd, dir+"/") {
-			n++
+func reportSyncPeak(b *testing.B, l *labtest.Lab, outcome string, flags ...string) {
+	var peak float64
+	for b.Loop() {
+		cmd := newShell(b, trusting(l)...).command(append([]string{"sync"}, flags...)...)
+		out, err := cmd.CombinedOutput()
+		if err != nil || !strings.Contains(string(out), outcome) || strings.Contains(string(out), "limit of") != strings.HasSuffix(outcome, "limit") {
+			b.Fatalf("want %s: %v\n%s", outcome, err, out)
 		}
+		peak = max(peak, float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss))
+		b.ReportMetric((cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds(), "cpu-s")
 	}
-	return n
+	b.ReportMetric(peak*1024/1e6, "peak-MB")
 }
 
-// stallAfter passes connections on to a server, until it has sent n bytes.
-func stallAfter(listener net.Listener, server string, n int64) {
-	for {
-		client, err := listener.Accept()
-		if err != nil {
-			return
-		}
-		go func() {
-			defer func() { _ = client.Close() }()
-			upstream, err := net.Dial("tcp", server)
-			if err != nil {
-				return
-			}
-			defer func() { _ = upstream.Close() }()
-			go func() { _, _ = io.CopyN(client, upstream, n) }()
-			_, _ = io.Copy(upstream, client)
-		}()
-	}
-}
-
-func TestSyncLeavesNoRsyncBehindWhenKilledOrInterrupted(t *testing.T) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer func() { _ = listener.Close() }()
-	f := newSyncTree(t)
-	slow := f.Repository("slow")
-	slow.HTTPS, slow.Rsync = "", listener.Addr().String()
-	ca, err := f.Anchor.AddCA(lab.Spec{Name: "slow", Repository: slow})
-	f.check(err)
-	ca.Put("large.gbr", make([]byte, 1<<20))
-	f.check(f.Publish())
-	f.StartRsync()
-	go stallAfter(listener, f.Config().Rsync, 100_000)
-
-	for _, signal := range []syscall.Signal{syscall.SIGKILL, syscall.SIGINT, syscall.SIGTERM} {
-		sh := newShell(t, trusting(f.Lab)...)
-		await := func(what string, done func(processes int) bool) {
-			// This is less than the stall limit, which would end rsync anyway.
-			for deadline := time.Now().Add(20 * time.Second); !done(processesIn(sh.path("cache"))); time.Sleep(5 * time.Millisecond) {
-				if time.Now().After(deadline) {
-					t.Errorf("%v: %s", signal, what)
-					return
-				}
-			}
-		}
+func TestSyncIsInterruptedInTheMiddleOfAnRsyncTransfer(t *testing.T) {
+	begun := make(chan struct{}, 1)
+	l := labWithStubs(t, stubSnapshotServer{}, stubDaemon{stubWelcome + rsyncEntry("a.roa"), func(int) string {
+		begun <- struct{}{}
+		return ""
+	}})
+	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGTERM} {
+		sh := newShell(t, trusting(l)...)
 		var stderr strings.Builder
 		cmd := sh.command("sync", "--vrps", "vrps.csv")
 		cmd.Stderr = &stderr
-		f.check(cmd.Start())
-		await("rsync has not forked its receiver", func(n int) bool { return n >= 2 })
-		f.check(cmd.Process.Signal(signal))
-		_ = cmd.Wait()
-		await("rsync outlives sync", func(n int) bool { return n == 0 })
+		if err := cmd.Start(); err != nil {
+			t.Fatal(err)
+		}
+		ended := make(chan error, 1)
+		go func() { ended <- cmd.Wait() }()
+		select {
+		case <-begun:
+			_ = cmd.Process.Signal(signal) // the exit code shows whether it arrived
+			<-ended
+		case err := <-ended:
+			t.Fatalf("sync ended before it came to rsync: %v\n%s", err, &stderr)
+		}
 		if _, err := os.Stat(sh.path("vrps.csv")); err == nil {
 			t.Errorf("%v: an unfinished run wrote VRPs", signal)
 		}
-		if code := cmd.ProcessState.ExitCode(); signal != syscall.SIGKILL && (code != int(exitCannotRun) || !strings.Contains(stderr.String(), "interrupted")) {
+		if code := cmd.ProcessState.ExitCode(); code != int(exitCannotRun) || !strings.Contains(stderr.String(), "interrupted") {
 			t.Errorf("%v: exit code %d:\n%s", signal, code, &stderr)
 		}
 	}

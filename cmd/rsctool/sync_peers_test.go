@@ -80,6 +80,24 @@ func TestSyncAgreesWithRPKIClientAndReadsItsCache(t *testing.T) {
 	f.wantPeersRows(t, "--mirror", sh.path("vrps.csv"), theirs)
 }
 
+func TestSyncAndVerifyFetchByRsyncWithAnEmptyPath(t *testing.T) {
+	l := startLab(t)
+	daemon := l.StartRsync()
+	l.StopHTTPS()
+	sh := newShell(t, append(trusting(l), "PATH=")...)
+	sh.exits(exitOK, "sync", "--transport", "rsync", "--vrps", "vrps.csv")
+	if got := readVRPs(t, sh.path("vrps.csv")); !slices.Equal(got, []string{"AS64500,192.0.2.0/24,24"}) {
+		t.Errorf("got the VRPs %q", got)
+	}
+	sh.exits(exitOK, "sign", "vrps.csv", "--resources", "AS64500", "-o", "proof.sig",
+		"--ca-cert", filepath.Join(l.Dir(), "holder.cer"), "--ca-key", filepath.Join(l.Dir(), "holder.key"))
+	before := len(daemon.Log())
+	sh.exits(exitOK, "verify", "proof.sig", "vrps.csv", "--cache", "empty")
+	if log := daemon.Log()[before:]; !strings.Contains(log, "holder.mft") {
+		t.Errorf("verify did not fetch from the daemon:\n%s", log)
+	}
+}
+
 func TestSyncAgreesWithFORTWhichReadsTheLabsRRDP(t *testing.T) {
 	f := newFaultyTree(t)
 	sh := newShell(t, trusting(f.Lab)...)
