@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rsctool/rsctool/rpki/constraints"
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
@@ -16,6 +17,9 @@ import (
 type Anchor struct {
 	Name string
 	TAL  *object.TAL
+	// Constraints, if set, bound the resources of the checklists, ROAs, ASPAs and
+	// router certificates under the anchor.
+	Constraints *constraints.Constraints
 }
 
 // BuiltinAnchors returns the anchors of the five regional registries.
@@ -26,7 +30,7 @@ func BuiltinAnchors() []Anchor {
 		if err != nil {
 			panic("rpki: the built-in TAL of " + b.name + ": " + err.Error())
 		}
-		anchors[i] = Anchor{b.name, tal}
+		anchors[i] = Anchor{Name: b.name, TAL: tal}
 	}
 	return anchors
 }
@@ -59,14 +63,49 @@ func LoadAnchors(paths ...string) ([]Anchor, error) {
 	return anchors, nil
 }
 
-func loadAnchor(path string) (Anchor, error) {
-	const maxTALSize = 1 << 20
+// Constrain returns the anchors with the bounds that the file NAME.constraints in a
+// folder gives the anchor called NAME. An anchor without a file stays as it is.
+func Constrain(anchors []Anchor, dir string) ([]Anchor, error) {
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		return nil, fmt.Errorf("reading the constraints: %w", err)
+	}
+	anchors = slices.Clone(anchors)
+	for i, a := range anchors {
+		for _, e := range entries {
+			if !strings.EqualFold(e.Name(), a.Name+".constraints") {
+				continue
+			}
+			path := filepath.Join(dir, e.Name())
+			data, err := readAtMost(path, 16<<20)
+			if err != nil {
+				return nil, fmt.Errorf("reading the constraints: %w", err)
+			}
+			bounds, err := constraints.Parse(data)
+			if err != nil {
+				return nil, fmt.Errorf("%s: %w", path, err)
+			}
+			anchors[i].Constraints = constraints.Both(anchors[i].Constraints, bounds)
+		}
+	}
+	return anchors, nil
+}
+
+func readAtMost(path string, limit int64) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return Anchor{}, fmt.Errorf("reading the TAL: %w", err)
+		return nil, err
 	}
 	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxTALSize))
+	data, err := io.ReadAll(io.LimitReader(file, limit+1))
+	if err == nil && int64(len(data)) > limit {
+		err = fmt.Errorf("%s is over the limit of %d bytes", path, limit)
+	}
+	return data, err
+}
+
+func loadAnchor(path string) (Anchor, error) {
+	data, err := readAtMost(path, 1<<20)
 	if err != nil {
 		return Anchor{}, fmt.Errorf("reading the TAL: %w", err)
 	}
@@ -74,7 +113,7 @@ func loadAnchor(path string) (Anchor, error) {
 	if err != nil {
 		return Anchor{}, fmt.Errorf("%s: %w", path, err)
 	}
-	return Anchor{strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), tal}, nil
+	return Anchor{Name: strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), TAL: tal}, nil
 }
 
 // distinctAnchors merges anchors that have one key, and numbers those that
@@ -88,6 +127,7 @@ func distinctAnchors(anchors []Anchor) ([]Anchor, error) {
 		if i := slices.IndexFunc(out, func(b Anchor) bool { return b.TAL.Key.ID == a.TAL.Key.ID }); i >= 0 {
 			more := slices.DeleteFunc(slices.Clone(a.TAL.URIs), func(u string) bool { return slices.Contains(out[i].TAL.URIs, u) })
 			out[i].TAL = &object.TAL{URIs: slices.Concat(out[i].TAL.URIs, more), Key: a.TAL.Key}
+			out[i].Constraints = constraints.Both(out[i].Constraints, a.Constraints)
 			continue
 		}
 		for n, name := 2, a.Name; slices.ContainsFunc(out, func(b Anchor) bool { return b.Name == a.Name }); n++ {

@@ -69,7 +69,7 @@ func RecordedAnchors(input *cir.Base, archive Archive) ([]Anchor, error) {
 		if err != nil {
 			return nil, fmt.Errorf("the recorded %s: %w", entry.URI, err)
 		}
-		anchors = append(anchors, Anchor{cir.TALName(entry.URI), tal})
+		anchors = append(anchors, Anchor{Name: cir.TALName(entry.URI), TAL: tal})
 	}
 	return anchors, nil
 }

@@ -143,7 +143,7 @@ func Open(config Config) (*RelyingParty, error) {
 func (c *Config) forWalks() walk.Config {
 	config := walk.Config{At: c.At, Rules: c.Rules, MaxDepth: c.MaxDepth, Refresh: c.Refresh, Offline: c.Offline}
 	for _, a := range c.Anchors {
-		config.Anchors = append(config.Anchors, walk.Anchor{Anchor: collect.Anchor(a)})
+		config.Anchors = append(config.Anchors, walk.Anchor{Anchor: collect.Anchor{Name: a.Name, TAL: a.TAL}, Constraints: a.Constraints})
 	}
 	return config
 }
@@ -199,3 +199,20 @@ func (rp *RelyingParty) CheckCache(ctx context.Context) error { return rp.walker
 // call wait for them, and it lets Validate reuse a path for up to a second. It also
 // loads the large snapshots that a path went round, and reclaims the cache's space.
 func (rp *RelyingParty) KeepFresh(ctx context.Context) { rp.walker.KeepFresh(ctx) }
+
+// A Fetch is one that is under way.
+type Fetch struct {
+	URI   string
+	Began time.Time
+	Bytes int64 // received so far
+}
+
+// Fetches returns those under way, the oldest first, for showing progress.
+func (rp *RelyingParty) Fetches() (list []Fetch) {
+	if rp.fetcher != nil {
+		for _, p := range rp.fetcher.UnderWay() {
+			list = append(list, Fetch(p))
+		}
+	}
+	return list
+}

@@ -54,7 +54,7 @@ const newestFormat = 2
 // formatNeeded returns the oldest format whose readers judge a bundle rightly,
 // given its request and the size of its largest entry.
 func formatNeeded(saved savedRequest, largestEntry int) int {
-	if len(saved.RequireROAs) > 0 || saved.extendedInput || largestEntry > maxEntrySize {
+	if len(saved.RequireROAs)+len(saved.Constraints) > 0 || saved.extendedInput || largestEntry > maxEntrySize {
 		return 2
 	}
 	return 1

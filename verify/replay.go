@@ -63,6 +63,9 @@ func Replay(ctx context.Context, rp *rpki.RelyingParty, bundle io.ReaderAt, size
 				fmt.Errorf("the bundle rests on the foreign trust anchor %q (key %s), which is not one of yours", a.Name, a.TAL.Key.ID))
 		}
 	}
+	if config.Anchors, err = b.saved.constrain(config.Anchors); err != nil {
+		return refuse(finding.EvidenceInvalid, err)
+	}
 	config.Rules.Strict = config.Rules.Strict || b.saved.Strict
 	if b.saved.MaxDepth > 0 {
 		config.MaxDepth = min(config.MaxDepth, b.saved.MaxDepth)

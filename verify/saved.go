@@ -9,25 +9,50 @@ import (
 	"time"
 
 	"github.com/rsctool/rsctool/rpki"
+	"github.com/rsctool/rsctool/rpki/constraints"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
 // A savedRequest is the question that a bundle answers, less the checklist.
 type savedRequest struct {
-	Format           int         `json:"format"`
-	Files            []File      `json:"files"`
-	Unchecked        []Unchecked `json:"unchecked,omitempty"`
-	Strict           bool        `json:"strict,omitempty"`
-	MaxDepth         int         `json:"max_depth,omitempty"`
-	RequireAll       bool        `json:"require_all,omitempty"`
-	RequireResources string      `json:"require_resources,omitempty"`
-	RequireROA       *uint32     `json:"require_roa,omitempty"`  // one origin
-	RequireROAs      []uint32    `json:"require_roas,omitempty"` // several
-	MaxAgeSeconds    float64     `json:"max_age_seconds,omitempty"`
-	Challenge        string      `json:"challenge,omitempty"`
+	Format           int                `json:"format"`
+	Files            []File             `json:"files"`
+	Unchecked        []Unchecked        `json:"unchecked,omitempty"`
+	Strict           bool               `json:"strict,omitempty"`
+	MaxDepth         int                `json:"max_depth,omitempty"`
+	RequireAll       bool               `json:"require_all,omitempty"`
+	RequireResources string             `json:"require_resources,omitempty"`
+	RequireROA       *uint32            `json:"require_roa,omitempty"`  // one origin
+	RequireROAs      []uint32           `json:"require_roas,omitempty"` // several
+	MaxAgeSeconds    float64            `json:"max_age_seconds,omitempty"`
+	Challenge        string             `json:"challenge,omitempty"`
+	Constraints      []savedConstraints `json:"constraints,omitempty"`
 
 	extendedInput bool // the CIR beside it has marks that format 1 lacks
+}
+
+// savedConstraints are the bounds of one anchor, as the text of their file.
+type savedConstraints struct {
+	Anchor string `json:"anchor"` // its key identifier
+	Rules  string `json:"rules"`
+}
+
+// constrain adds the recorded bounds to those that the anchors have.
+func (s savedRequest) constrain(anchors []rpki.Anchor) ([]rpki.Anchor, error) {
+	anchors = slices.Clone(anchors)
+	for _, saved := range s.Constraints {
+		bounds, err := constraints.Parse([]byte(saved.Rules))
+		if err != nil {
+			return nil, fmt.Errorf("the bundle's constraints: %w", err)
+		}
+		for i, a := range anchors {
+			if a.TAL.Key.ID.String() == saved.Anchor {
+				anchors[i].Constraints = constraints.Both(a.Constraints, bounds)
+			}
+		}
+	}
+	return anchors, nil
 }
 
 func saveRequest(req Request, config rpki.Config) savedRequest {
@@ -40,6 +65,11 @@ func saveRequest(req Request, config rpki.Config) savedRequest {
 		saved.RequireROA = &origins[0]
 	} else {
 		saved.RequireROAs = origins
+	}
+	for _, a := range config.Anchors {
+		if rules := a.Constraints.Marshal(); len(rules) > 0 {
+			saved.Constraints = append(saved.Constraints, savedConstraints{a.TAL.Key.ID.String(), string(rules)})
+		}
 	}
 	if p.Challenge != nil {
 		saved.Challenge = string(p.Challenge.Marshal())

@@ -138,7 +138,7 @@ func (f *recordedFlags) with(ctx context.Context, con *console, use func(*cir.Ba
 	if f.RPKI.Mirror != "" {
 		return errors.New("recorded files come from --objects or from the cache, not from --mirror or RSCTOOL_MIRROR")
 	}
-	rp, err := f.RPKI.open()
+	rp, err := f.RPKI.open(con)
 	if err != nil {
 		return err
 	}
@@ -217,7 +217,7 @@ func (c *cirReplayCmd) Run(ctx context.Context, con *console) error {
 	if !time.Time(c.RPKI.At).IsZero() {
 		return errors.New("a replay judges at the recorded time; for another, use cir materialize, then sync --mirror --at")
 	}
-	config, err := c.RPKI.config()
+	config, err := c.RPKI.unconstrained()
 	if err != nil {
 		return err
 	}
@@ -237,6 +237,9 @@ func (c *cirReplayCmd) replay(ctx context.Context, con *console, config rpki.Con
 		if config.Anchors, err = rpki.RecordedAnchors(base, archive); err != nil {
 			return nil, err
 		}
+	}
+	if config.Anchors, err = c.RPKI.constrain(con, config.Anchors); err != nil {
+		return nil, err
 	}
 	rp, err := rpki.Replay(base, archive, rpki.Config{
 		Anchors: config.Anchors, MaxDepth: config.MaxDepth, Rules: finding.Rules{Strict: c.RPKI.Strict, Legacy: c.Legacy},

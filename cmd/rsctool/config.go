@@ -96,7 +96,7 @@ func normalConfig(text, dir string) ([]byte, error) {
 		if !slices.Contains(settings(), "RSCTOOL_"+strings.ToUpper(name)) {
 			return nil, fmt.Errorf("%q is none of the RPKI flags, which rsctool help rpki lists", key)
 		}
-		if slices.Contains([]string{"tal", "cache", "mirror", "tls_ca"}, name) {
+		if slices.Contains([]string{"tal", "cache", "mirror", "tls_ca", "constraints"}, name) {
 			var err error
 			if value, err = relativeTo(dir, value, name == "tal"); err != nil {
 				return nil, fmt.Errorf("%q %w", key, err)

@@ -19,6 +19,7 @@ import (
 // rpkiFlags are the flags of every command that consults the RPKI.
 type rpkiFlags struct {
 	TAL               []string `name:"tal" env:"RSCTOOL_TAL" sep:"none" placeholder:"PATH" help:"A TAL or a folder of them, in place of the five built-in anchors. Repeatable."`
+	Constraints       *string  `env:"RSCTOOL_CONSTRAINTS" placeholder:"DIR" help:"Bound the anchor called NAME by DIR/NAME.constraints."`
 	Cache             string   `env:"RSCTOOL_CACHE" placeholder:"DIR" help:"The cache folder. Default: rsctool in the user's cache folder."`
 	Offline           bool     `env:"RSCTOOL_OFFLINE" help:"Use the cache alone."`
 	Mirror            string   `env:"RSCTOOL_MIRROR" placeholder:"DIR" help:"Read DIR/<host>/<module>/<path> in place of network and cache."`
@@ -33,7 +34,19 @@ type rpkiFlags struct {
 	JSON              bool     `name:"json" env:"RSCTOOL_JSON" help:"Print the result as JSON."`
 }
 
-func (f *rpkiFlags) config() (rpki.Config, error) {
+func (f *rpkiFlags) config(con *console) (rpki.Config, error) {
+	config, err := f.unconstrained()
+	if err == nil {
+		if config.Anchors == nil {
+			config.Anchors = rpki.BuiltinAnchors()
+		}
+		config.Anchors, err = f.constrain(con, config.Anchors)
+	}
+	return config, err
+}
+
+// unconstrained has no anchors unless --tal names some.
+func (f *rpkiFlags) unconstrained() (rpki.Config, error) {
 	config := rpki.Config{
 		CacheDir: f.Cache, Offline: f.Offline, Mirror: f.Mirror, Refresh: time.Duration(f.Refresh),
 		Transport: rpki.Transport(f.Transport), At: time.Time(f.At), Rules: finding.Rules{Strict: f.Strict},
@@ -63,11 +76,25 @@ func (f *rpkiFlags) config() (rpki.Config, error) {
 	return config, nil
 }
 
+// constrain applies --constraints, if it was given.
+func (f *rpkiFlags) constrain(con *console, anchors []rpki.Anchor) ([]rpki.Anchor, error) {
+	if f.Constraints == nil {
+		return anchors, nil
+	}
+	anchors, err := rpki.Constrain(anchors, *f.Constraints)
+	for _, a := range anchors {
+		if a.Constraints == nil {
+			con.warn("%s has no %s.constraints, so that anchor may vouch for anything", *f.Constraints, a.Name)
+		}
+	}
+	return anchors, err
+}
+
 // files returns those that the flags name, which no output may replace.
 func (f *rpkiFlags) files() []string { return append([]string{f.TLSCA}, f.TAL...) }
 
-func (f *rpkiFlags) open() (*rpki.RelyingParty, error) {
-	config, err := f.config()
+func (f *rpkiFlags) open(con *console) (*rpki.RelyingParty, error) {
+	config, err := f.config(con)
 	if err != nil {
 		return nil, err
 	}

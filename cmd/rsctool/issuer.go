@@ -128,12 +128,14 @@ func (f *issuerFlags) fromKrill(con *console, want resources.Set) (sign.Issuer, 
 }
 
 func locate(ctx context.Context, con *console, flags *rpkiFlags, issuer *sign.Issuer, want resources.Set) error {
-	rp, err := flags.open()
+	rp, err := flags.open(con)
 	if err != nil {
 		return err
 	}
 	defer rp.Close()
+	stop := con.watchFetches(rp)
 	path, err := rp.Locate(ctx, issuer.Certificate, want)
+	stop()
 	if err != nil {
 		return err
 	}

@@ -55,7 +55,7 @@ func (c *serveCmd) Run(ctx context.Context, con *console) (err error) {
 	if config.Certificate, err = c.certificate(); err != nil {
 		return err
 	}
-	if config.RelyingParty, err = c.RPKI.open(); err != nil {
+	if config.RelyingParty, err = c.RPKI.open(con); err != nil {
 		return err
 	}
 	defer config.RelyingParty.Close()

@@ -205,12 +205,12 @@ func (f termFlags) term(con *console, issuer sign.Issuer) sign.Term {
 }
 
 func (c *signCmd) verify(ctx context.Context, con *console, signed *sign.Signed) error {
-	rp, err := c.RPKI.open()
+	rp, err := c.RPKI.open(con)
 	if err != nil {
 		return err
 	}
 	defer rp.Close()
-	report, err := verify.Verify(ctx, rp, verify.Request{Checklist: signed.DER})
+	report, err := con.verify(ctx, rp, verify.Request{Checklist: signed.DER})
 	if err != nil {
 		return err
 	}

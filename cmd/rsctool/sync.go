@@ -39,7 +39,7 @@ func (c *syncCmd) Run(ctx context.Context, con *console) error {
 	if err := errors.Join(err, c.check(c.RPKI.files()...), output{path: c.CIR}.check(append(c.RPKI.files(), c.VRPs, c.CCR)...)); err != nil {
 		return err
 	}
-	config, err := c.RPKI.config()
+	config, err := c.RPKI.config(con)
 	if err != nil {
 		return err
 	}
@@ -73,14 +73,17 @@ func (c *syncCmd) Run(ctx context.Context, con *console) error {
 
 func syncWithProgress(ctx context.Context, con *console, rp *rpki.RelyingParty, record *rpki.Recording) (*rpki.Summary, error) {
 	options := rpki.SyncOptions{Record: record}
-	if con.errIsTerminal && os.Getenv("TERM") != "dumb" {
+	if con.showsProgress() {
 		// Given the context, an interrupt would leave the last frame on the screen.
 		bars := mpb.New(mpb.WithOutput(con.err), mpb.WithWidth(40))
 		bar := bars.AddBar(0, mpb.BarRemoveOnComplete(),
 			mpb.PrependDecorators(decor.Name("Fetching and validating ")),
 			mpb.AppendDecorators(decor.CountersNoUnit("%d of %d CAs found so far, "), decor.Elapsed(decor.ET_STYLE_GO)))
+		fetches := bars.New(0, mpb.NopStyle(), mpb.BarRemoveOnComplete(),
+			mpb.PrependDecorators(decor.Any(func(decor.Statistics) string { return describeFetches(rp.Fetches(), con.width()-4) })))
 		defer bars.Wait()
 		defer bar.Abort(true)
+		defer fetches.Abort(true)
 		options.Progress = func(done, found int) {
 			bar.SetTotal(int64(found), false)
 			bar.SetCurrent(int64(done))

@@ -57,7 +57,7 @@ func (c *verifyCmd) Run(ctx context.Context, con *console) error {
 	if err != nil {
 		return err
 	}
-	rp, err := c.RPKI.open()
+	rp, err := c.RPKI.open(con)
 	if err != nil {
 		return err
 	}
@@ -179,12 +179,12 @@ func (c *verifyCmd) judge(ctx context.Context, con *console, rp *rpki.RelyingPar
 	case c.Evidence != "":
 		err = c.evidence().write(con, func(w io.Writer) (err error) {
 			request.Evidence = w
-			report, err = verify.Verify(ctx, rp, request)
+			report, err = con.verify(ctx, rp, request)
 			return err
 		})
 		return report, err
 	case c.Replay == "":
-		return verify.Verify(ctx, rp, request)
+		return con.verify(ctx, rp, request)
 	}
 	if info, err := os.Stat(c.Replay); err == nil && info.Mode().IsRegular() {
 		bundle, err := os.Open(c.Replay)

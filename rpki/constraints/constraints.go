@@ -13,6 +13,7 @@
 package constraints
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -93,4 +94,13 @@ func appendRules(out []byte, verb string, set resources.Set) []byte {
 		out = fmt.Appendf(out, "%s %s\n", verb, strings.Replace(strings.TrimPrefix(item, "AS"), "-", " - ", 1))
 	}
 	return out
+}
+
+// Both returns the constraints that allow only what a and b both do.
+func Both(a, b *Constraints) *Constraints {
+	if a == nil || b == nil {
+		return cmp.Or(a, b)
+	}
+	everything := resources.MustParse("AS0-4294967295, 0.0.0.0/0, ::/0")
+	return &Constraints{denied: a.Excess(everything).Union(b.Excess(everything))}
 }

@@ -164,6 +164,7 @@ const (
 	AnchorInvalid     Code = "anchor-invalid"
 	AnchorKeyMismatch Code = "anchor-key-mismatch"
 	AnchorUnavailable Code = "anchor-unavailable"
+	AnchorConstraint  Code = "anchor-constraint"
 )
 
 // Publication points.

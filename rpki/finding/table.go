@@ -158,6 +158,7 @@ var table = []Definition{
 	{AnchorInvalid, Fatal, "RFC 8630 §2.3", "A trust anchor certificate is not self-signed, or inherits.", advicePublisher},
 	{AnchorKeyMismatch, Fatal, "RFC 8630 §3", "A trust anchor certificate has another key than its TAL.", "Check that the TAL is the registry's current one."},
 	{AnchorUnavailable, Fatal, "RFC 8630 §3", "No usable certificate was found for a trust anchor.", adviceNetwork},
+	{AnchorConstraint, Fatal, "draft-ietf-sidrops-constraining-rpki-trust-anchors", "An EE certificate has resources that the constraints do not let its trust anchor vouch for.", "Do not accept the claim. If the resources have been transferred to this registry, update the constraints."},
 
 	// Publication points
 	{FetchFailed, Notice, "RFC 9286 §6.6", "A repository could not be fetched.", adviceNetwork},

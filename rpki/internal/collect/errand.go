@@ -75,6 +75,8 @@ type Errand struct {
 	met     *attempt // the latest at the head of the queue
 	turns   int      // how many have been met there
 	retries int      // how often earlier errands fetched again in vain
+
+	sparesSnapshot bool
 }
 
 // Fixed returns an errand whose copies never change.
@@ -121,6 +123,10 @@ func (e *Errand) Fetch(ctx context.Context, lack Lack) (bool, error) {
 		if err := e.moveOn(j, last, lack); err != nil {
 			return false, err
 		}
+	}
+	if e.sparesSnapshot {
+		e.report(finding.List{finding.New(finding.FetchFailed,
+			"rsync did not bring this folder as it should be; the large RRDP snapshot is loaded if it still does not in a minute, or at once with --transport rrdp")}.At(e.place.Repository))
 	}
 	return false, nil
 }
@@ -172,7 +178,11 @@ func (e *Errand) note(j job, a *attempt) {
 	if a.failure != nil && !errors.Is(a.failure, fetch.ErrOverBudget) && !j.isShortCut() {
 		found.Add(finding.FetchFailed, "the fetch failed: %v", a.failure)
 	}
-	for _, f := range found.At(j.name.URI) {
+	e.report(found.At(j.name.URI))
+}
+
+func (e *Errand) report(found finding.List) {
+	for _, f := range found {
 		if !slices.Contains(e.Trouble, f) {
 			e.Trouble = append(slices.Clip(e.Trouble), f)
 			e.run.mu.Lock()

@@ -3,6 +3,7 @@ package collect
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -62,6 +63,7 @@ type attempt struct {
 	cancel   context.CancelCauseFunc
 	began    time.Time
 	why      reason
+	received atomic.Int64
 	suspects map[string]bool
 
 	ended    time.Time
@@ -116,6 +118,26 @@ func (f *Fetcher) Serve() (stop func()) {
 
 // Ended counts the fetches that have ended, each of which may have brought news.
 func (f *Fetcher) Ended() uint64 { return f.ended.Load() }
+
+// A Progress is a fetch that is under way.
+type Progress struct {
+	URI   string
+	Began time.Time
+	Bytes int64
+}
+
+// UnderWay returns the fetches that are, the oldest first.
+func (f *Fetcher) UnderWay() (list []Progress) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for key, a := range f.attempts {
+		if !a.isDone() {
+			list = append(list, Progress{key.name.URI, a.began, a.received.Load()})
+		}
+	}
+	slices.SortFunc(list, func(a, b Progress) int { return a.Began.Compare(b.Began) })
+	return list
+}
 
 func (f *Fetcher) lastSuccess(name store.Name) *attempt {
 	f.mu.Lock()

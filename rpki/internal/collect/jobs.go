@@ -65,6 +65,7 @@ func isLocal(err error) bool {
 type staging struct {
 	*store.Stage
 	session  *store.Session
+	progress fetch.Progress
 	suspects map[string]bool
 	fault    error
 }
@@ -81,7 +82,7 @@ func (s *staging) put(hash fetch.Hash, data []byte) error { return s.local(s.Put
 // intoCache makes a job's run of a function that fetches into a stage.
 func (f *Fetcher) intoCache(name store.Name, pull func(context.Context, *staging) (*fetch.Update, error)) func(context.Context, *attempt) error {
 	return func(ctx context.Context, a *attempt) (err error) {
-		stage := &staging{suspects: a.suspects}
+		stage := &staging{suspects: a.suspects, progress: func(bytes int64) { a.received.Add(bytes) }}
 		if stage.session, err = f.cache.Begin(ctx); err != nil {
 			return err
 		}
@@ -117,7 +118,7 @@ func (e *Errand) rrdpJob(p pace) job {
 	f, key := e.run.Fetcher, e.key(store.Name{Kind: store.RRDP, URI: e.place.Notify}, p)
 	return job{attemptKey: key, repository: key.name, run: f.intoCache(key.name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
 		request := fetch.RRDPRequest{
-			Notify: key.name.URI, AllowPrivate: key.private, Now: time.Now(), Sink: stage.put,
+			Notify: key.name.URI, AllowPrivate: key.private, Now: time.Now(), Sink: stage.put, Progress: stage.progress,
 			Held: func(fileURI string) (fetch.Hash, bool, error) {
 				hash, ok, err := stage.Held(fileURI)
 				return hash, ok, stage.local(err)
@@ -143,7 +144,7 @@ func (e *Errand) rsyncJob(scope Scope, p pace) job {
 	f, key := e.run.Fetcher, e.key(name, p)
 	return job{attemptKey: key, repository: module, run: f.intoCache(name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
 		request := fetch.RsyncRequest{
-			Folder: name.URI, Recursive: name == module, AllowPrivate: key.private, Sink: stage.put,
+			Folder: name.URI, Recursive: name == module, AllowPrivate: key.private, Sink: stage.put, Progress: stage.progress,
 			Held: (&seed{staging: stage, repositories: names}).held,
 		}
 		if p == hurried {

@@ -144,3 +144,21 @@ func (r *Run) admit(a *Anchor, name store.Name) bool {
 	}
 	return r.repositories[a][name]
 }
+
+// A Glance gives the copies that a run holds, and fetches none.
+type Glance struct{ run *Run }
+
+// WithoutFetching returns a Glance at what the run holds.
+func (r *Run) WithoutFetching() Glance {
+	return Glance{r.Begin(r.session, r.scope, r.refresh, r.began)}
+}
+
+// Anchor is like [Run.Anchor].
+func (g Glance) Anchor(a *Anchor, wanted store.Age) *Errand {
+	return &Errand{held: g.run.Anchor(a, wanted).held}
+}
+
+// Point is like [Run.Point].
+func (g Glance) Point(place Place, wanted store.Age) *Errand {
+	return &Errand{held: g.run.Point(place, wanted).held}
+}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/internal/fetch"
+	"github.com/rsctool/rsctool/rpki/internal/registry"
 	"github.com/rsctool/rsctool/rpki/internal/store"
 	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
@@ -31,7 +32,10 @@ const (
 	hurriedSnapshot = 64 << 20
 	hurriedConnect  = 3 * time.Second
 	// largeFor is how long a snapshot is taken to stay over that budget.
-	largeFor = 24 * time.Hour
+	largeFor = 90 * 24 * time.Hour
+	// A folder that rsync does not bring costs that snapshot only if it has been
+	// failing for a minute, and for less than a day.
+	failingFrom, failingUntil = time.Minute, 24 * time.Hour
 )
 
 // within reports whether t was no older than age when the run began. A time in
@@ -102,12 +106,20 @@ func (e *Errand) plan() error {
 	}
 	// One path does not justify a large snapshot if rsync can bring its folders.
 	known, err := r.session.Repository(e.largeMark())
-	if r.within(known.FetchedAt, largeFor) {
+	if r.within(known.FetchedAt, largeFor) || isRegistrysOwn(rrdp.name.URI) {
 		e.goRoundSnapshot()
 	} else {
 		e.queue = slices.Insert(e.queue, 0, e.rrdpJob(hurried))
 	}
 	return err
+}
+
+// isRegistrysOwn reports whether a notification URI is that of one of the five
+// registries' main repositories, whose snapshots are of 45 to 760 MB.
+func isRegistrysOwn(notify string) bool {
+	u, _ := uri.Parse(notify)
+	domain := registry.ByHost(u.Hostname())
+	return domain != "" && u.Hostname() == "rrdp."+string(domain)
 }
 
 func (e *Errand) largeMark() store.Name {
@@ -145,6 +157,8 @@ func (e *Errand) moveOn(done job, last *attempt, lack Lack) error {
 	case failed && errors.Is(last.failure, fetch.ErrOverBudget):
 		e.goRoundSnapshot()
 		return r.session.PutState(e.largeMark(), nil, time.Now())
+	case done.isShortCut() && !(failed && errors.Is(last.failure, fetch.ErrNoDaemon)):
+		return e.weighSnapshot(failed)
 	case r.scope != Everything:
 		// For one path it is cheap to make sure by the other transport.
 	case done.name.Kind == store.RsyncModule && !failed && lack.Torn:
@@ -159,6 +173,24 @@ func (e *Errand) moveOn(done job, last *attempt, lack Lack) error {
 		}
 	}
 	return nil
+}
+
+// weighSnapshot is for when a daemon has answered, and has not brought the folder as
+// it should be. That usually passes, so the large snapshot is kept for a later run.
+func (e *Errand) weighSnapshot(fetchFailed bool) error {
+	r, mark := e.run, e.failingMark()
+	since, err := r.session.Repository(mark)
+	known := r.within(since.FetchedAt, failingUntil)
+	if err != nil || known && !r.within(since.FetchedAt, failingFrom) {
+		return err
+	}
+	if e.queue = nil; fetchFailed {
+		e.queue = []job{e.rsyncJob(OnePath, patient)}
+	}
+	if e.sparesSnapshot = true; known {
+		return nil
+	}
+	return r.session.PutState(mark, nil, time.Now())
 }
 
 // A reason is why a fetch is due.
@@ -215,11 +247,25 @@ func (r *Run) pause(earlier int) time.Duration {
 	return min(min(firstPause, r.refresh/20)<<min(earlier, 24), r.refresh)
 }
 
-// Satisfied ends the back-off at the errand's point.
-func (e *Errand) Satisfied() {
-	if e.run != nil && e.run.refresh > 0 {
+// Satisfied ends the memory of trouble at the errand's point.
+func (e *Errand) Satisfied() error {
+	if e.run == nil {
+		return nil
+	} else if e.run.refresh > 0 {
 		e.run.noteRetry(e.place, 0)
 	}
+	if len(e.queue) == 0 || !e.queue[0].isShortCut() {
+		return nil
+	}
+	since, err := e.run.session.Repository(e.failingMark())
+	if err != nil || !e.run.within(since.FetchedAt, failingUntil) {
+		return err
+	}
+	return e.run.session.PutState(e.failingMark(), nil, time.Unix(0, 0))
+}
+
+func (e *Errand) failingMark() store.Name {
+	return store.Name{Kind: store.FailingFolder, URI: e.place.Repository}
 }
 
 // FirstOf returns which of a point's repositories a walk of everything asks first.

@@ -14,6 +14,13 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
 
+// ErrNoDaemon matches the errors of Rsync that came before any daemon's greeting.
+var ErrNoDaemon = errors.New("no rsync daemon answered")
+
+type noDaemon struct{ error }
+
+func (e noDaemon) Unwrap() []error { return []error{e.error, ErrNoDaemon} }
+
 // An RsyncRequest asks for a folder. Its functions are called on the goroutine
 // that called Rsync.
 type RsyncRequest struct {
@@ -43,12 +50,12 @@ func (c *Client) Rsync(ctx context.Context, req RsyncRequest) (*Update, error) {
 	}
 	ctx, cancel := c.withDeadline(ctx)
 	defer cancel()
-	var update *Update
 	d, err := c.dialDaemon(ctx, folder, req)
-	if err == nil {
-		defer d.close()
-		update, err = c.copyFolder(ctx, d.Session, folder, req)
+	if err != nil {
+		return nil, noDaemon{fmt.Errorf("%s: %w", folder, whyEnded(ctx, err))}
 	}
+	defer d.close()
+	update, err := c.copyFolder(ctx, d.Session, folder, req)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", folder, whyEnded(ctx, err))
 	}

@@ -17,6 +17,8 @@ const (
 	RsyncFolder Kind = "rsync-folder" // by publication point, without subfolders
 	// LargeRRDP has no files. It records that a snapshot was over a budget.
 	LargeRRDP Kind = "rrdp-large"
+	// FailingFolder has none either. It records since when rsync has not brought a folder.
+	FailingFolder Kind = "rsync-failing"
 	// AnchorURI is one of a TAL's URIs. What it brings is stored only once judged.
 	AnchorURI Kind = "anchor-uri"
 	// A trust anchor's certificate is the State of these two, by key identifier.

@@ -43,6 +43,7 @@ func (s *issuerSearch) tryIssuer(ctx context.Context, at *step) error {
 		return err
 	}
 	notIssued := checkIssued(s.ee, s.resources, certificate, at.ca.resources)
+	notIssued = append(notIssued, at.anchor.checkBounds(s.resources)...)
 	if notIssued.Has(finding.BadSignature) {
 		s.refusedAt, s.refusal, s.ended = at, notIssued, true
 		return nil

@@ -37,6 +37,7 @@ type recentPath struct {
 	until   time.Time
 	news    uint64
 	path    Path
+	anchor  *Anchor
 	issuer  *object.Certificate
 	doubted func(serial object.Number) bool
 }
@@ -162,7 +163,7 @@ func (r *recentPaths) note(wr *Walker, q Query, a answer, news uint64) {
 	}
 	r.paths[q.Key] = recentPath{
 		target: q.target(), usedAt: now, until: until, news: news,
-		path: *a.issuer.path(a.path.At, nil), issuer: issuer, doubted: a.revocations.Doubts(q.Key),
+		path: *a.issuer.path(a.path.At, nil), anchor: a.issuer.anchor, issuer: issuer, doubted: a.revocations.Doubts(q.Key),
 	}
 }
 
@@ -173,7 +174,7 @@ func (r *recentPaths) validate(wr *Walker, ee *object.Certificate) *Path {
 	r.mu.Unlock()
 	path := recent.path
 	if path.At = wr.Now(); !time.Now().Before(recent.until) || recent.news != wr.news() || ee.URIs.CRL != path.CRL || recent.doubted(ee.Serial) ||
-		len(ee.CheckTime(path.At))+len(checkIssued(ee, ee.Resources.Set, recent.issuer, path.Resources)) > 0 {
+		len(ee.CheckTime(path.At))+len(checkIssued(ee, ee.Resources.Set, recent.issuer, path.Resources))+len(recent.anchor.checkBounds(ee.Resources.Set)) > 0 {
 		return nil
 	}
 	path.Findings = slices.Clone(path.Findings)

@@ -68,26 +68,41 @@ const (
 
 func (s *search) run(ctx context.Context, first *Anchor) error {
 	s.visited, s.excused = map[footedVisit]bool{}, map[*step]bool{}
-	for _, a := range s.orderedAnchors(s.target, first) {
-		top, err := s.top(ctx, a)
-		if err != nil {
+	anchors, err := s.orderAnchors(ctx, s.target, first)
+	if err != nil {
+		return err
+	}
+	for _, a := range anchors {
+		// An anchor that may not vouch for the resources is searched only to say so.
+		// Nothing that it lacks or withholds matters.
+		barred, gaps, doubts := len(a.checkBounds(s.resources)) > 0, s.gaps, s.doubts
+		if barred && s.key == (object.KeyID{}) {
+			continue
+		}
+		if err := s.descendFrom(ctx, a); err != nil || s.ended || s.answered() {
 			return err
 		}
-		if top.certificate.Standing == point.None {
-			s.gaps = append(s.gaps, top)
-		} else if top.certificate.Standing != point.Current {
-			s.doubts = append(s.doubts, doubt{top, top.uri, aged})
-		}
-		if top.ca != nil {
-			if err := s.descend(ctx, top); err != nil {
-				return err
-			}
-		}
-		if s.ended || s.answered() {
-			break
+		if barred {
+			s.gaps, s.doubts = gaps, doubts
 		}
 	}
 	return nil
+}
+
+func (s *search) descendFrom(ctx context.Context, a *Anchor) error {
+	top, err := s.top(ctx, a)
+	if err != nil {
+		return err
+	}
+	if top.certificate.Standing == point.None {
+		s.gaps = append(s.gaps, top)
+	} else if top.certificate.Standing != point.Current {
+		s.doubts = append(s.doubts, doubt{top, top.uri, aged})
+	}
+	if top.ca == nil {
+		return nil
+	}
+	return s.descend(ctx, top)
 }
 
 func (s *search) descend(ctx context.Context, at *step) error {

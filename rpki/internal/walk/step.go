@@ -7,7 +7,6 @@ import (
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/internal/point"
 	"github.com/rsctool/rsctool/rpki/internal/store"
-	"github.com/rsctool/rsctool/rpki/internal/uri"
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
@@ -170,32 +169,4 @@ func (p *pass) child(at *step, file store.File) (*step, error) {
 	}
 	at.children[file.Name] = child
 	return child, err
-}
-
-// orderedAnchors puts first the anchor whose host is most like the hint's.
-func (p *pass) orderedAnchors(t target, first *Anchor) []*Anchor {
-	hint, _ := uri.Parse(t.hint)
-	likeness := func(a *Anchor) (best int) {
-		if a == first {
-			return uri.MaxLength
-		}
-		for _, text := range a.TAL.URIs {
-			u, _ := uri.Parse(text)
-			x, y, n := u.Hostname(), hint.Hostname(), 0
-			for n < min(len(x), len(y)) && x[len(x)-1-n] == y[len(y)-1-n] {
-				n++
-			}
-			if u.Host == hint.Host {
-				n++
-			}
-			best = max(best, n)
-		}
-		return best
-	}
-	anchors := make([]*Anchor, len(p.config.Anchors))
-	for i := range anchors {
-		anchors[i] = &p.config.Anchors[i]
-	}
-	slices.SortStableFunc(anchors, func(a, b *Anchor) int { return likeness(b) - likeness(a) })
-	return anchors
 }

@@ -5,6 +5,8 @@
 //	walker.go   a run on the cache: damage, a full disk, sweeping
 //	walk.go     one anchor, one point, one child
 //	search.go   the pruned descent, and what it leaves in doubt
+//	step.go     one CA on that descent; path.go, how it is reported
+//	order.go    which anchor to try first
 //	issuer.go   the verdict on an EE certificate; route.go, on a ROA
 //	find.go     searching again: on current data, or with what was learnt
 //	sync.go     the whole descent
@@ -76,8 +78,7 @@ func gather(ctx context.Context, errand *collect.Errand, wanted store.Age, judge
 			return err
 		}
 		if standing >= point.StandingOf(wanted) {
-			errand.Satisfied()
-			return nil
+			return errand.Satisfied()
 		}
 		// Even a fetch that fails takes time, so the copies are judged once more.
 		if more, err = errand.Fetch(ctx, lack); err != nil {
@@ -163,6 +164,9 @@ func (w *walk) judge(p *point.Product, ca *authority, set *point.Set, terms poin
 	}
 	if len(found) == 0 {
 		found = p.Judge(set, ca.resources, terms)
+	}
+	if p.CA == nil {
+		found = append(found, ca.anchor.checkBounds(p.Resources.Set)...)
 	}
 	if len(found) == 0 {
 		return nil

@@ -7,16 +7,27 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/rsctool/rsctool/rpki/constraints"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/internal/collect"
 	"github.com/rsctool/rsctool/rpki/internal/point"
 	"github.com/rsctool/rsctool/rpki/internal/record"
 	"github.com/rsctool/rsctool/rpki/internal/store"
+	"github.com/rsctool/rsctool/rpki/resources"
 )
 
 // An Anchor is a trust anchor.
 type Anchor struct {
 	collect.Anchor
+	Constraints *constraints.Constraints
+}
+
+// checkBounds checks that the anchor may vouch for an EE certificate's resources.
+func (a *Anchor) checkBounds(claimed resources.Set) (found finding.List) {
+	if excess := a.Constraints.Excess(claimed); !excess.IsEmpty() {
+		found.Add(finding.AnchorConstraint, "the constraints do not let the trust anchor %s vouch for %s", a.Name, excess.Brief())
+	}
+	return found
 }
 
 // Config is what holds for every walk of a Walker.
