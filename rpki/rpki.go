@@ -106,7 +106,7 @@ type RelyingParty struct {
 
 	// These are nil for a mirror or a replay.
 	cache   *store.Cache
-	client  *fetch.Client
+	client  *fetch.Client // and for a batch, which owns nothing
 	fetcher *collect.Fetcher
 }
 
@@ -176,7 +176,7 @@ func (c *Config) complete() error {
 
 // Close ends any fetch under way, and releases the cache.
 func (rp *RelyingParty) Close() {
-	if rp.cache != nil {
+	if rp.client != nil {
 		rp.fetcher.Close()
 		rp.client.Close()
 		rp.cache.Close()

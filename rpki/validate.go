@@ -101,6 +101,17 @@ type Path struct {
 	CRL       string        // the URI of the CA's CRL
 	Resources resources.Set // what the CA holds
 	Routes    []RouteResult // in the order of the query
+
+	// Holders is set by [RelyingParty.Trace] alone.
+	Holders []Holder
+}
+
+// A Holder is a valid CA, other than the one sought, that holds the resources.
+type Holder struct {
+	SKI              object.KeyID
+	Repository       string // its caRepository
+	ParentSKI        object.KeyID
+	ParentRepository string
 }
 
 // Validate looks for the issuer of an EE certificate among the CAs that hold
@@ -109,11 +120,37 @@ func (rp *RelyingParty) Validate(ctx context.Context, q Query) (*Path, error) {
 	if q.EE == nil || q.EE.Resources.Inherits() || q.EE.Resources.Set.IsEmpty() {
 		return nil, errors.New("only an EE certificate that lists its resources can be validated")
 	}
-	query := walk.Query{Key: q.EE.AKI, Resources: q.EE.Resources.Set, Hint: q.EE.URIs.Issuer, EE: q.EE, Record: (*walk.Recording)(q.Record)}
+	return rp.find(ctx, q.forWalk(q.EE.Resources.Set))
+}
+
+// Trace finds what has become of the issuer of an EE certificate, which may have
+// ended long ago. The path is Valid if that CA is valid, holds the resources in held,
+// signed the certificate and has not revoked it. The certificate's own dates and
+// resources are not judged, so a Valid path does not make it valid.
+func (rp *RelyingParty) Trace(ctx context.Context, q Query, held resources.Set) (*Path, error) {
+	if q.EE == nil || held.IsEmpty() {
+		return nil, errors.New("an issuer can be traced only from an EE certificate, and by some resources")
+	}
+	query := q.forWalk(held)
+	query.Tracing = true
+	return rp.find(ctx, query)
+}
+
+func (q Query) forWalk(held resources.Set) walk.Query {
+	query := walk.Query{Key: q.EE.AKI, Resources: held, Hint: q.EE.URIs.Issuer, EE: q.EE, Record: (*walk.Recording)(q.Record)}
 	for _, route := range q.Routes {
 		query.Routes = append(query.Routes, walk.Route(route))
 	}
-	return rp.find(ctx, query)
+	return query
+}
+
+// Batch returns a view of rp for many calls that count as one, which begins now:
+// what is fetched for any of them is current for all, so each repository is fetched
+// once. It needs no closing, and lasts as long as rp.
+func (rp *RelyingParty) Batch() *RelyingParty {
+	batch := *rp
+	batch.walker, batch.client = rp.walker.Batch(), nil
+	return &batch
 }
 
 // Locate finds the path to a CA that holds the resources in want, and so the
@@ -163,6 +200,9 @@ func (rp *RelyingParty) find(ctx context.Context, q walk.Query) (*Path, error) {
 	}
 	for _, r := range found.Routes {
 		path.Routes = append(path.Routes, RouteResult{Route(r.Route), statuses[r.Status], r.Findings})
+	}
+	for _, h := range found.Holders {
+		path.Holders = append(path.Holders, Holder(h))
 	}
 	return path, nil
 }

@@ -55,6 +55,9 @@ type Request struct {
 	// Evidence, if set, receives a zip file for [Replay], whatever the verdict.
 	// It has the files' names and hashes, but not their contents.
 	Evidence io.Writer
+	// Slim leaves out of the evidence the listed RPKI files that the verdict did not
+	// need. That they were present is then its maker's word, as the time is.
+	Slim bool
 }
 
 // A Verdict is the answer.
@@ -112,6 +115,7 @@ func Verify(ctx context.Context, rp *rpki.RelyingParty, req Request) (*Report, e
 		return judge(ctx, rp, req, nil)
 	}
 	bundle := newBundleWriter(req.Evidence)
+	bundle.Slim = req.Slim
 	report, err := judge(ctx, rp, req, &bundle.Recording)
 	if err == nil {
 		err = bundle.finish(req, rp.Config(), report)

@@ -30,6 +30,7 @@ type verifyCmd struct {
 	Challenge        *string   `placeholder:"FILE" help:"Demand an answer to this challenge: your own copy of it."`
 
 	Evidence string `xor:"evidence" placeholder:"OUT.zip" help:"Save what the verdict rests on."`
+	Slim     bool   `help:"Leave out of OUT.zip the RPKI files that the verdict did not need."`
 	Force    bool   `help:"Replace an earlier OUT.zip without keeping it as OUT.zip.~N~."`
 	Replay   string `xor:"evidence" placeholder:"IN.zip" help:"Judge saved evidence again, at its recorded time."`
 
@@ -50,6 +51,8 @@ func (c *verifyCmd) Run(ctx context.Context, con *console) error {
 	switch {
 	case c.Checklist == "" && c.Replay == "":
 		return errors.New("name the checklist to verify: rsctool verify RSC [FILE…]")
+	case c.Slim && c.Evidence == "":
+		return errors.New("--slim needs --evidence OUT.zip")
 	case c.Replay != "" && !time.Time(c.RPKI.At).IsZero():
 		return errors.New("--replay judges at the recorded time, so --at cannot be given")
 	}
@@ -178,7 +181,7 @@ func (c *verifyCmd) judge(ctx context.Context, con *console, rp *rpki.RelyingPar
 	switch {
 	case c.Evidence != "":
 		err = c.evidence().write(con, func(w io.Writer) (err error) {
-			request.Evidence = w
+			request.Evidence, request.Slim = w, c.Slim
 			report, err = con.verify(ctx, rp, request)
 			return err
 		})

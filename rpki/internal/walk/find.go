@@ -1,6 +1,7 @@
 package walk
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -19,6 +20,8 @@ type Query struct {
 	Hint      string
 	// EE, if set, is judged against that CA.
 	EE *object.Certificate
+	// Tracing judges only who signed the EE, and whether it is revoked.
+	Tracing bool
 	// Routes are also looked up, if the path is valid.
 	Routes []Route
 	Record *Recording
@@ -28,14 +31,14 @@ func (q Query) target() target { return target{resources: q.Resources, key: q.Ke
 
 // Find answers a query.
 func (wr *Walker) Find(ctx context.Context, q Query) (*Path, error) {
-	if q.EE != nil && q.Record == nil && len(q.Routes) == 0 {
+	if q.EE != nil && !q.Tracing && q.Record == nil && len(q.Routes) == 0 {
 		if path := wr.recent.validate(wr, q.EE); path != nil {
 			return path, nil
 		}
 	}
 	var a answer
 	news := wr.news()
-	notes, err := wr.run(ctx, plan{scope: collect.OnePath, refresh: wr.config.Refresh, began: time.Now()}, func(w *walk) (err error) {
+	notes, err := wr.run(ctx, plan{scope: collect.OnePath, refresh: wr.config.Refresh, began: cmp.Or(wr.batchBegan, time.Now())}, func(w *walk) (err error) {
 		a, err = w.find(ctx, q)
 		return err
 	})
@@ -109,11 +112,12 @@ func (w *walk) overtaken() int {
 
 func (p *pass) answer(ctx context.Context, q Query) (answer, error) {
 	a := answer{pass: p}
-	s, err := p.findIssuer(ctx, q.target(), q.EE)
+	s, err := p.findIssuer(ctx, q)
 	if err != nil {
 		return a, err
 	}
-	if a.path, a.final = s.conclude(); a.path.Status != Valid {
+	a.path, a.final = s.conclude()
+	if a.path.Holders = s.holders; a.path.Status != Valid {
 		return a, nil
 	}
 	a.issuer = s.best()

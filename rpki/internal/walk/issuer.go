@@ -16,7 +16,9 @@ import (
 // An issuerSearch looks for one CA, and may judge an EE against it.
 type issuerSearch struct {
 	search
-	ee *object.Certificate
+	ee      *object.Certificate
+	tracing bool
+	holders []Holder
 
 	issuers []*step // on a sound path, with a usable point, and holding the resources
 	// A refusal that holds on one path, or with ended on every path.
@@ -24,10 +26,13 @@ type issuerSearch struct {
 	refusal   finding.List
 }
 
-func (p *pass) findIssuer(ctx context.Context, t target, ee *object.Certificate) (*issuerSearch, error) {
-	s := &issuerSearch{search: search{pass: p, target: t}, ee: ee}
+func (p *pass) findIssuer(ctx context.Context, q Query) (*issuerSearch, error) {
+	s := &issuerSearch{search: search{pass: p, target: q.target()}, ee: q.EE, tracing: q.Tracing}
 	s.reach = func(at *step) (bool, error) {
 		if at.key != s.key {
+			if s.tracing && at.footing == sound && at.parent != nil {
+				s.holders = including(s.holders, Holder{at.key, at.ca.Repository, at.parent.key, at.parent.ca.Repository})
+			}
 			return false, nil
 		}
 		return true, s.tryIssuer(ctx, at)
@@ -58,7 +63,7 @@ func (s *issuerSearch) tryIssuer(ctx context.Context, at *step) error {
 			return err
 		} else if revocation != nil {
 			s.refusedAt, s.ended = at, true
-			s.refusal = slices.Concat(notIssued, s.ee.CheckTime(s.terms().Now), revocation.Findings.At(revocation.URI))
+			s.refusal = slices.Concat(notIssued, s.checkTime(), revocation.Findings.At(revocation.URI))
 			return nil
 		}
 	}
@@ -76,6 +81,13 @@ func (s *issuerSearch) tryIssuer(ctx context.Context, at *step) error {
 		s.issuers = append(s.issuers, at)
 	}
 	return nil
+}
+
+func (s *issuerSearch) checkTime() finding.List {
+	if s.ee == nil || s.tracing {
+		return nil
+	}
+	return s.ee.CheckTime(s.terms().Now)
 }
 
 // checkIssued is the part of an EE's validation that needs only its issuer's
@@ -115,11 +127,9 @@ func (s *issuerSearch) conclude() (path *Path, final bool) {
 		return s.refusedAt.refusal(now, s.refusal), true
 	}
 	if best != nil {
-		var found finding.List
-		if s.ee != nil {
-			if found = s.ee.CheckTime(now); found.Failed() {
-				return best.refusal(now, found), true
-			}
+		found := s.checkTime()
+		if found.Failed() {
+			return best.refusal(now, found), true
 		}
 		// The CRL is the one on the manifest, whatever the EE says. But if the EE
 		// names another point of its issuer, that one must be heard.
@@ -130,7 +140,10 @@ func (s *issuerSearch) conclude() (path *Path, final bool) {
 			}
 			found.Add(finding.RSCCRLDP, "the EE certificate names the CRL %s, and its issuer's is %s", s.ee.URIs.CRL, best.set.CRLURI())
 		}
-		if found = found.Under(s.config.Rules); !found.Failed() {
+		if !s.tracing {
+			found = found.Under(s.config.Rules)
+		}
+		if !found.Failed() {
 			return best.path(now, found), true
 		}
 		s.refusedAt, s.refusal = best, found

@@ -45,6 +45,15 @@ type Path struct {
 	CRL       string
 	Resources resources.Set
 	Routes    []RouteResult
+	Holders   []Holder
+}
+
+// A Holder is another valid CA that holds the resources sought.
+type Holder struct {
+	SKI              object.KeyID
+	Repository       string
+	ParentSKI        object.KeyID
+	ParentRepository string
 }
 
 // findings returns those of the certificate and of the point.

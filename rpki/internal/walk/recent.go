@@ -139,7 +139,7 @@ func (r *recentPaths) note(wr *Walker, q Query, a answer, news uint64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	recent, known := r.paths[q.Key]
-	if r.paths == nil || q.EE == nil || !known && (a.issuer == nil || len(r.paths) >= maxRecentPaths) {
+	if r.paths == nil || q.EE == nil || q.Tracing || !known && (a.issuer == nil || len(r.paths) >= maxRecentPaths) {
 		return
 	}
 	if a.issuer == nil {

@@ -51,11 +51,12 @@ type Walker struct {
 	fixed   source
 	player  *record.Player // fixed, in a replay
 
-	recent recentPaths
+	recent     *recentPaths
+	batchBegan time.Time // set if its calls count as one
 }
 
 func newWalker(config Config) *Walker {
-	w := &Walker{config: config}
+	w := &Walker{config: config, recent: &recentPaths{}}
 	if !config.At.IsZero() {
 		w.clock = point.Given
 	}
@@ -78,7 +79,16 @@ func OnMirror(config Config, dir string) *Walker {
 
 // OnRecording returns a Walker that reads a recording, whose time is config.At.
 func OnRecording(config Config, player *record.Player) *Walker {
-	return &Walker{config: config, clock: point.Replayed, fixed: player, player: player}
+	w := newWalker(config)
+	w.clock, w.fixed, w.player = point.Replayed, player, player
+	return w
+}
+
+// Batch returns a Walker whose calls of Find count as one that begins now.
+func (wr *Walker) Batch() *Walker {
+	batch := *wr
+	batch.batchBegan = time.Now()
+	return &batch
 }
 
 // Now returns the time at which things are judged, in whole seconds.
