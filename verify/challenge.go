@@ -68,6 +68,30 @@ func (c *Challenge) Marshal() []byte {
 		challengeTitle, challengeVersion, c.Provider, c.Account, c.Resources, c.Nonce, c.Expires.UTC().Format(time.RFC3339), challengeNote)
 }
 
+// A ChallengeDocument is a challenge's file and what it says, for programs. Its
+// JSON form is stable.
+type ChallengeDocument struct {
+	// Text is the file, which the provider keeps and the customer signs.
+	Text     string `json:"text"`
+	Provider string `json:"provider"`
+	Account  string `json:"account"`
+	// Resources has one item for each that was asked for.
+	Resources []string  `json:"resources"`
+	Expires   time.Time `json:"expires"`
+	// SHA256 is that of Text.
+	SHA256 object.Hash `json:"sha256"`
+}
+
+// Document returns the challenge in the form of "rsctool challenge --json".
+func (c *Challenge) Document() ChallengeDocument {
+	text := c.Marshal()
+	d := ChallengeDocument{Text: string(text), Provider: c.Provider, Account: c.Account, Expires: c.Expires.UTC(), SHA256: sha256.Sum256(text)}
+	for _, item := range c.Resources {
+		d.Resources = append(d.Resources, item.Strings()...)
+	}
+	return d
+}
+
 // hashes returns the digests that count as this challenge's. A text that is
 // pasted into a form or an editor may lose its last line end, or gain another.
 func (c *Challenge) hashes() []object.Hash {

@@ -84,8 +84,8 @@ func Replay(ctx context.Context, rp *rpki.RelyingParty, bundle io.ReaderAt, size
 		note += "; the files were not read, and their recorded hashes were used"
 	}
 	note += describeSetAside(recorded, restored)
-	if b.verdict != report.Verdict {
-		note += fmt.Sprintf("; the bundle's own %s says %.20q", entryReport, b.verdict)
+	if b.report.Verdict != report.Verdict {
+		note += fmt.Sprintf("; the bundle's own %s says %.20q", entryReport, b.report.Verdict)
 	}
 	report.Replayed = true
 	report.Findings.Add(finding.Replayed, "%s", note)
@@ -109,7 +109,7 @@ func IsBundle(file io.ReaderAt, size int64) bool {
 type bundle struct {
 	entries   map[string]*zip.File
 	saved     savedRequest
-	verdict   Verdict // as recorded, which decides nothing
+	report    savedReport
 	checklist []byte
 	input     *cir.Base
 }
@@ -132,11 +132,9 @@ func openBundle(ctx context.Context, r io.ReaderAt, size int64) (*bundle, error)
 	if err != nil {
 		return nil, err
 	}
-	var recorded struct{ Verdict Verdict }
-	if json.Unmarshal(report, &recorded) != nil {
+	if json.Unmarshal(report, &b.report) != nil {
 		return nil, fmt.Errorf("the bundle's %s is malformed", entryReport)
 	}
-	b.verdict = recorded.Verdict
 	if b.checklist, err = b.read(entryChecklist); err != nil {
 		return nil, err
 	}
@@ -203,6 +201,20 @@ func (b *bundle) object(hash [32]byte) ([]byte, error) {
 		return nil, fmt.Errorf("the bundle's %s has been altered: it does not have its hash", name)
 	}
 	return data, err
+}
+
+// certificate returns the recorded certificate of a CA on the chain, or nil.
+func (b *bundle) certificate(link savedLink) *object.Certificate {
+	for _, entry := range b.input.Objects {
+		if entry.URI != link.URI {
+			continue
+		}
+		der, _ := b.object(entry.Hash)
+		if certificate, _ := object.ParseCertificate(der); certificate != nil && certificate.Key.ID == link.SKI {
+			return certificate
+		}
+	}
+	return nil
 }
 
 // checkGiven demands that a checklist which the replayer gives is the bundle's.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/constraints"
+	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/resources"
 )
@@ -30,6 +31,19 @@ type savedRequest struct {
 	Constraints      []savedConstraints `json:"constraints,omitempty"`
 
 	extendedInput bool // the CIR beside it has marks that format 1 lacks
+}
+
+// A savedReport is what is read of a bundle's report, whole or abridged. It decides
+// nothing in a replay.
+type savedReport struct {
+	Verdict  Verdict      `json:"verdict"`
+	Chain    []savedLink  `json:"chain"`
+	Findings finding.List `json:"findings"`
+}
+
+type savedLink struct {
+	URI string       `json:"uri"`
+	SKI object.KeyID `json:"ski"`
 }
 
 // savedConstraints are the bounds of one anchor, as the text of their file.

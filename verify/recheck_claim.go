@@ -1,0 +1,157 @@
+package verify
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path"
+	"slices"
+
+	"github.com/rsctool/rsctool/rpki"
+	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/rpki/resources"
+)
+
+// maxBareSize is the most that is read of a file that is no bundle.
+const maxBareSize = 32 << 20
+
+// A claim is what a proof says: that the issuer of a checklist holds some resources.
+type claim struct {
+	checklist *object.Checklist // nil if there is none to decode
+	notices   finding.List      // about the checklist in itself, by the default rules
+	policy    Policy
+	bundle    *bundle // nil for a bare checklist
+}
+
+// readClaim returns as much as can be read of a proof. The fate has a status if
+// the file alone settles it.
+func readClaim(ctx context.Context, proof io.ReaderAt, size int64) (claim, fate) {
+	const zipMagic = "PK"
+	start := make([]byte, len(zipMagic))
+	if n, _ := proof.ReadAt(start, 0); string(start[:n]) == zipMagic {
+		return readBundled(ctx, proof, size)
+	}
+	var req Request
+	if size > maxBareSize {
+		req.Unreadable = fmt.Errorf("this is no evidence bundle, and too large for a checklist: the limit is %d MB", maxBareSize>>20)
+	} else {
+		data := bytes.NewBuffer(make([]byte, 0, max(size, 0)+bytes.MinRead))
+		_, err := data.ReadFrom(io.NewSectionReader(proof, 0, size))
+		req.Checklist = data.Bytes()
+		req.Unreadable = errors.Join(err, req.check())
+	}
+	var c claim
+	if c.checklist, c.notices = decode(req); c.notices.Failed() {
+		return c, fate{StatusUnusable, c.notices.Under(finding.Rules{})}
+	}
+	return c, fate{}
+}
+
+func readBundled(ctx context.Context, proof io.ReaderAt, size int64) (claim, fate) {
+	unusable := func(cause error) fate {
+		return fate{StatusUnusable, finding.List{finding.New(finding.EvidenceInvalid, "%v", cause)}}
+	}
+	b, err := openBundle(ctx, proof, size)
+	if err != nil {
+		return claim{}, unusable(err)
+	}
+	req, err := b.request()
+	if err != nil {
+		return claim{}, unusable(err)
+	}
+	c := claim{policy: req.Policy, bundle: b}
+	c.checklist, c.notices = decode(req)
+	switch b.report.Verdict {
+	case Verified:
+	case Rejected, Undetermined:
+		reasons := errorsOf(b.report.Findings)
+		return c, fate{StatusNeverVerified, reasons[:min(len(reasons), maxNamed)]}
+	default:
+		return c, unusable(fmt.Errorf("the bundle's %s has no verdict", entryReport))
+	}
+	if err := c.contradiction(req.Files); err != nil {
+		return c, unusable(fmt.Errorf("the bundle's %s says verified, which its other entries belie: %w", entryReport, err))
+	}
+	return c, fate{}
+}
+
+// contradiction judges, at the recorded time, all of a bundle that needs no RPKI
+// data. It finds a checklist or a demand that was put in afterwards.
+func (c claim) contradiction(files []File) error {
+	if err := c.notices.Err(); err != nil {
+		return err
+	}
+	then := c.bundle.input.ValidationTime
+	found, entries := c.checklist.EE.CheckTime(then), newEntryList(c.checklist.Entries)
+	for _, f := range files {
+		found = append(found, entries.match(f)...)
+	}
+	for _, o := range c.policy.apply(c.checklist, entries, c.policy.roaQuery(c.checklist.Resources), then) {
+		found = append(found, o.against...)
+	}
+	if chain := c.bundle.report.Chain; len(chain) == 0 || chain[len(chain)-1].SKI != c.checklist.EE.AKI {
+		return errors.New("the recorded chain does not end at the checklist's issuer")
+	}
+	return found.Err()
+}
+
+// resources returns those that were demanded, or else the checklist's.
+func (c claim) resources() resources.Set {
+	demanded := c.policy.RequireResources.Set()
+	if c.policy.Challenge != nil {
+		demanded = demanded.Union(c.policy.Challenge.Resources.Set())
+	}
+	if demanded.IsEmpty() && c.checklist != nil {
+		return c.checklist.Resources
+	}
+	return demanded
+}
+
+// checkAnchor objects if the issuer was under an anchor that is not being searched.
+func (c claim) checkAnchor(anchors []rpki.Anchor) (found finding.List) {
+	if c.bundle == nil {
+		return nil
+	}
+	key := c.bundle.report.Chain[0].SKI
+	if !slices.ContainsFunc(anchors, func(a rpki.Anchor) bool { return a.TAL.Key.ID == key }) {
+		found.Add(finding.EvidenceForeignAnchor, "the bundle rests on a foreign trust anchor (key %s), and its issuer is under none of yours", key)
+	}
+	return found
+}
+
+// A place is where a CA stands in the RPKI, which a key roll does not change
+// (RFC 6489 §2).
+type place struct {
+	repository       string
+	parentKey        object.KeyID // zero if unknown
+	parentRepository string
+}
+
+// issuerPlace goes by the recorded chain, and without one by the checklist's own word.
+func (c claim) issuerPlace() place {
+	uris := c.checklist.EE.URIs
+	p := place{repository: folderOf(uris.CRL), parentRepository: folderOf(uris.Issuer)}
+	if c.bundle == nil || len(c.bundle.report.Chain) < 2 {
+		return p
+	}
+	chain := c.bundle.report.Chain
+	issuer, parent := chain[len(chain)-1], chain[len(chain)-2]
+	p.parentKey, p.parentRepository = parent.SKI, folderOf(issuer.URI)
+	if certificate := c.bundle.certificate(issuer); certificate != nil {
+		p.repository = certificate.URIs.Repository
+	}
+	return p
+}
+
+// isOf reports whether a CA stands in the place. Its parent may have rolled its key too.
+func (p place) isOf(h rpki.Holder) bool {
+	return h.Repository == p.repository && (h.ParentSKI == p.parentKey || h.ParentRepository == p.parentRepository)
+}
+
+func folderOf(uri string) string {
+	folder, _ := path.Split(uri)
+	return folder
+}
