@@ -6,6 +6,8 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strings"
@@ -15,6 +17,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/internal/store"
 	"github.com/rsctool/rsctool/rpki/lab"
+	"github.com/rsctool/rsctool/rpki/object"
 )
 
 func (w *world) cacheFile() string { return store.New(w.config.CacheDir).Path() }
@@ -176,4 +179,44 @@ func TestARepositorySweptByAnotherProcessIsFetchedAgain(t *testing.T) {
 	w.publish()
 	w.validate(issue(w.registry, "203.0.113.0/24"))
 	expect(t, must(server.Validate(t.Context(), rpki.Query{EE: w.ee})), rpki.Valid)
+}
+
+func TestASyncUnderNarrowerRulesKeepsWhatTheUsualOnesNeed(t *testing.T) {
+	w := newWorld(t)
+	child := must(w.holder.AddCA(lab.Spec{Name: "child", Repository: w.Repository("child")}))
+	do(w.holder.Recertify(func(c *object.Template) { c.URIs.Notify = strings.Replace(c.URIs.Notify, "/holder/", "/holder//", 1) }))
+	w.publish()
+	w.Intercept(func(rw http.ResponseWriter, r *http.Request, next http.Handler) {
+		r.URL.Path = strings.Replace(r.URL.Path, "//", "/", 1)
+		next.ServeHTTP(rw, r)
+	})
+	expectVRPs(t, w.sync(), holderVRP)
+	for _, narrower := range []option{func(c *rpki.Config) { c.MaxDepth = 2 }, strict} {
+		expectVRPs(t, w.sync(narrower))
+		expect(t, w.validate(issue(child, "AS64500"), offline), rpki.Valid, finding.URIEmptySegment)
+	}
+}
+
+func TestAFailedDownloadLeavesNothing(t *testing.T) {
+	w := newWorld(t)
+	w.sync()
+	before := w.cacheState()
+	for i := range 3 {
+		w.holder.Repository.Put(fmt.Sprint("bulk/", i), bytes.Repeat([]byte{byte(i)}, 1<<20))
+	}
+	w.holder.Repository.ResetSession()
+	w.publish()
+	w.Intercept(func(rw http.ResponseWriter, r *http.Request, next http.Handler) {
+		served := httptest.NewRecorder()
+		next.ServeHTTP(served, r)
+		rw.WriteHeader(served.Code)
+		if _, err := served.Body.WriteTo(rw); err == nil && strings.HasSuffix(r.URL.Path, "snapshot.xml") {
+			fmt.Fprintln(rw) // which spoils its hash
+		}
+	})
+	path := w.validate(w.ee)
+	expectMessage(t, path.Findings, finding.FetchFailed, "its hash is not the one in the notification")
+	if after := w.cacheState(); after.Objects != before.Objects || after.Bytes > before.Bytes+100_000 {
+		t.Errorf("before: %+v\nafter: %+v", before, after)
+	}
 }

@@ -275,3 +275,37 @@ func TestStrictAndLegacyRulesShareOneCache(t *testing.T) {
 	expect(t, w.validate(w.ee), rpki.Valid)
 	expect(t, w.validate(w.ee, strict), rpki.Undetermined, finding.ManifestTimesDiffer)
 }
+
+func TestACustomersASPAsAreOneUnionOrNone(t *testing.T) {
+	w := newWorld(t)
+	series := func(first, n uint32) (list []uint32) {
+		for i := range n {
+			list = append(list, first+i)
+		}
+		return list
+	}
+	for customer, lists := range map[uint32][][]uint32{
+		64500: {{1, 3}, {2, 3}, {0}},
+		64501: {{0}},
+		64502: {{1}, series(100_000, object.MaxProviders+1)},
+		64503: {{1}, series(100_000, object.MaxProviders)},
+	} {
+		for i, providers := range lists {
+			must(w.holder.AddASPA(fmt.Sprint(customer, "-", i, ".asa"), object.ASPAContent{Customer: customer, Providers: providers}))
+		}
+	}
+	// One that is invalid besides voids nothing.
+	w.holder.Revoke(must(w.holder.AddASPA("revoked.asa", object.ASPAContent{Customer: 64501, Providers: series(100_000, object.MaxProviders+1)})).Serial)
+	w.publish()
+	for _, s := range []*rpki.Summary{w.sync(), w.sync(offline)} {
+		var got []object.ASPAContent
+		for _, a := range s.ASPAs {
+			got = append(got, a.ASPAContent)
+		}
+		if want := []object.ASPAContent{{Customer: 64500, Providers: []uint32{1, 2, 3}}, {Customer: 64501, Providers: []uint32{0}}}; !reflect.DeepEqual(got, want) {
+			t.Errorf("ASPAs are %.200v, want %v", fmt.Sprint(got), want)
+		}
+		expectMessage(t, findingsOf(s), finding.LimitExceeded, "AS64502 is over the limit")
+		expectMessage(t, findingsOf(s), finding.LimitExceeded, "AS64503 is over the limit")
+	}
+}

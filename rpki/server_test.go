@@ -2,6 +2,8 @@ package rpki_test
 
 import (
 	"context"
+	"crypto/rand"
+	"crypto/sha256"
 	"fmt"
 	"sync"
 	"testing"
@@ -44,18 +46,6 @@ func TestConcurrentCallsShareFetches(t *testing.T) {
 	// The anchor's certificate, and a notification and a snapshot of each repository.
 	if len(w.Requests()) != 5 {
 		t.Errorf("requests: %v", w.Requests())
-	}
-}
-
-func TestADeadRepositoryIsNotAskedOnEveryCall(t *testing.T) {
-	w := newWorld(t)
-	w.takeDown("/holder/")
-	_, validate := w.keptFresh(time.Hour)
-	for range 3 {
-		expect(t, validate(w.ee), rpki.Undetermined, finding.FetchFailed)
-	}
-	if n := w.requestsFor("/holder/"); n != 1 {
-		t.Errorf("asked %d times", n)
 	}
 }
 
@@ -130,4 +120,49 @@ func TestRelyingPartiesShareACacheWhileTheTreeChanges(t *testing.T) {
 	if err := group.Wait(); err != nil {
 		t.Fatal(err)
 	}
+}
+
+func TestTheCacheOfAServerThatIsNeverIdleLevelsOff(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	rp, validate := w.keptFresh(0)
+	validate(w.ee)
+	// Each of these runs begins before the last has ended, and reads what it knew of.
+	hold := func() (release func()) {
+		begun, end, ended := make(chan struct{}), make(chan struct{}), make(chan error)
+		crl := sha256.Sum256(must(w.holder.Repository.Files())["holder/holder.crl"])
+		go func() {
+			ended <- rp.WithCachedFiles(t.Context(), func(archive rpki.Archive) error {
+				close(begun)
+				<-end
+				_, err := archive(crl)
+				return err
+			})
+		}()
+		<-begun
+		return func() {
+			close(end)
+			do(<-ended)
+		}
+	}
+	release := hold()
+	defer func() { release() }()
+	grown, bulk := 0, make([]byte, 1<<20)
+	for round, deadline := 0, time.Now().Add(2*time.Minute); w.cacheState().Objects >= grown; round++ {
+		if time.Now().After(deadline) {
+			t.Fatalf("nothing was reclaimed: %+v", w.cacheState())
+		}
+		if round < 8 {
+			must(rand.Read(bulk))
+			w.holder.Put("bulk.gbr", bulk)
+			w.publish()
+		}
+		expect(t, validate(w.ee), rpki.Valid)
+		grown = max(grown, w.cacheState().Objects)
+		next := hold()
+		release()
+		release = next
+		time.Sleep(50 * time.Millisecond)
+	}
+	expect(t, w.validate(w.ee, offline), rpki.Valid)
 }

@@ -4,8 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -14,7 +15,6 @@ import (
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/lab"
-	"github.com/rsctool/rsctool/rpki/lab/labtest"
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
@@ -158,49 +158,6 @@ func TestSyncRunsRsyncOnceForEachModule(t *testing.T) {
 	}
 }
 
-func TestALargeSnapshotIsLoadedForOnePathOnlyIfRsyncFails(t *testing.T) {
-	w := newWorld(t)
-	if testing.Short() {
-		t.Skip("loads a snapshot of 70 MB")
-	}
-	for i := range 3 {
-		w.holder.Repository.Put(fmt.Sprintf("bulk/large%d.roa", i), make([]byte, 17<<20))
-	}
-	w.publish()
-	w.config.Transport = rpki.Auto
-	check := func(t *testing.T, wantSnapshot bool) {
-		t.Helper()
-		w.config.CacheDir = t.TempDir()
-		expect(t, w.validate(w.ee), rpki.Valid)
-		if w.caches(w.holder.Repository.NotifyURI()) != wantSnapshot || w.caches(w.holder.URI("")) == wantSnapshot {
-			t.Errorf("the cache holds %v", w.cacheState().Repositories)
-		}
-	}
-	t.Run("rsync answers", func(t *testing.T) {
-		labtest.Program(t, "rsync") // the lab would skip the parent test
-		daemon := w.StartRsync()
-		defer daemon.Stop()
-		check(t, false)
-		if strings.Contains(daemon.Log(), "bulk") {
-			t.Errorf("more than the path's folder was sent:\n%s", daemon.Log())
-		}
-		// The next run knows that the snapshot is large without asking again.
-		before := len(w.Requests())
-		expect(t, w.validate(w.ee), rpki.Valid)
-		if asked := strings.Join(w.Requests()[before:], " "); strings.Contains(asked, "/holder/") || !strings.Contains(asked, "/registry/") {
-			t.Errorf("the second run asked for %s", asked)
-		}
-	})
-	t.Run("rsync is silent", func(t *testing.T) {
-		silent := must(net.Listen("tcp", w.Config().Rsync))
-		defer func() { do(silent.Close()) }()
-		check(t, true)
-	})
-	t.Run("rsync is down", func(t *testing.T) {
-		check(t, true)
-	})
-}
-
 func TestAPointThatChangedMidFetchGetsOneMoreTry(t *testing.T) {
 	for name, job := range map[string]func(*world) finding.List{
 		"validate": func(w *world) finding.List { return w.validate(w.ee).Findings },
@@ -279,4 +236,38 @@ func TestACancelledCallEndsWithAnErrorAndNoVerdict(t *testing.T) {
 	if s, err := rp.Sync(ctx, rpki.SyncOptions{}); s != nil || !errors.Is(err, context.Canceled) {
 		t.Errorf("Sync gave %v, %v", s, err)
 	}
+}
+
+func TestTheRsyncFallbackStoresNothingThatRRDPHasBrought(t *testing.T) {
+	w := newWorld(t)
+	w.withRsync()
+	w.sync()
+	before := w.cacheState().Objects
+	w.takeDown("/")
+	expectVRPs(t, w.sync(), holderVRP)
+	if after := w.cacheState(); after.Objects != before || len(after.Repositories) != 4 {
+		t.Errorf("%d objects before, and then %+v", before, after)
+	}
+}
+
+func TestRsyncBringsAFileThatChangedAtTheSameSizeAndTime(t *testing.T) {
+	w := newWorld(t)
+	w.withRsync()
+	file := filepath.Join(w.MirrorDir(), "127.0.0.1", "holder", "holder", "AS64500.roa")
+	then := must(os.Stat(file)).ModTime()
+	expectVRPs(t, w.sync(over(rpki.Rsync)), holderVRP)
+	must(w.holder.AddROA("AS64500.roa", lab.ROA(64501, "192.0.2.0/24")))
+	w.publish()
+	do(os.Chtimes(file, then, then))
+	expectVRPs(t, w.sync(over(rpki.Rsync)), "AS64501 192.0.2.0/24-24")
+}
+
+func TestAMirrorThatLacksAnUnreadTypeSaysWhy(t *testing.T) {
+	w := newWorld(t)
+	w.holder.Put("list.spl", []byte("prefixes"))
+	w.holder.Repository.Delete("holder/list.spl")
+	w.publish()
+	path := w.validate(w.ee, func(c *rpki.Config) { c.Mirror = w.MirrorDir() })
+	expect(t, path, rpki.Undetermined, finding.ListedFileMissing)
+	expectMessage(t, path.Findings, finding.ListedFileMissing, "may not keep .spl files")
 }

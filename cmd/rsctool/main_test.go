@@ -6,8 +6,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
@@ -53,18 +55,21 @@ type shell struct {
 	t   testing.TB
 	dir string
 	env []string
+	// These may change how the program is started.
+	prefix     []string
+	attributes *syscall.SysProcAttr
 }
 
 func newShell(t testing.TB, env ...string) *shell {
 	dir := labtest.OpenDir(t)
-	return &shell{t, dir, append(isolated(dir), env...)}
+	return &shell{t: t, dir: dir, env: append(isolated(dir), env...), prefix: []string{"rsctool"}}
 }
 
 func (s *shell) path(name string) string { return filepath.Join(s.dir, name) }
 
 func (s *shell) command(args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(context.WithoutCancel(s.t.Context()), "rsctool", args...)
-	cmd.Dir, cmd.Env = s.dir, s.env
+	cmd := exec.CommandContext(context.WithoutCancel(s.t.Context()), s.prefix[0], slices.Concat(s.prefix[1:], args)...)
+	cmd.Dir, cmd.Env, cmd.SysProcAttr = s.dir, s.env, s.attributes
 	return cmd
 }
 

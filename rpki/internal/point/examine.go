@@ -1,10 +1,13 @@
 package point
 
 import (
+	"fmt"
+	"path"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/rpki/cir"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/internal/fetch"
 	"github.com/rsctool/rsctool/rpki/internal/store"
@@ -141,7 +144,7 @@ func (e *examination) checkFiles(m *object.Manifest) {
 		case e.slim && !strings.HasSuffix(entry.Name, ".crl"):
 		case !e.slim && len(s.absent) > maxReported:
 		case len(copies) == 0:
-			e.note(entry.Name, finding.New(finding.ListedFileMissing, "the manifest lists %s, which is absent", entry.Name))
+			e.note(entry.Name, finding.New(finding.ListedFileMissing, "the manifest lists %s, which is absent%s", entry.Name, e.whyAbsent(entry.Name)))
 		case copies[0].Object == 0:
 			e.note(entry.Name, oversized(entry.Name))
 		default:
@@ -149,6 +152,14 @@ func (e *examination) checkFiles(m *object.Manifest) {
 		}
 	}
 	s.files.Sort()
+}
+
+// whyAbsent explains a gap that a mirror may have through no fault of the CA's.
+func (e *examination) whyAbsent(name string) string {
+	if e.set.Via != cir.SourceOther || isRead(name) || strings.HasSuffix(name, ".crl") {
+		return ""
+	}
+	return fmt.Sprintf("; if the mirror is another validator's cache, such as rpki-client's, that may not keep %s files, and every listed file is needed", path.Ext(name))
 }
 
 // checkCRL takes the CRL that the manifest lists and its EE names (RFC 9829).

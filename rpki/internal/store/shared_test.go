@@ -81,3 +81,39 @@ func TestAFileIsReadAfterASweepHasKeptAnotherCopyOfIt(t *testing.T) {
 		must(t, stage(t, s, second, true, files{"g": "something else"})())
 	}
 }
+
+func TestASweepBesideSessionsSparesAllThatTheyCanKnowOf(t *testing.T) {
+	dir := t.TempDir()
+	cache, early := open(t, dir)
+	must(t, stage(t, early, repository, true, files{"f": "garbage"})())
+	must(t, stage(t, early, repository, true, files{"f": "read by the late session"})())
+	commit := stage(t, early, Name{RRDP, "https://other.example/n.xml"}, true, many())
+
+	swept := make(chan error)
+	go func() { swept <- cache.SweepBesideSessions(t.Context()) }()
+	for present, _ := cache.turnLocks(); present == evenLock; present, _ = cache.turnLocks() {
+		time.Sleep(time.Millisecond)
+	}
+	_, late := open(t, dir)
+	known, err := late.Folder(repository, folder)
+	must(t, err)
+	must(t, stage(t, late, repository, true, files{"f": "newest"})())
+	third := Name{RRDP, "https://third.example/n.xml"}
+	commitLate := stage(t, late, third, true, many())
+	must(t, commit())
+	select {
+	case err := <-swept:
+		t.Fatalf("the sweep did not wait for the early session: %v", err)
+	default:
+	}
+	early.End()
+	must(t, <-swept)
+
+	must(t, commitLate())
+	if contents, err := late.Read(known); err != nil || string(contents[0]) != "read by the late session" {
+		t.Errorf("a replaced file reads %q, %v", contents, err)
+	}
+	wantHeld(t, late, third, many())
+	wantHeld(t, late, Name{RRDP, "https://other.example/n.xml"}, many())
+	wantObjects(t, late, 2*len(many())+2)
+}

@@ -95,7 +95,7 @@ func orphans(t *testing.T, l *labtest.Lab, n int) (proofs []proof) {
 	return proofs
 }
 
-func TestAFloodOfUnknownIssuersFetchesNoMoreThanRefreshAllows(t *testing.T) {
+func TestAFloodOfUnknownIssuersKeepsToThePollingRate(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct {
 		refresh time.Duration
@@ -120,7 +120,12 @@ func TestAFloodOfUnknownIssuersFetchesNoMoreThanRefreshAllows(t *testing.T) {
 					(<-a).is(t, verdict, code)
 				}
 			}
-			allowed := 1 + int(time.Since(began)/c.refresh)
+			// An absence is looked for once a minute, and a failure backs off from 3 seconds.
+			pause := min(c.refresh, time.Minute)
+			if c.down {
+				pause = 3 * time.Second
+			}
+			allowed := 1 + int(time.Since(began)/pause)
 			if path, times := mostFetched(l); times < 1 || times > allowed {
 				t.Errorf("%s was fetched %d times, and %d are allowed", path, times, allowed)
 			}

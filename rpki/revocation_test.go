@@ -1,0 +1,229 @@
+package rpki_test
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/rsctool/rsctool/rpki"
+	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/lab"
+	"github.com/rsctool/rsctool/rpki/lab/labtest"
+	"github.com/rsctool/rsctool/rpki/object"
+)
+
+// tear has a CA list a file that its repository lacks.
+func tear(ca *lab.CA) {
+	ca.Put("lost.roa", []byte("lost"))
+	ca.Repository.Delete(ca.Folder + "lost.roa")
+}
+
+// expectReplayed checks an answer, and that its recording gives the same.
+func (w *world) expectReplayed(ee *object.Certificate, status rpki.Status, codes ...finding.Code) *tape {
+	w.t.Helper()
+	recorded := newTape()
+	expect(w.t, w.ask(rpki.Query{EE: ee, Record: &recorded.Recording}), status, codes...)
+	if again := must(recorded.replay().Validate(w.t.Context(), rpki.Query{EE: ee})); again.Status != status {
+		w.t.Fatalf("the replay gives %+v", again)
+	}
+	return recorded
+}
+
+// freezeRsync serves the lab as it is now, whatever is published later.
+func (w *world) freezeRsync() *labtest.Daemon {
+	var frozen []labtest.Module
+	for _, m := range w.Modules() {
+		frozen = append(frozen, labtest.Module{Name: m.Name, Dir: filepath.Join(labtest.OpenDir(w.t), m.Name)})
+		do(os.CopyFS(frozen[len(frozen)-1].Dir, os.DirFS(m.Dir)))
+	}
+	_, port, _ := net.SplitHostPort(w.Config().Rsync)
+	w.config.Transport = rpki.Auto
+	return labtest.Rsyncd(w.t, must(strconv.Atoi(port)), frozen...)
+}
+
+func TestARevocationInARefusedSetEndsAChecklistAndNoVRP(t *testing.T) {
+	for name, spoil := range map[string]func(*world){
+		"torn":  func(w *world) { tear(w.holder) },
+		"stale": func(w *world) { do(w.holder.Renew(staleAt(w.now().Add(-time.Minute)))) },
+		"premature": func(w *world) {
+			do(w.holder.Renew(dated(w.now().Add(3 * day))))
+		},
+		"rolled back in number": func(w *world) { w.holder.Number = 0 },
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			restore, kept := w.saveState(w.holder.Repository), issue(w.holder, "AS64500")
+			w.sync()
+			w.holder.Revoke(w.ee.Serial)
+			spoil(w)
+			w.publish()
+			expectVRPs(t, w.sync(), holderVRP)
+			expect(t, w.validate(w.ee, w.cold()), rpki.Invalid, finding.EERevoked)
+
+			// The sync has seen it, and the repository no longer has it.
+			restore()
+			w.sync()
+			if recorded := w.expectReplayed(w.ee, rpki.Invalid, finding.EERevoked); !recorded.Extended {
+				t.Error("the recording does not say that it has a remembered CRL")
+			}
+			if path := w.validate(kept); path.Status != rpki.Valid {
+				t.Errorf("another checklist: %+v", path)
+			}
+		})
+	}
+}
+
+func TestARunAtAnEarlierTimeIgnoresLaterCRLs(t *testing.T) {
+	w := newWorld(t)
+	expect(t, w.validate(w.ee), rpki.Valid)
+	w.holder.Revoke(w.ee.Serial)
+	tear(w.holder)
+	do(w.holder.Renew(dated(w.now().Add(-time.Minute))))
+	w.publish()
+	expect(t, w.validate(w.ee), rpki.Invalid, finding.EERevoked)
+	expect(t, w.validate(w.ee, at(w.now().Add(-2*time.Minute))), rpki.Valid, finding.CachedDataUsed)
+}
+
+func TestARevocationInARefusedSetEndsADemandedROA(t *testing.T) {
+	w := newWorld(t)
+	roa := must(w.holder.AddROA("b.roa", lab.ROA(64501, "192.0.2.0/24")))
+	w.publish()
+	w.expectRoute(route("192.0.2.0/24", 64501), rpki.Valid)
+	w.holder.Revoke(roa.Serial)
+	tear(w.holder)
+	w.publish()
+	// The torn set may have its successor.
+	w.expectRoute(route("192.0.2.0/24", 64501), rpki.Undetermined, finding.CachedDataUsed)
+	expectVRPs(t, w.sync(), holderVRP, "AS64501 192.0.2.0/24-24")
+}
+
+func TestARevokedCACertificateIsRejectedOnlyIfNoOtherCanHaveReplacedIt(t *testing.T) {
+	for _, c := range []struct {
+		name string
+		then func(*world)
+		want rpki.Status
+	}{
+		{"withdrawn", func(w *world) { w.registry.Remove("holder.cer") }, rpki.Invalid},
+		{"still listed", func(*world) {}, rpki.Invalid},
+		{"its resources transferred", func(w *world) {
+			must(w.registry.AddCA(lab.Spec{Name: "buyer", Resources: lab.HolderResources}))
+		}, rpki.Invalid},
+		{"reissued", func(w *world) { do(w.holder.Recertify()) }, rpki.Undetermined},
+		{"a certificate is missing", func(w *world) {
+			do(w.holder.Recertify())
+			w.registry.Repository.Delete("registry/holder.cer")
+		}, rpki.Undetermined},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			w := newWorld(t)
+			expect(t, w.validate(w.ee), rpki.Valid)
+			restore := w.saveState(w.registry.Repository)
+			w.registry.Revoke(w.holder.Certificate.Serial)
+			c.then(w)
+			tear(w.registry)
+			w.publish()
+			w.expectReplayed(w.ee, c.want, finding.CARevoked)
+			restore()
+			w.validate(w.ee)
+			w.expectReplayed(w.ee, rpki.Undetermined, finding.CARevoked)
+		})
+	}
+}
+
+func TestADroppedEntryBindsOnlyCertificatesThatHadBegun(t *testing.T) {
+	w := newWorld(t)
+	w.holder.Revoke(w.ee.Serial)
+	w.publish()
+	w.sync()
+	listed := w.holder.ThisUpdate
+	// Every later CRL drops the last manifest's certificate too, as a real CA's does.
+	for range 12 {
+		w.holder.Revoked = nil
+		do(w.holder.Renew())
+		w.publish()
+		w.sync()
+	}
+	expect(t, w.validate(w.ee, w.cold()), rpki.Valid)
+	w.expectReplayed(w.ee, rpki.Invalid, finding.EERevoked)
+	w.expectReplayed(issue(w.holder, "AS64500", func(c *object.Template) { c.Serial, c.NotBefore = w.ee.Serial, listed.Add(time.Second) }), rpki.Valid)
+}
+
+func TestTheStrictRulesNeverFallBackPastWhatTheDefaultAccepts(t *testing.T) {
+	w := newWorld(t)
+	kept := issue(w.holder, "AS64500")
+	expect(t, w.validate(w.ee, strict), rpki.Valid)
+	w.holder.Revoke(w.ee.Serial)
+	do(w.holder.Renew(func(d *lab.Draft) { d.CRL.NextUpdate = d.CRL.NextUpdate.Add(time.Second) }))
+	w.publish()
+	expect(t, w.validate(w.ee, strict), rpki.Invalid, finding.EERevoked)
+	expect(t, w.validate(kept, strict), rpki.Undetermined, finding.ManifestTimesDiffer)
+	expect(t, w.validate(kept), rpki.Valid)
+}
+
+func TestOneKeyAtTwoPointsIsJudgedAlikeInEitherOrder(t *testing.T) {
+	for _, name := range []string{"a-moved", "z-moved"} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			child := must(w.holder.AddCA(lab.Spec{Name: "child", Resources: "AS64501"}))
+			moved := must(w.registry.AddCA(lab.Spec{Name: name, Key: w.holder.Key, Resources: lab.HolderResources, Repository: w.Repository("moved")}))
+			good, revoked := issue(moved, "AS64500"), issue(moved, "AS64500")
+			for _, c := range []*object.Certificate{revoked, w.ee, child.Certificate} {
+				moved.Revoke(c.Serial)
+			}
+			w.publish()
+			for _, source := range []option{w.cold(), func(c *rpki.Config) { c.Mirror = w.MirrorDir() }} {
+				expect(t, w.validate(issue(child, "AS64501"), source), rpki.Invalid, finding.CARevoked)
+				expect(t, w.validate(revoked, source), rpki.Invalid, finding.EERevoked)
+				expect(t, w.validate(w.ee, source), rpki.Invalid, finding.EERevoked)
+				expect(t, w.validate(good, source, strict), rpki.Valid)
+			}
+			// The point whose CRL a checklist names must be heard.
+			w.takeDown("/moved/")
+			expect(t, w.validate(revoked, w.cold()), rpki.Undetermined, finding.FetchFailed)
+		})
+	}
+}
+
+func TestANewerCopyInTheCacheBeatsAnOlderOneJustFetched(t *testing.T) {
+	w := newWorld(t)
+	neighbour := must(w.registry.AddCA(lab.Spec{Name: "neighbour", Resources: "203.0.113.0/24", Repository: w.holder.Repository}))
+	w.publish()
+	w.freezeRsync()
+	expect(t, w.validate(w.ee), rpki.Valid)
+	w.holder.Revoke(w.ee.Serial)
+	w.holder.Remove("AS64500.roa")
+	w.publish()
+	expect(t, w.validate(issue(neighbour, "203.0.113.0/24")), rpki.Valid)
+	w.takeDown("/holder/")
+	expectVRPs(t, w.sync())
+	path := w.validate(w.ee)
+	if expect(t, path, rpki.Invalid, finding.EERevoked); fmt.Sprint(path.Chain[2].Standing, " ", path.Chain[2].Transport) != "fallback rrdp" {
+		t.Errorf("the chain is %+v", path.Chain)
+	}
+}
+
+func TestTraceTellsWhoHoldsTheResourcesOfAChecklistThatHasEnded(t *testing.T) {
+	w := newWorld(t)
+	ended := issue(w.holder, "192.0.2.0/24, AS64500", until(w.now().Add(-time.Minute)))
+	trace := func() (path *rpki.Path) {
+		w.publish()
+		w.run(nil, func(rp *rpki.RelyingParty) (err error) {
+			path, err = rp.Trace(t.Context(), rpki.Query{EE: ended}, w.ee.Resources.Set)
+			return err
+		})
+		return path
+	}
+	do(w.holder.Recertify(holding("192.0.2.0/24")))
+	expect(t, trace(), rpki.Valid)
+	next := must(w.registry.AddCA(lab.Spec{Name: "next", Folder: "holder", Repository: w.holder.Repository, Resources: "192.0.2.0/24"}))
+	w.registry.Remove("holder.cer")
+	path := trace()
+	want := rpki.Holder{SKI: next.Certificate.Key.ID, Repository: w.holder.URI(""), ParentSKI: w.registry.Certificate.Key.ID, ParentRepository: w.registry.URI("")}
+	if expect(t, path, rpki.Invalid, finding.IssuerNotFound); len(path.Holders) != 2 || path.Holders[1] != want {
+		t.Errorf("holders: %+v", path.Holders)
+	}
+}
