@@ -7,12 +7,15 @@ VERSION ?= $(or $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null | sed 
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 BENCH_CAS ?= 2500
 BENCH_DIR ?= .bench/$(BENCH_CAS)
+# Programs to time beside this one: an rpki-client other than the installed one, and an earlier rsctool.
+RPKI_CLIENT ?=
+BENCH_EARLIER ?=
 
 build := go build -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
 nfpm := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 share := $(DESTDIR)$(PREFIX)/share
 
-.PHONY: build demo test install uninstall dist deb docs bench clean
+.PHONY: build demo test install uninstall dist deb docs bench bench-bytes bench-tool clean
 
 build:
 	$(build) -o bin/rsctool ./cmd/rsctool
@@ -57,10 +60,16 @@ docs:
 	go test ./cmd/rsctool -run TestManPageAndReference -update
 	go test ./rpki/finding -update
 
-bench: build
+bench-tool:
 	go build -o bin/bench ./rpki/lab/internal/bench
+
+bench: build bench-tool
 	bin/bench generate $(BENCH_DIR) $(BENCH_CAS)
-	bin/bench $(BENCH_FLAGS) run $(BENCH_DIR) bin/rsctool
+	bin/bench -peer '$(RPKI_CLIENT)' -earlier '$(BENCH_EARLIER)' $(BENCH_FLAGS) run $(BENCH_DIR) bin/rsctool
+
+# What verify downloads from a registry of RIPE NCC's size.
+bench-bytes: build bench-tool
+	bin/bench bytes 23000 bin/rsctool
 
 clean:
 	rm -rf bin dist

@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -14,75 +15,99 @@ import (
 	"time"
 )
 
-// A job is a command, and how to tell that it did its work.
-type job struct {
-	prepare func() error // not timed
-	args    []string
-	expect  string // in its output
+// A command is a program to run, and how to tell that it did its work.
+type command struct {
+	args   []string
+	expect string // in its output
 }
 
-// A sample is the runs of one job.
-type sample struct {
-	times []time.Duration
-	peak  int64 // resident bytes of the largest process
+// A usage is what some commands cost, with the processes that they waited for.
+type usage struct {
+	wall, cpu time.Duration
+	peak      int64 // resident bytes of the largest process
 }
 
-func (s sample) median() time.Duration {
-	return slices.Sorted(slices.Values(s.times))[len(s.times)/2]
-}
-
-// then adds the median of a job that has to follow.
-func (s sample) then(next sample) sample {
-	return sample{[]time.Duration{s.median() + next.median()}, max(s.peak, next.peak)}
-}
-
-func (s sample) String() string {
-	if len(s.times) == 0 {
-		return ""
-	}
-	text := fmt.Sprintf("%.2f s", s.median().Seconds())
-	if s.median() < time.Second {
-		text = fmt.Sprintf("%.1f ms", s.median().Seconds()*1000)
-	}
-	return fmt.Sprintf("%s, %d MB", text, s.peak/1e6)
-}
-
-// inTurn runs the jobs one after another, over and over, so that whatever else
-// the machine does falls on all alike. A job without a command is left out.
-func inTurn(ctx context.Context, runs int, jobs ...job) ([]sample, error) {
-	samples := make([]sample, len(jobs))
-	for range runs {
-		for i, j := range jobs {
-			if j.args == nil {
-				continue
-			}
-			if err := j.run(ctx, &samples[i]); err != nil {
-				return nil, err
-			}
-		}
-	}
-	return samples, nil
-}
-
-func (j job) run(ctx context.Context, into *sample) error {
-	if j.prepare != nil {
-		if err := j.prepare(); err != nil {
-			return err
-		}
-		syscall.Sync() //nolint:errcheck // it returns nothing on Linux
-	}
-	cmd := exec.CommandContext(ctx, j.args[0], j.args[1:]...)
+func (c command) run(ctx context.Context) (usage, error) {
+	cmd := exec.CommandContext(ctx, c.args[0], c.args[1:]...)
 	cmd.Env = []string{"PATH=" + os.Getenv("PATH"), "RSCTOOL_CONFIG=" + os.DevNull}
 	start := time.Now()
 	output, err := cmd.CombinedOutput()
-	into.times = append(into.times, time.Since(start))
-	if err != nil || !strings.Contains(string(output), j.expect) {
-		return fmt.Errorf("%s: wanted %q, and got:\n%.2000s\n%w", strings.Join(j.args, " "), j.expect, output, err)
+	wall := time.Since(start)
+	if err != nil || !strings.Contains(string(output), c.expect) {
+		return usage{}, errors.Join(fmt.Errorf("%s: wanted %q, and got:\n%.2000s", strings.Join(c.args, " "), c.expect, output), err)
 	}
-	peak := cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss
+	state := cmd.ProcessState
+	peak := int64(state.SysUsage().(*syscall.Rusage).Maxrss) //nolint:unconvert // it is narrower on 32-bit systems
 	if runtime.GOOS != "darwin" {
 		peak *= 1024
 	}
-	into.peak = max(into.peak, peak)
-	return nil
+	return usage{wall, state.UserTime() + state.SystemTime(), peak}, nil
+}
+
+// A trial is one program's way to do a job.
+type trial struct {
+	prepare  func() error // not timed
+	commands []command
+}
+
+func (t trial) run(ctx context.Context) (total usage, err error) {
+	if t.prepare != nil {
+		if err := t.prepare(); err != nil {
+			return usage{}, err
+		}
+		syscall.Sync() //nolint:errcheck // it returns nothing on Linux
+	}
+	for _, c := range t.commands {
+		u, err := c.run(ctx)
+		if err != nil {
+			return usage{}, err
+		}
+		total = usage{total.wall + u.wall, total.cpu + u.cpu, max(total.peak, u.peak)}
+	}
+	return total, nil
+}
+
+// inTurn runs the trials one after another, over and over, so that whatever else
+// the machine does falls on all alike. It gives each its median times and its peak.
+func inTurn(ctx context.Context, runs int, trials []trial) ([]usage, error) {
+	samples := make([][]usage, len(trials))
+	for range runs {
+		for i, t := range trials {
+			u, err := t.run(ctx)
+			if err != nil {
+				return nil, err
+			}
+			samples[i] = append(samples[i], u)
+		}
+	}
+	summaries := make([]usage, len(trials))
+	for i, sample := range samples {
+		summaries[i] = summarise(sample)
+	}
+	return summaries, nil
+}
+
+func summarise(sample []usage) usage {
+	var walls, cpus []time.Duration
+	var peak int64
+	for _, u := range sample {
+		walls, cpus, peak = append(walls, u.wall), append(cpus, u.cpu), max(peak, u.peak)
+	}
+	return usage{median(walls), median(cpus), peak}
+}
+
+func median(times []time.Duration) time.Duration {
+	slices.Sort(times)
+	return (times[(len(times)-1)/2] + times[len(times)/2]) / 2
+}
+
+func (u usage) String() string {
+	return fmt.Sprintf("%s, %s CPU, %d MB", formatTime(u.wall), formatTime(u.cpu), u.peak/1e6)
+}
+
+func formatTime(d time.Duration) string {
+	if d < time.Second {
+		return fmt.Sprintf("%.1f ms", d.Seconds()*1000)
+	}
+	return fmt.Sprintf("%.2f s", d.Seconds())
 }

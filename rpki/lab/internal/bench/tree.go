@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -22,20 +21,29 @@ import (
 
 // The shape of the tree.
 const (
-	maxCAs            = 60_000
+	minCAs, maxCAs    = 50, 60_000
 	roasPerCA         = 7
 	otherRepositories = 20
+	reissueOneIn      = 20
 	lifetime          = 180 * 24 * time.Hour
 	bigFileSize       = 2 << 30
 )
 
+const letter = "A letter of authorisation.\n"
+
 // A tree describes a generated tree. It is written last, so a folder that has
 // it is complete.
 type tree struct {
-	CAs          int
-	HTTPS, Rsync string
-	Modules      []lab.Module
-	Made         time.Time
+	CAs int
+	addresses
+	Modules []lab.Module
+	Made    time.Time
+	// Reissued is how many CAs published their last ROA in a second round, in
+	// which the registry reissued too.
+	Reissued int
+	// Before holds the RRDP notification files of the first round, by URL path.
+	// The files that they name are still there, so serving them turns time back.
+	Before map[string]string
 }
 
 func treeFile(dir string) string { return filepath.Join(dir, "tree.json") }
@@ -48,16 +56,8 @@ func loadTree(dir string) (t tree, err error) {
 	return t, err
 }
 
-func freeAddress() (string, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
-	}
-	return listener.Addr().String(), listener.Close()
-}
-
 func generate(dir string, size int) (err error) {
-	if t, err := loadTree(dir); err == nil && t.CAs == size && time.Since(t.Made) < lifetime/2 {
+	if t, err := loadTree(dir); err == nil && t.CAs == size && t.Before != nil && time.Since(t.Made) < lifetime/2 {
 		return nil
 	}
 	fmt.Fprintf(os.Stderr, "Generating %d CAs in %s.\n", size, dir)
@@ -66,28 +66,34 @@ func generate(dir string, size int) (err error) {
 			return err
 		}
 	}
-	t, pool := tree{CAs: size, Made: time.Now()}, &primePool{}
-	if t.HTTPS, err = freeAddress(); err != nil {
+	t := tree{CAs: size, Made: time.Now()}
+	if t.addresses, err = freeAddresses(); err != nil {
 		return err
 	}
-	if t.Rsync, err = freeAddress(); err != nil {
-		return err
-	}
-	l, err := lab.New(dir, lab.Config{HTTPS: t.HTTPS, Rsync: t.Rsync, Lifetime: lifetime, CAKey: pool.key, EEKey: pool.key})
+	l, registry, err := newRegistry(dir, t.addresses, "")
 	if err != nil {
 		return err
 	}
-	registry, err := l.Anchor.AddCA(lab.Spec{Name: "registry", Resources: "AS1-4000000000, 0.0.0.0/0, ::/0"})
-	if err != nil {
+	if err := inParallel(size, func(i int) error { return member(i).join(l, registry) }); err != nil {
 		return err
 	}
-	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	for i := range size {
-		group.Go(func() error { return addMember(l, registry, i) })
+	if err := l.Publish(); err != nil {
+		return err
+	}
+	if t.Before, err = notifications(dir); err != nil {
+		return err
+	}
+	for m := range member(size) {
+		if m.reissues() {
+			t.Reissued++
+			if err := m.addROA(l.CA(m.name()), roasPerCA-1); err != nil {
+				return err
+			}
+		}
 	}
 	// The signer is in another repository than the registry's, so its path needs two.
-	if err := errors.Join(group.Wait(), l.Publish(), signChecklists(dir, l.CA(memberName(size/10*5+4)))); err != nil {
+	signer := l.CA(member(size/10*5 + 4).name())
+	if err := errors.Join(registry.Renew(), l.Publish(), signLetter(dir, signer), signChecklist(dir, "big.sig", signer, bigEntry())); err != nil {
 		return err
 	}
 	t.Modules = l.Modules()
@@ -98,26 +104,87 @@ func generate(dir string, size int) (err error) {
 	return os.WriteFile(treeFile(dir), data, 0o644)
 }
 
-func memberName(i int) string { return fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, i)))[:27] }
+// newRegistry makes a lab whose anchor has one child, which publishes in folder.
+func newRegistry(dir string, at addresses, folder string) (*lab.Lab, *lab.CA, error) {
+	pool := newPrimePool()
+	l, err := lab.New(dir, lab.Config{HTTPS: at.HTTPS, Rsync: at.Rsync, Lifetime: lifetime, CAKey: pool.key, EEKey: pool.key})
+	if err != nil {
+		return nil, nil, err
+	}
+	registry, err := l.Anchor.AddCA(lab.Spec{Name: "registry", Folder: folder, Resources: "AS1-4000000000, 0.0.0.0/0, ::/0"})
+	return l, registry, err
+}
 
-// addMember gives the CA an AS, a /21 and a /32, and puts two in five of the CAs
-// in the registry's repository.
-func addMember(l *lab.Lab, registry *lab.CA, i int) error {
-	as := uint32(100_000 + i)
-	v4 := func(n int) string { return fmt.Sprintf("%d.%d.%d.0", 11+i>>13, i>>5&0xff, i&0x1f<<3+n) }
-	v6 := fmt.Sprintf("2a00:%x::/32", i)
-	spec := lab.Spec{Name: memberName(i), Resources: fmt.Sprintf("AS%d, %s/21, %s", as, v4(0), v6)}
-	if i%5 >= 2 {
-		spec.Repository = l.Repository(fmt.Sprintf("repository%d", i/5%otherRepositories))
+func inParallel(count int, do func(int) error) error {
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for i := range count {
+		group.Go(func() error { return do(i) })
+	}
+	return group.Wait()
+}
+
+func notifications(dir string) (map[string]string, error) {
+	repositories, err := os.ReadDir(filepath.Join(dir, "https"))
+	if err != nil {
+		return nil, err
+	}
+	files := map[string]string{}
+	for _, r := range repositories {
+		if r.Name() == "ta" {
+			continue
+		}
+		path := "/" + r.Name() + "/notification.xml"
+		data, err := os.ReadFile(filepath.Join(dir, "https", path))
+		if err != nil {
+			return nil, err
+		}
+		files[path] = string(data)
+	}
+	return files, nil
+}
+
+// A member is the number of one of the registry's children. It holds an AS, a
+// /21 and a /32.
+type member int
+
+func (m member) name() string { return fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, int(m))))[:27] }
+func (m member) as() uint32   { return uint32(100_000 + m) }
+func (m member) v6() string   { return fmt.Sprintf("2a00:%x::/32", int(m)) }
+
+func (m member) v4(n int) string {
+	return fmt.Sprintf("%d.%d.%d.0", 11+m>>13, m>>5&0xff, int(m)&0x1f<<3+n)
+}
+
+func (m member) spec() lab.Spec {
+	return lab.Spec{Name: m.name(), Resources: fmt.Sprintf("AS%d, %s/21, %s", m.as(), m.v4(0), m.v6())}
+}
+
+// reissues picks another place in each run of 20, so as to reach many repositories.
+func (m member) reissues() bool { return m%reissueOneIn == m/reissueOneIn%reissueOneIn }
+
+// join puts two in five of the members in the registry's repository.
+func (m member) join(l *lab.Lab, registry *lab.CA) error {
+	spec, roas := m.spec(), roasPerCA
+	if m%5 >= 2 {
+		spec.Repository = l.Repository(fmt.Sprintf("repository%d", m/5%otherRepositories))
+	}
+	if m.reissues() {
+		roas--
 	}
 	ca, err := registry.AddCA(spec)
-	for n := 0; n < roasPerCA && err == nil; n++ {
-		prefix := v4(n) + "/24"
-		if n == roasPerCA-1 {
-			prefix = v6
-		}
-		_, err = ca.AddROA(fmt.Sprintf("%s-%d.roa", spec.Name, n), lab.ROA(as, prefix))
+	for n := 0; n < roas && err == nil; n++ {
+		err = m.addROA(ca, n)
 	}
+	return err
+}
+
+func (m member) addROA(ca *lab.CA, n int) error {
+	prefix := m.v4(n) + "/24"
+	if n == roasPerCA-1 {
+		prefix = m.v6()
+	}
+	_, err := ca.AddROA(fmt.Sprintf("%s-%d.roa", m.name(), n), lab.ROA(m.as(), prefix))
 	return err
 }
 
@@ -130,28 +197,30 @@ func bigBlock() []byte {
 	return block
 }
 
-func signChecklists(dir string, ca *lab.CA) error {
-	letter := []byte("A letter of authorisation.\n")
-	big, block := sha256.New(), bigBlock()
+func bigEntry() object.Entry {
+	hash, block := sha256.New(), bigBlock()
 	for range bigFileSize / len(block) {
-		big.Write(block)
+		hash.Write(block)
 	}
-	for name, entry := range map[string]object.Entry{
-		"loa.sig": {Name: "loa.txt", Hash: sha256.Sum256(letter)},
-		"big.sig": {Name: "big.bin", Hash: object.Hash(big.Sum(nil))},
-	} {
-		held := ca.Certificate.Resources.Set
-		ee, err := ca.NewEE(resources.Delegation{Set: held})
-		if err != nil {
-			return err
-		}
-		der, err := ee.Sign(object.ChecklistContent{Resources: held, Entries: []object.Entry{entry}}, time.Now())
-		if err == nil {
-			err = os.WriteFile(filepath.Join(dir, name), der, 0o644)
-		}
-		if err != nil {
-			return err
-		}
+	return object.Entry{Name: "big.bin", Hash: object.Hash(hash.Sum(nil))}
+}
+
+func signLetter(dir string, ca *lab.CA) error {
+	if err := os.WriteFile(filepath.Join(dir, "loa.txt"), []byte(letter), 0o644); err != nil {
+		return err
 	}
-	return os.WriteFile(filepath.Join(dir, "loa.txt"), letter, 0o644)
+	return signChecklist(dir, "loa.sig", ca, object.Entry{Name: "loa.txt", Hash: sha256.Sum256([]byte(letter))})
+}
+
+func signChecklist(dir, name string, ca *lab.CA, entry object.Entry) error {
+	held := ca.Certificate.Resources.Set
+	ee, err := ca.NewEE(resources.Delegation{Set: held})
+	if err != nil {
+		return err
+	}
+	der, err := ee.Sign(object.ChecklistContent{Resources: held, Entries: []object.Entry{entry}}, time.Now())
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(dir, name), der, 0o644)
 }
