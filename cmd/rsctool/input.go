@@ -67,6 +67,29 @@ func (c *console) read(path string, limit int64) ([]byte, error) {
 	return data.Bytes(), nil
 }
 
+// readForPaper returns the content of files that are to travel in a sheet's
+// codes. It reads far more than would fit, so that package paper can say by how much.
+func (c *console) readForPaper(files []verify.File) (contents [][]byte, err error) {
+	total := 0
+	for _, f := range files {
+		content, err := c.read(f.Path, maxInput)
+		if total += len(content); errors.Is(err, errTooLarge) || total > maxInput {
+			return nil, fmt.Errorf("the files are too large for paper: with %s they are over %d MB, and a page of codes holds about 4 KB: sign a short letter in plain text and carry that", f.Path, maxInput>>20)
+		} else if err != nil {
+			return nil, err
+		}
+		contents = append(contents, content)
+	}
+	return contents, nil
+}
+
+func pathsOf(files []verify.File) (paths []string) {
+	for _, f := range files {
+		paths = append(paths, f.Path)
+	}
+	return paths
+}
+
 func isChecklist(data []byte) bool {
 	der, _ := object.Unarmor(data)
 	return object.Detect(der) == object.KindChecklist
@@ -161,15 +184,22 @@ func expand(con *console, path string, skip fs.FileInfo) (paths []string, err er
 	return paths, nil
 }
 
-// hash reads the files on all cores, and adds the bare digests.
-func (f fileFlags) hash(ctx context.Context, con *console, files []verify.File) ([]verify.File, error) {
-	var digests []verify.File
+func (f fileFlags) digests() (files []verify.File, err error) {
 	for _, text := range f.Digest {
 		digest, err := typed.Digest(text)
 		if err != nil {
 			return nil, fmt.Errorf("--digest: %w", err)
 		}
-		digests = append(digests, verify.File{Path: digest.String(), Mode: verify.FilenameUnaware, SHA256: digest})
+		files = append(files, verify.File{Path: digest.String(), Mode: verify.FilenameUnaware, SHA256: digest})
+	}
+	return files, nil
+}
+
+// hash reads the files on all cores, and adds the bare digests.
+func (f fileFlags) hash(ctx context.Context, con *console, files []verify.File) ([]verify.File, error) {
+	digests, err := f.digests()
+	if err != nil {
+		return nil, err
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
@@ -185,7 +215,7 @@ func (f fileFlags) hash(ctx context.Context, con *console, files []verify.File) 
 			return err
 		})
 	}
-	err := group.Wait()
+	err = group.Wait()
 	return append(files, digests...), err
 }
 

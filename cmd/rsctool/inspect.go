@@ -1,12 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/x509"
 	"errors"
 	"strings"
 
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/rpki/ccr"
 	"github.com/rsctool/rsctool/rpki/cir"
 	"github.com/rsctool/rsctool/rpki/finding"
@@ -61,15 +63,54 @@ func (c *inspectCmd) Run(ctx context.Context, con *console) error {
 	return code
 }
 
-func (c *inspectCmd) describe(ctx context.Context, con *console, path string, issuer *object.Certificate, oids []x509.OID) (description, error) {
-	refuse := func(kind object.Kind, code finding.Code, cause error) (description, error) {
-		return description{Type: kind, Findings: finding.List{finding.New(code, "%v", cause)}}, nil
+// An inspection describes an object, and the files that came in its codes.
+type inspection struct {
+	description
+	Carried []carriedDescription `json:"carried,omitempty"`
+}
+
+// A carriedDescription has no content, since nothing here is verified.
+type carriedDescription struct {
+	object.Entry
+	Size    int  `json:"size"`
+	Matched bool `json:"matched"`
+}
+
+func withCarried(d description, files []paper.File) inspection {
+	in := inspection{description: d}
+	for _, f := range files {
+		in.Carried = append(in.Carried, carriedDescription{f.Entry, len(f.Content), f.Matches()})
+		if !f.Matches() {
+			in.Findings.Add(finding.FileAltered, "the codes carry a file as %s that is not the one that was signed", f.Label())
+		}
+	}
+	return in
+}
+
+func (in inspection) print(con *console) {
+	in.description.print(con)
+	if len(in.Carried) > 0 {
+		con.line("  Files in the codes")
+	}
+	for _, f := range in.Carried {
+		label := "Carried"
+		if !f.Matched {
+			label = "Altered"
+		}
+		con.row(label, "%s, %s", cmp.Or(f.Name, f.Hash.String()), count(f.Size, "byte"))
+	}
+}
+
+func (c *inspectCmd) describe(ctx context.Context, con *console, path string, issuer *object.Certificate, oids []x509.OID) (inspection, error) {
+	described := func(d description) (inspection, error) { return inspection{description: d}, nil }
+	refuse := func(kind object.Kind, code finding.Code, cause error) (inspection, error) {
+		return described(description{Type: kind, Findings: finding.List{finding.New(code, "%v", cause)}})
 	}
 	data, err := con.read(path, maxRecord)
 	if errors.Is(err, errTooLarge) {
 		return refuse(object.KindUnknown, finding.LimitExceeded, err)
 	} else if err != nil {
-		return description{}, err
+		return inspection{}, err
 	}
 	switch {
 	case ccr.Is(data):
@@ -77,28 +118,28 @@ func (c *inspectCmd) describe(ctx context.Context, con *console, path string, is
 		if err != nil {
 			return refuse(kindCCR, finding.Malformed, err)
 		}
-		return description{Type: kindCCR, CCR: describeCCR(parsed)}, nil
+		return described(description{Type: kindCCR, CCR: describeCCR(parsed)})
 	case cir.Is(data):
 		parsed, err := cir.Parse(data, oids...)
 		if err != nil {
 			return refuse(kindCIR, finding.Malformed, err)
 		}
-		return description{Type: kindCIR, CIR: describeCIR(parsed)}, nil
+		return described(description{Type: kindCIR, CIR: describeCIR(parsed)})
 	}
 	if other, err := describeOther(path, data, c.At.orNow()); err != nil {
-		return description{}, err
+		return inspection{}, err
 	} else if other != nil {
-		return *other, nil
+		return described(*other)
 	}
 	proof, err := intake.Reader{}.Read(ctx, intake.Bytes(path, data))
 	if err != nil {
-		return description{}, err
+		return inspection{}, err
 	} else if proof.Unreadable != nil {
 		return refuse(object.KindUnknown, finding.NotAChecklist, proof.Unreadable)
 	}
 	der, unreadable := object.Unarmor(proof.Checklist)
 	if unreadable == nil {
-		return describeObject(object.Inspect(der, issuer, c.At.orNow())), nil
+		return withCarried(describeObject(object.Inspect(der, issuer, c.At.orNow())), proof.Carried), nil
 	}
 	if text := strings.ToLower(plaintext.Decode(data[:min(len(data), 1<<16)])); !strings.Contains(text, "rsync://") && !strings.Contains(text, "https://") {
 		return refuse(object.KindUnknown, finding.Malformed, unreadable)
@@ -107,5 +148,5 @@ func (c *inspectCmd) describe(ctx context.Context, con *console, path string, is
 	if err != nil {
 		return refuse(kindTAL, finding.TALMalformed, err)
 	}
-	return description{Type: kindTAL, TAL: &talDescription{tal.URIs, tal.Key.ID}}, nil
+	return described(description{Type: kindTAL, TAL: &talDescription{tal.URIs, tal.Key.ID}})
 }

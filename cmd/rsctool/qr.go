@@ -12,15 +12,18 @@ import (
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/verify"
 )
 
 type qrCmd struct {
-	Checklist string `arg:"" name:"rsc" help:"The checklist, in any form that verify takes."`
-	Output    string `short:"o" default:"-" placeholder:"OUT" help:"A .pdf sheet, a .png or .svg picture, or the codes' text as .txt. Default: the terminal."`
-	Raw       bool   `help:"One dense code of the plain DER, which any reader can save as a .sig file."`
-	Paper     string `default:"a4" enum:"a4,letter,A4,Letter" placeholder:"a4|letter" help:"The size of the PDF's pages. Default: a4."`
-	Light     bool   `help:"Without colour, draw for a terminal with a light background."`
-	Force     bool   `help:"Replace a file without keeping it as OUT.~N~."`
+	Checklist string   `arg:"" name:"rsc" help:"The checklist, in any form that verify takes."`
+	More      []string `arg:"" optional:"" name:"file" help:"More files for --with."`
+	With      []string `sep:"none" placeholder:"FILE" help:"Carry this signed file in the codes, and print it if it is text. Repeatable."`
+	Output    string   `short:"o" default:"-" placeholder:"OUT" help:"A .pdf sheet, a .png or .svg picture, or the codes' text as .txt. Default: the terminal."`
+	Raw       bool     `help:"One dense code of the plain DER, which any reader can save as a .sig file."`
+	Paper     string   `default:"a4" enum:"a4,letter,A4,Letter" placeholder:"a4|letter" help:"The size of the PDF's pages. Default: a4."`
+	Light     bool     `help:"Without colour, draw for a terminal with a light background."`
+	Force     bool     `help:"Replace a file without keeping it as OUT.~N~."`
 }
 
 func (c *qrCmd) Run(ctx context.Context, con *console) error {
@@ -28,14 +31,23 @@ func (c *qrCmd) Run(ctx context.Context, con *console) error {
 	if strings.EqualFold(c.Paper, "letter") {
 		sheet.options.Paper = paper.Letter
 	}
-	if err := sheet.check(c.Checklist); err != nil {
+	if len(c.More) > 0 && len(c.With) == 0 {
+		return fmt.Errorf("unexpected argument %s: give --with before the files that the codes are to carry, or -o before the output", c.More[0])
+	}
+	with, err := fileFlags{}.list(con, slices.Concat(c.With, c.More), "", c.Checklist)
+	if err != nil {
+		return err
+	}
+	if err := sheet.check(append(pathsOf(with), c.Checklist)...); err != nil {
 		return err
 	}
 	proof, err := intake.Reader{}.Read(ctx, con.input(c.Checklist))
 	if err != nil {
 		return err
-	} else if proof.Unreadable != nil {
-		return failure{exitRejected, proof.Unreadable}
+	} else if err := proof.Fault(); err != nil {
+		return failure{exitRejected, err}
+	} else if c.Raw && len(proof.Carried) > 0 {
+		return fmt.Errorf("the codes in %s carry files, which a --raw code would lose: to print the checklist alone, save it first with rsctool scan", c.Checklist)
 	}
 	der, err := object.Unarmor(proof.Checklist)
 	if err != nil {
@@ -54,11 +66,31 @@ func (c *qrCmd) Run(ctx context.Context, con *console) error {
 			return fmt.Errorf("%s is a file that the checklist lists, and would be lost: choose another name", c.Output)
 		}
 	}
+	added, err := carry(con, checklist, with)
+	if err != nil {
+		return err
+	}
+	sheet.options.Files = slices.Concat(proof.Carried, added)
 	codes, err := sheet.render(con, der, checklist, c.Checklist)
 	if err != nil {
 		return err
 	}
 	return sheet.writeBytes(con, codes)
+}
+
+// carry reads files, and finds the entry of each.
+func carry(con *console, checklist *object.Checklist, files []verify.File) ([]paper.File, error) {
+	contents, err := con.readForPaper(files)
+	if err != nil {
+		return nil, err
+	}
+	carried := make([]paper.File, len(files))
+	for i, f := range files {
+		if carried[i], err = paper.Carry(checklist, f.Name, contents[i]); err != nil {
+			return nil, fmt.Errorf("--with: %w", err)
+		}
+	}
+	return carried, nil
 }
 
 // A sheetOutput is a checklist's codes, in the format that its name's suffix says.
@@ -90,7 +122,7 @@ func (s sheetOutput) render(con *console, der []byte, checklist *object.Checklis
 		err = paper.SVG(&out, der, s.options)
 	case ".txt":
 		var lines []string
-		lines, err = paper.Text(der)
+		lines, err = paper.TextWith(der, s.options.Files)
 		out.WriteString(strings.Join(lines, "\n") + "\n")
 	default:
 		s.options.NoColor = !con.outIsTerminal || !colourWanted()

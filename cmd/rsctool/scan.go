@@ -2,20 +2,28 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"os"
+	"path/filepath"
 
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
 type scanCmd struct {
-	Images []string `arg:"" optional:"" name:"image" help:"PNG, JPEG, WebP, BMP, GIF, TIFF or PDF files in any order, scanned text, or one zip or mail. Default: standard input."`
-	Output string   `short:"o" required:"" placeholder:"OUT.sig" help:"Where to write the checklist."`
-	Force  bool     `help:"Replace a file without keeping it as OUT.sig.~N~."`
+	Images  []string `arg:"" optional:"" name:"image" help:"PNG, JPEG, WebP, BMP, GIF, TIFF or PDF files in any order, scanned text, or one zip or mail. Default: standard input."`
+	Output  string   `short:"o" required:"" placeholder:"OUT.sig" help:"Where to write the checklist."`
+	FilesTo string   `placeholder:"DIR" help:"Save the files that the codes carry in this folder. None that is there is replaced."`
+	Force   bool     `help:"Replace a file without keeping it as OUT.sig.~N~."`
 }
 
 func (c *scanCmd) Run(ctx context.Context, con *console) error {
+	if c.FilesTo == stdio {
+		return errors.New("--files-to needs a folder, and cannot write to standard output")
+	}
 	out := output{path: c.Output, backUp: !c.Force}
 	if err := out.check(c.Images...); err != nil {
 		return err
@@ -33,8 +41,8 @@ func (c *scanCmd) Run(ctx context.Context, con *console) error {
 	proof, err := intake.Reader{}.Scan(ctx, pages)
 	if err != nil {
 		return err
-	} else if proof.Unreadable != nil {
-		return failure{exitRejected, proof.Unreadable}
+	} else if err := proof.Fault(); err != nil {
+		return failure{exitRejected, err}
 	}
 	der := proof.Checklist
 	// A raw code has no digest of its own; the checklist's signature stands in.
@@ -45,9 +53,67 @@ func (c *scanCmd) Run(ctx context.Context, con *console) error {
 	if c.Output == stdio && con.outIsTerminal {
 		der = object.Armor(der)
 	}
+	saves, err := c.planSaves(proof.Carried)
+	if err != nil {
+		return err
+	}
 	if err := out.writeBytes(con, der); err != nil {
 		return err
 	}
 	con.note("Read a checklist for %s. It is not verified yet.", checklist.Resources.Brief())
+	switch {
+	case c.FilesTo == "" && len(proof.Carried) > 0:
+		con.warn("the codes also carry %s, which --files-to DIR would save", count(len(proof.Carried), "file"))
+	case c.FilesTo != "" && len(proof.Carried) == 0:
+		con.warn("the codes carry no files, so nothing was saved in %s", c.FilesTo)
+	}
+	for _, s := range saves {
+		if s.done {
+			con.note("%s is there already.", s.path)
+			continue
+		}
+		if err := s.writeBytes(con, s.content); err != nil {
+			return err
+		}
+		con.note("Saved %s.", s.path)
+	}
 	return nil
+}
+
+// A save is a carried file on its way to --files-to.
+type save struct {
+	output
+	content []byte
+	done    bool // the same file is there
+}
+
+// planSaves finds out, before anything is written, whether every file can be.
+// A stranger chose the names, so not even --force replaces a file or follows a link.
+func (c *scanCmd) planSaves(files []paper.File) (saves []save, err error) {
+	if c.FilesTo == "" || len(files) == 0 {
+		return nil, nil
+	}
+	if err := os.MkdirAll(c.FilesTo, 0o777); err != nil {
+		return nil, fmt.Errorf("--files-to: %w", err)
+	}
+	for i, name := range paper.SaveNames(files) {
+		s := save{output: output{path: filepath.Join(c.FilesTo, name), keep: true}, content: files[i].Content}
+		if sameFile(s.path, c.Output) {
+			return nil, fmt.Errorf("the codes carry a file named %s, so the checklist cannot be written there: choose another name", name)
+		}
+		if info, err := os.Lstat(s.path); err == nil {
+			if s.done = info.Mode().IsRegular() && hasHash(s.path, files[i].Entry.Hash); !s.done {
+				return nil, fmt.Errorf("%s exists already, and is not the file that the codes carry: name another folder", s.path)
+			}
+		} else if err := s.check(); err != nil {
+			return nil, err
+		}
+		saves = append(saves, s)
+	}
+	return saves, nil
+}
+
+func hasHash(path string, want object.Hash) bool {
+	hash, err := hashOf(path)
+	return err == nil && hash == want
 }

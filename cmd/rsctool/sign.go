@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"os"
@@ -10,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/sign"
@@ -23,10 +25,11 @@ type signCmd struct {
 	fileFlags
 	Challenge string `placeholder:"FILE" help:"Sign a provider's challenge, with the resources that it names."`
 	termFlags
-	Armor bool   `help:"Write PEM text, not DER."`
-	QR    string `name:"qr" placeholder:"FILE" help:"Also print it as QR codes, to a .pdf, .png or .svg file."`
-	Check bool   `help:"Verify it as a provider would, before it is written."`
-	Force bool   `help:"Replace files that exist."`
+	Armor     bool   `help:"Write PEM text, not DER."`
+	QR        string `name:"qr" placeholder:"FILE" help:"Also print it as QR codes, to a .pdf, .png or .svg file."`
+	WithFiles bool   `help:"Carry the signed files in the codes of --qr, so that the paper is enough."`
+	Check     bool   `help:"Verify it as a provider would, before it is written."`
+	Force     bool   `help:"Replace files that exist."`
 
 	CA     issuerFlags `embed:"" group:"The CA"`
 	EECert string      `name:"ee-cert" group:"The CA" placeholder:"FILE" help:"In place of a CA: an EE certificate issued for rsctool request."`
@@ -41,6 +44,10 @@ func (c *signCmd) checkFlags(con *console) error {
 		return errors.New("a checklist is binary: send it to a file, or pass --armor")
 	case len(c.Files)+len(c.Unnamed)+len(c.Digest) == 0 && c.Challenge == "":
 		return errors.New("there is nothing to sign: give a FILE, --unnamed, --digest or --challenge")
+	case c.WithFiles && c.QR == "":
+		return errors.New("--with-files needs --qr FILE, whose codes carry them")
+	case c.WithFiles && len(c.Files)+len(c.Unnamed) == 0 && c.Challenge == "":
+		return errors.New("--with-files has nothing to carry, since a --digest has no content: give the file itself with --unnamed")
 	case !usesEE && len(c.Resources) == 0 && c.Challenge == "":
 		return errors.New("say what to sign with: --resources, such as --resources 192.0.2.0/24,AS64500")
 	case !usesEE:
@@ -71,10 +78,11 @@ func (c *signCmd) Run(ctx context.Context, con *console) error {
 	if err := c.checkOutputs(out, sheet, files); err != nil {
 		return err
 	}
-	content, err := c.content(ctx, con, files)
+	content, carried, err := c.content(ctx, con, files)
 	if err != nil {
 		return err
 	}
+	sheet.options.Files = carried
 	signed, err := c.sign(ctx, con, content)
 	if err != nil {
 		return err
@@ -106,67 +114,109 @@ func (c *signCmd) checkOutputs(out output, sheet sheetOutput, files []verify.Fil
 	return sheet.check(append(inputs, c.Output)...)
 }
 
-func (c *signCmd) content(ctx context.Context, con *console, files []verify.File) (content object.ChecklistContent, err error) {
+// content returns what to sign, and what of it the codes are to carry.
+func (c *signCmd) content(ctx context.Context, con *console, files []verify.File) (content object.ChecklistContent, carried []paper.File, err error) {
 	want, err := con.resourceList("--resources", c.Resources)
 	if err != nil {
-		return content, err
+		return content, nil, err
 	}
 	con.understood(want)
+	if err := checkNames(files); err != nil {
+		return content, nil, err
+	}
+	if c.WithFiles {
+		files, carried, err = c.hashToCarry(con, files)
+	} else {
+		files, err = c.hash(ctx, con, files)
+	}
+	if err != nil {
+		return content, nil, err
+	}
+	for _, f := range files {
+		content.Entries = append(content.Entries, entryFor(f))
+	}
+	if c.Challenge != "" {
+		challenge, text, err := c.showChallenge(con)
+		if err != nil {
+			return content, nil, err
+		}
+		want = append(want, challenge.Resources...)
+		if slices.ContainsFunc(content.Entries, func(e object.Entry) bool { return e.Name == text.Entry.Name && e != text.Entry }) {
+			text.Entry.Name = ""
+		}
+		if !slices.Contains(content.Entries, text.Entry) {
+			content.Entries = append(content.Entries, text.Entry)
+		}
+		if c.WithFiles {
+			carried = append(carried, text)
+		}
+	}
+	content.Resources = want.Set()
+	return content, carried, sign.CheckEntries(content.Entries)
+}
+
+func checkNames(files []verify.File) error {
 	byName := map[string]string{}
 	for _, f := range files {
 		if f.Mode == verify.FilenameUnaware {
 			continue
 		}
 		if err := sign.CheckName(f.Name); err != nil {
-			return content, fmt.Errorf("%w, or sign it with --unnamed", err)
+			return fmt.Errorf("%w, or sign it with --unnamed", err)
 		}
 		if other, taken := byName[f.Name]; taken {
-			return content, fmt.Errorf("%s and %s would both be listed as %s, and names must be unique: rename one, or sign it with --unnamed", other, f.Path, f.Name)
+			return fmt.Errorf("%s and %s would both be listed as %s, and names must be unique: rename one, or sign it with --unnamed", other, f.Path, f.Name)
 		}
 		byName[f.Name] = f.Path
 	}
-	if files, err = c.hash(ctx, con, files); err != nil {
-		return content, err
-	}
-	for _, f := range files {
-		if f.Mode == verify.FilenameUnaware {
-			f.Name = ""
-		}
-		content.Entries = append(content.Entries, object.Entry{Name: f.Name, Hash: f.SHA256})
-	}
-	if c.Challenge != "" {
-		challenge, entry, err := c.showChallenge(con)
-		if err != nil {
-			return content, err
-		}
-		if want = append(want, challenge.Resources...); byName[entry.Name] != "" && !slices.Contains(content.Entries, entry) {
-			entry.Name = ""
-		}
-		if !slices.Contains(content.Entries, entry) {
-			content.Entries = append(content.Entries, entry)
-		}
-	}
-	content.Resources = want.Set()
-	return content, sign.CheckEntries(content.Entries)
+	return nil
 }
 
-func (c *signCmd) showChallenge(con *console) (*verify.Challenge, object.Entry, error) {
+func entryFor(f verify.File) object.Entry {
+	if f.Mode == verify.FilenameUnaware {
+		return object.Entry{Hash: f.SHA256}
+	}
+	return object.Entry{Name: f.Name, Hash: f.SHA256}
+}
+
+// hashToCarry is hash for files that the codes carry. Each is read once, so
+// what is carried is what is signed, even from a pipe.
+func (c *signCmd) hashToCarry(con *console, files []verify.File) (hashed []verify.File, carried []paper.File, err error) {
+	digests, err := c.digests()
+	if err != nil {
+		return nil, nil, err
+	} else if len(digests) > 0 {
+		con.warn("a --digest is signed but not carried, since it has no content here")
+	}
+	contents, err := con.readForPaper(files)
+	for i, content := range contents {
+		files[i].SHA256 = sha256.Sum256(content)
+		carried = append(carried, paper.File{Entry: entryFor(files[i]), Content: content})
+	}
+	return append(files, digests...), carried, err
+}
+
+// showChallenge returns the challenge, and the text and entry that answer it.
+func (c *signCmd) showChallenge(con *console) (*verify.Challenge, paper.File, error) {
 	challenge, data, err := con.challenge(c.Challenge)
 	if err != nil {
-		return nil, object.Entry{}, err
+		return nil, paper.File{}, err
 	}
 	if time.Now().After(challenge.Expires) {
-		return nil, object.Entry{}, fmt.Errorf("the challenge expired at %s: ask the provider for a new one", stamp(challenge.Expires))
+		return nil, paper.File{}, fmt.Errorf("the challenge expired at %s: ask the provider for a new one", stamp(challenge.Expires))
 	}
 	con.note("Signing this challenge:")
 	for line := range strings.Lines(string(challenge.Marshal())) {
 		con.note("%s", strings.TrimRight("  | "+line, " \n"))
 	}
-	entry := object.Entry{Hash: challenge.Digest(data)}
-	if name := filepath.Base(c.Challenge); c.Challenge != stdio && object.IsPortableName(name) {
-		entry.Name = name
+	text := paper.File{Entry: object.Entry{Hash: challenge.Digest(data)}, Content: data}
+	if !text.Matches() {
+		text.Content = challenge.Marshal()
 	}
-	return challenge, entry, nil
+	if name := filepath.Base(c.Challenge); c.Challenge != stdio && object.IsPortableName(name) {
+		text.Entry.Name = name
+	}
+	return challenge, text, nil
 }
 
 func (c *signCmd) sign(ctx context.Context, con *console, content object.ChecklistContent) (signed *sign.Signed, err error) {

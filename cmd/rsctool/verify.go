@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
@@ -65,29 +66,30 @@ func (c *verifyCmd) Run(ctx context.Context, con *console) error {
 		return err
 	}
 	defer rp.Close()
-	request, err := c.request(ctx, con)
+	policy, err := c.policy(con)
 	if err != nil {
 		return err
 	}
-	report, err := c.judge(ctx, con, rp, request)
+	proof, err := c.takeIn(ctx, con)
+	if err != nil {
+		return err
+	}
+	report, err := c.judge(ctx, con, rp, proof.Request(policy))
 	if err != nil {
 		return err
 	}
 	if report.Checklist == nil && len(report.Findings) > 0 && c.Replay == "" {
 		report.Findings[0].Message += c.swapHint(con)
 	}
-	if c.RPKI.JSON {
-		err = result.json(report)
+	if answer := proof.Answer(report); c.RPKI.JSON {
+		err = result.json(answer)
 	} else {
-		printReport(result, cmp.Or(c.Checklist, c.Replay), report, &c.RPKI)
+		printReport(result, cmp.Or(c.Checklist, c.Replay), answer, &c.RPKI)
 	}
 	return cmp.Or(err, result.flush(), error(verdictCode(report.Verdict)))
 }
 
-func (c *verifyCmd) request(ctx context.Context, con *console) (request verify.Request, err error) {
-	if request.Policy, err = c.policy(con); err != nil {
-		return request, err
-	}
+func (c *verifyCmd) takeIn(ctx context.Context, con *console) (intake.Proof, error) {
 	var mode verify.Mode
 	if c.FilenameAware {
 		mode = verify.FilenameAware
@@ -96,17 +98,13 @@ func (c *verifyCmd) request(ctx context.Context, con *console) (request verify.R
 	}
 	files, err := c.list(con, c.Files, mode, c.Checklist)
 	if err != nil {
-		return request, err
+		return intake.Proof{}, err
 	}
-	inputs := append(c.RPKI.files(), c.Checklist, *cmp.Or(c.Challenge, new("")))
-	for _, f := range files {
-		inputs = append(inputs, f.Path)
-	}
+	inputs := slices.Concat(c.RPKI.files(), pathsOf(files), []string{c.Checklist, *cmp.Or(c.Challenge, new(""))})
 	if err := c.checkEvidence(con, inputs); err != nil {
-		return request, err
+		return intake.Proof{}, err
 	}
-	proof, err := c.proof(ctx, con, intake.Reader{Mode: mode}, files)
-	return proof.Request(request.Policy), err
+	return c.proof(ctx, con, intake.Reader{Mode: mode}, files)
 }
 
 func (c *verifyCmd) evidence() output { return output{path: c.Evidence, backUp: !c.Force} }

@@ -5,12 +5,14 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/verify"
 )
 
-func printReport(con *console, name string, report *verify.Report, flags *rpkiFlags) {
+func printReport(con *console, name string, answer intake.Answer, flags *rpkiFlags) {
+	report := answer.Report
 	shade := map[verify.Verdict]colour{verify.Verified: green, verify.Rejected: red, verify.Undetermined: yellow}[report.Verdict]
 	if report.Verdict == verify.Verified && report.Findings.Has(finding.NoFiles) {
 		shade, name = yellow, name+"  (the checklist alone: no file was checked)"
@@ -42,6 +44,7 @@ func printReport(con *console, name string, report *verify.Report, flags *rpkiFl
 	printFiles(con, report)
 	printDemands(con, report.Demands)
 	con.findings(report.Findings, true)
+	printCarried(con, answer.Carried)
 	if report.Verdict == verify.Verified {
 		con.line("This shows control of the resources. It does not show who the signer is.")
 	}

@@ -47,8 +47,11 @@ type Proof struct {
 	Checklist []byte
 	// Unreadable, if set, is why there is no checklist.
 	Unreadable error
-	// Files must each match. Those that came inside the input are first.
-	Files     []verify.File
+	// Files must each match. Those that came in a sheet's codes are first, and
+	// then those that came in an archive.
+	Files []verify.File
+	// Carried has the content of those from the codes, which may not match.
+	Carried   []paper.File
 	Unchecked []verify.Unchecked
 }
 
@@ -91,7 +94,8 @@ func faultf(format string, args ...any) error { return fault{fmt.Errorf(format, 
 type Reader struct {
 	// MaxPixels is that of [paper.Scanner].
 	MaxPixels int
-	// Mode, if set, is the mode of every file that comes inside an input.
+	// Mode, if set, is the mode of every member of an archive. A file in a sheet's
+	// codes always has the mode of its entry.
 	Mode verify.Mode
 }
 

@@ -104,13 +104,7 @@ func (s *sheet) offer(ctx context.Context, name string, data []byte) (taken bool
 	return true, s.add(ctx, name, data)
 }
 
-// begun reports whether any code has been read: the scanner then no longer
-// answers as an unused one does.
-func (s *sheet) begun() bool {
-	_, unused := new(paper.Scanner).Checklist()
-	_, err := s.scanner.Checklist()
-	return err == nil || err.Error() != unused.Error()
-}
+func (s *sheet) begun() bool { return s.scanner.SeenAny() }
 
 func (s *sheet) complete() bool {
 	_, err := s.scanner.Checklist()
@@ -121,7 +115,12 @@ func (s *sheet) complete() bool {
 func (s *sheet) proof() (Proof, error) {
 	checklist, err := s.scanner.Checklist()
 	if err != nil {
-		err = cmp.Or(s.unread, error(fault{err}))
+		return Proof{Unchecked: s.pages}, cmp.Or(s.unread, error(fault{err}))
 	}
-	return Proof{Checklist: checklist, Unchecked: s.pages}, err
+	carried, err := s.scanner.Files()
+	if err != nil {
+		return Proof{Unchecked: s.pages}, fault{err}
+	}
+	files, err := hashCarried(s.pages[0].Path, carried)
+	return Proof{Checklist: checklist, Files: files, Carried: carried, Unchecked: s.pages}, err
 }

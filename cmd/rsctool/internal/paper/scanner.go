@@ -48,21 +48,24 @@ func IsScannable(data []byte) bool {
 	return false
 }
 
-// Add reads the codes in a PNG, JPEG, GIF, TIFF or PDF file, or in text with one
-// code to a line. A picture without any, such as a cover page, is no error, and
-// other QR codes are passed over. If ctx ends, Add returns its error.
+// Add reads the codes in a PNG, JPEG, WebP, BMP, GIF, TIFF or PDF file, or in text
+// with one code to a line. A picture without any, such as a cover page, is no error,
+// and other QR codes are passed over. If ctx ends, Add returns its error.
 func (s *Scanner) Add(ctx context.Context, data []byte) error {
 	switch format := raster.Detect(data); {
 	case format == raster.Unknown:
 		return s.addText(ctx, plaintext.Decode(data))
 	case format == raster.PDF && s.NoPDF:
-		return errors.New("a PDF is not accepted here: send the page as PNG, JPEG, GIF or TIFF")
+		return errors.New("a PDF is not accepted here: send the page as PNG, JPEG, WebP, BMP, GIF or TIFF")
 	}
 	var search qrfind.Search
 	return raster.Pages(ctx, data, cmp.Or(s.MaxPixels, defaultMaxPixels), func(page *image.Gray) error {
 		return s.addPage(ctx, &search, page)
 	})
 }
+
+// SeenAny reports whether any code of a checklist has been met, even a damaged one.
+func (s *Scanner) SeenAny() bool { return s.codes.id != identity{} || s.codes.damaged > 0 }
 
 // Checklist returns the checklist that was printed. It fails if too many parts
 // are missing, if the codes are of more than one sheet, or if the digest is wrong.
@@ -93,7 +96,7 @@ func (s *Scanner) addText(ctx context.Context, text string) error {
 		found = found || ours
 	}
 	if !found {
-		return errors.New("this is not a PNG, JPEG, GIF, TIFF or PDF file, nor the text of a checklist's codes")
+		return errors.New("this is not a PNG, JPEG, WebP, BMP, GIF, TIFF or PDF file, nor the text of a checklist's codes")
 	}
 	return nil
 }

@@ -18,7 +18,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 )
 
 type description struct {
@@ -258,7 +258,7 @@ func (s *schema) members(prefix string) (all []string) {
 
 func TestOpenAPIListsEveryMemberOfTheAnswers(t *testing.T) {
 	for name, of := range map[string]reflect.Type{
-		"Report": reflect.TypeFor[verify.Report](), "Refusal": reflect.TypeFor[refusal](),
+		"Report": reflect.TypeFor[intake.Answer](), "Refusal": reflect.TypeFor[refusal](),
 		"Definition": reflect.TypeFor[definition](), "Info": reflect.TypeFor[info](),
 	} {
 		sameSet(t, name, loadDescription().Components.Schemas[name].members(""), members("", of))

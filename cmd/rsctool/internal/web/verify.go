@@ -32,14 +32,14 @@ func (s *server) verify(x *exchange) error {
 	body := newUpload(ctx, s, x.r.Body, control, evict)
 	defer body.release()
 
-	report, err := s.judge(ctx, x.r, body)
+	answer, err := s.judge(ctx, x.r, body)
 	// This fails only if the connection has, which the write will meet too.
 	_ = control.SetWriteDeadline(time.Now().Add(s.stall))
 	if err != nil {
 		return blame(ctx, err)
 	}
-	x.report = report
-	return x.json(http.StatusOK, report)
+	x.report = answer.Report
+	return x.json(http.StatusOK, answer)
 }
 
 // blame prefers the reason why ctx ended to the error that this caused.
@@ -53,28 +53,32 @@ func blame(ctx context.Context, err error) error {
 	return err
 }
 
-func (s *server) judge(ctx context.Context, r *http.Request, body *upload) (*verify.Report, error) {
+func (s *server) judge(ctx context.Context, r *http.Request, body *upload) (answer intake.Answer, err error) {
 	f, err := s.read(r, body)
 	if err != nil {
-		return nil, err
+		return answer, err
 	}
-	request, err := s.takeIn(ctx, f)
+	proof, err := s.takeIn(ctx, f)
 	if err != nil {
-		return nil, err
+		return answer, err
 	}
-	// From here only the checklist is kept, which a small zip can make large.
+	request := proof.Request(f.policy)
+	// From here only the checklist is kept, which a small zip can make large, and
+	// the little that its codes carry.
 	if len(request.Checklist) <= smallUpload {
 		body.release()
 	} else if err := body.holdLarge(); err != nil {
-		return nil, err
+		return answer, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.MaxWait)
 	defer cancel()
 	report, err := verify.Verify(ctx, s.RelyingParty, request)
 	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
-		return nil, refuse(timedOut, "there is no verdict yet: the RPKI data for this checklist has not come within %v. The fetch goes on, so try again", s.MaxWait)
+		return answer, refuse(timedOut, "there is no verdict yet: the RPKI data for this checklist has not come within %v. The fetch goes on, so try again", s.MaxWait)
+	} else if err != nil {
+		return answer, err
 	}
-	return report, err
+	return proof.Answer(report), nil
 }
 
 func (s *server) read(r *http.Request, body *upload) (*form, error) {
@@ -102,14 +106,14 @@ func (s *server) read(r *http.Request, body *upload) (*form, error) {
 
 // takeIn gets the checklist and its files out of whatever was sent. Only a few
 // requests at once may scan or unpack.
-func (s *server) takeIn(ctx context.Context, f *form) (verify.Request, error) {
+func (s *server) takeIn(ctx context.Context, f *form) (intake.Proof, error) {
 	if intake.IsPacked(f.rsc[0].data) {
 		var evict context.CancelCauseFunc
 		ctx, evict = context.WithCancelCause(ctx)
 		defer evict(nil)
 		leave, err := s.scans.enter(evict)
 		if err != nil {
-			return verify.Request{}, err
+			return intake.Proof{}, err
 		}
 		defer leave()
 		var cancel context.CancelFunc
@@ -121,7 +125,7 @@ func (s *server) takeIn(ctx context.Context, f *form) (verify.Request, error) {
 	if ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
-	return proof.Request(f.policy), s.explain(err)
+	return proof, s.explain(err)
 }
 
 // explain turns a refusal of package intake into one of ours.
