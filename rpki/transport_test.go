@@ -271,3 +271,17 @@ func TestAMirrorThatLacksAnUnreadTypeSaysWhy(t *testing.T) {
 	expect(t, path, rpki.Undetermined, finding.ListedFileMissing)
 	expectMessage(t, path.Findings, finding.ListedFileMissing, "may not keep .spl files")
 }
+
+func TestASilentCABesideThePathDoesNotHoldUpAValidProof(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	must(w.registry.AddCA(lab.Spec{Name: "a-sibling", Resources: lab.HolderResources, Repository: w.Repository("sibling")}))
+	w.publish()
+	w.hang("/sibling/", func() {})
+	rp := w.open()
+	defer rp.Close()
+	// The fetch is still under way, rather than ended by a limit of its own.
+	if expect(t, must(rp.Validate(t.Context(), rpki.Query{EE: w.ee})), rpki.Valid); len(rp.Fetches()) != 1 {
+		t.Errorf("fetches under way: %v", rp.Fetches())
+	}
+}

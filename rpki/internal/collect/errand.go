@@ -17,6 +17,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/internal/fetch"
@@ -62,6 +63,9 @@ type Lack struct {
 type Errand struct {
 	// Trouble tells what went wrong in getting them.
 	Trouble finding.List
+	// GiveUpAt, if set, ends the wait for fetches early, and then GaveUp is set.
+	GiveUpAt time.Time
+	GaveUp   bool
 
 	held func() ([]store.Copy, error)
 
@@ -117,6 +121,9 @@ func (e *Errand) Fetch(ctx context.Context, lack Lack) (bool, error) {
 		case a != nil:
 			e.note(j, a)
 			continue
+		case e.GaveUp:
+			e.queue = nil
+			return false, nil
 		}
 		last := e.met
 		e.queue, e.met, e.turns = e.queue[1:], nil, 0
@@ -150,6 +157,10 @@ func (e *Errand) nextAttempt(ctx context.Context, j job, lack Lack) (*attempt, e
 	limit := max(fetchingTime, e.run.config.Timeout)
 	patience, cancel := context.WithDeadline(ctx, e.run.began.Add(limit))
 	defer cancel()
+	var hurry <-chan time.Time
+	if !e.GiveUpAt.IsZero() {
+		hurry = time.After(time.Until(e.GiveUpAt))
+	}
 	if patience.Err() == nil {
 		a := e.run.join(j, func(last *attempt) reason { return e.due(j, last, lack) })
 		if a == e.met {
@@ -160,6 +171,9 @@ func (e *Errand) nextAttempt(ctx context.Context, j job, lack Lack) (*attempt, e
 			e.met, e.turns = a, e.turns+1
 			e.run.met(e, j.name, a)
 			return a, a.fault
+		case <-hurry:
+			e.GaveUp = true
+			return nil, nil
 		case <-patience.Done():
 		}
 	}

@@ -54,7 +54,7 @@ func (s *issuerSearch) tryIssuer(ctx context.Context, at *step) error {
 		return nil
 	}
 	// The key's CRLs count wherever they are, so the point is entered in any case.
-	if err := s.enter(ctx, at); err != nil {
+	if err := s.enter(ctx, at, s.giveUpAt()); err != nil {
 		return err
 	}
 	if s.ee != nil {

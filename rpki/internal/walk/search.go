@@ -3,6 +3,8 @@ package walk
 import (
 	"context"
 	"slices"
+	"strings"
+	"time"
 
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/internal/point"
@@ -36,9 +38,10 @@ type search struct {
 	answered func() bool
 	ended    bool // set by reach, if nothing else can matter
 
-	visited map[footedVisit]bool
-	deepest *step
-	invalid []*step // the certificates that were nominated, and are invalid
+	visited    map[footedVisit]bool
+	answeredAt time.Time
+	deepest    *step
+	invalid    []*step // the certificates that were nominated, and are invalid
 
 	// An absence rests on the listings that were consulted.
 	consulted []*step
@@ -105,6 +108,20 @@ func (s *search) descendFrom(ctx context.Context, a *Anchor) error {
 	return s.descend(ctx, top)
 }
 
+// sideBranchWait bounds the wait for other branches once one has given the answer, so
+// that a dead CA beside the path cannot hold up a valid proof.
+const sideBranchWait = 5 * time.Second
+
+func (s *search) giveUpAt() time.Time {
+	if s.answeredAt.IsZero() {
+		if s.answered == nil || !s.answered() {
+			return time.Time{}
+		}
+		s.answeredAt = time.Now()
+	}
+	return s.answeredAt.Add(sideBranchWait)
+}
+
 func (s *search) descend(ctx context.Context, at *step) error {
 	isTarget, v := at.key == s.key, footedVisit{at.ca.visit(), at.footing}
 	if err := ctx.Err(); err != nil || s.ended || s.visited[v] || !isTarget && !at.ca.resources.Contains(s.resources) {
@@ -130,7 +147,7 @@ func (s *search) descend(ctx context.Context, at *step) error {
 // consult enters a point to look for files with a suffix, and notes what it means
 // if they are not there. Only a current listing proves an absence (rule 1).
 func (s *search) consult(ctx context.Context, at *step, suffix string) error {
-	if err := s.enter(ctx, at); err != nil || at.footing == excluded {
+	if err := s.enter(ctx, at, s.giveUpAt()); err != nil || at.footing == excluded {
 		return err
 	}
 	s.consulted = including(s.consulted, at)
@@ -169,6 +186,7 @@ func (s *search) descendChildren(ctx context.Context, at *step) (revoked []*step
 	if err != nil {
 		return nil, err
 	}
+	var near, others []*step
 	for _, file := range append(withKey, holding...) {
 		child, err := s.child(at, file)
 		if err != nil {
@@ -177,12 +195,19 @@ func (s *search) descendChildren(ctx context.Context, at *step) (revoked []*step
 		if child.found.Failed() && at.below() == sound {
 			s.invalid = including(s.invalid, child)
 		}
-		if child.revocation != nil {
+		switch {
+		case child.revocation != nil:
 			revoked = including(revoked, child)
-		} else if child.ca != nil {
-			if err := s.descend(ctx, child); err != nil {
-				return nil, err
-			}
+		case child.ca == nil:
+		case child.key == s.key || strings.HasPrefix(s.hint, child.ca.Repository):
+			near = append(near, child)
+		default:
+			others = append(others, child)
+		}
+	}
+	for _, child := range append(near, others...) {
+		if err := s.descend(ctx, child); err != nil {
+			return nil, err
 		}
 	}
 	return revoked, nil

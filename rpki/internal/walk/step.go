@@ -3,6 +3,7 @@ package walk
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/internal/point"
@@ -40,6 +41,7 @@ type step struct {
 
 	// Its point, once entered.
 	chooser  *point.Chooser
+	cutShort bool // a fetch was not waited for
 	choice   point.Choice
 	set      *point.Set // nil if there is none
 	children map[string]*step
@@ -53,7 +55,7 @@ type step struct {
 }
 
 func (s *step) use(set *point.Set) {
-	s.set, s.children, s.needed = set, map[string]*step{}, map[string]bool{}
+	s.set, s.products, s.children, s.needed = set, nil, map[string]*step{}, map[string]bool{}
 }
 
 // below returns the footing of what the step's point lists.
@@ -104,16 +106,20 @@ func (p *pass) top(ctx context.Context, a *Anchor) (*step, error) {
 	return top, err
 }
 
-// enter chooses a step's set, and learns its CRLs.
-func (p *pass) enter(ctx context.Context, at *step) (err error) {
-	if at.chooser != nil {
+// enter chooses a step's set, and learns its CRLs. It waits for fetches until
+// giveUpAt, if that is set.
+func (p *pass) enter(ctx context.Context, at *step, giveUpAt time.Time) (err error) {
+	if at.chooser != nil && (!at.cutShort || !giveUpAt.IsZero()) {
 		return nil
 	}
-	if at.chooser, at.choice, err = p.choosePoint(ctx, at.ca, p.wanted); err != nil {
+	errand := p.errandTo(at.ca, p.wanted)
+	errand.GiveUpAt = giveUpAt
+	if at.chooser, at.choice, err = p.choosePoint(ctx, at.ca, errand, p.wanted); err != nil {
 		return err
 	}
+	at.cutShort = errand.GaveUp
 	at.use(at.choice.Set)
-	p.entered = append(p.entered, at)
+	p.entered = including(p.entered, at)
 	p.revocations.Learn(at.chooser, at.choice, p.terms())
 	if p.player == nil {
 		return nil

@@ -186,7 +186,7 @@ func (s *syncer) work(ctx context.Context, l *lane) error {
 }
 
 func (s *syncer) validate(ctx context.Context, ca *authority, again bool) error {
-	chooser, choice, err := s.choosePoint(ctx, ca, store.Current)
+	chooser, choice, err := s.choosePoint(ctx, ca, s.errandTo(ca, store.Current), store.Current)
 	if err == nil && s.inputs != nil {
 		err = s.inputs.point(ctx, ca, chooser, choice)
 	}

@@ -128,16 +128,19 @@ func (w *walk) chooseAnchor(ctx context.Context, a *Anchor, wanted store.Age) (*
 	}, choice, nil
 }
 
+func (w *walk) errandTo(ca *authority, wanted store.Age) *collect.Errand {
+	return w.source.Point(collect.Place{Anchor: &ca.anchor.Anchor, Notify: ca.Notify, Repository: ca.Repository, Manifest: ca.Manifest}, wanted)
+}
+
 // choosePoint returns the set to use for a CA. Its findings have the trouble of
 // fetching too.
-func (w *walk) choosePoint(ctx context.Context, ca *authority, wanted store.Age) (chooser *point.Chooser, choice point.Choice, err error) {
+func (w *walk) choosePoint(ctx context.Context, ca *authority, errand *collect.Errand, wanted store.Age) (chooser *point.Chooser, choice point.Choice, err error) {
 	if err := ctx.Err(); err != nil {
 		return nil, choice, err
 	}
 	if chooser, err = point.Recall(ca.CA, w.memory, w.terms()); err != nil {
 		return nil, choice, err
 	}
-	errand := w.source.Point(collect.Place{Anchor: &ca.anchor.Anchor, Notify: ca.Notify, Repository: ca.Repository, Manifest: ca.Manifest}, wanted)
 	err = gather(ctx, errand, wanted, func(copies []store.Copy) (point.Standing, collect.Lack, error) {
 		err := chooser.Consider(copies)
 		if err == nil && w.scope == collect.OnePath {
