@@ -14,6 +14,7 @@ package constraints
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -22,16 +23,22 @@ import (
 )
 
 // Constraints are the bounds of one trust anchor. Nil allows everything, as
-// does a file with no rules.
+// does a file of comments alone.
 type Constraints struct {
 	allowed, denied resources.Set
 }
 
 // Parse reads a constraints file. The order of its lines has no meaning, and
 // they may overlap. A line that is not a rule is an error, never passed over.
+// So is an empty file, which a failed download leaves, and which would lift
+// every bound.
 func Parse(text []byte) (*Constraints, error) {
+	decoded := plaintext.Decode(text)
+	if strings.TrimSpace(decoded) == "" {
+		return nil, errors.New("line 1: the file is empty: get it again, or write a # comment in it to allow everything")
+	}
 	var allowed, denied resources.List
-	for i, line := range strings.Split(plaintext.Decode(text), "\n") {
+	for i, line := range plaintext.Lines(decoded) {
 		line, _, _ = strings.Cut(line, "#")
 		words := strings.Fields(line)
 		if len(words) == 0 {
@@ -85,6 +92,8 @@ func (c *Constraints) Excess(set resources.Set) resources.Set {
 func (c *Constraints) Marshal() []byte {
 	if c == nil {
 		return nil
+	} else if c.allowed.IsEmpty() && c.denied.IsEmpty() {
+		return []byte("# no rules\n")
 	}
 	return appendRules(appendRules(nil, "allow", c.allowed), "deny", c.denied)
 }

@@ -96,3 +96,21 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestARuleAfterAnyKindOfLineBreakIsNoPartOfAComment(t *testing.T) {
+	denied := resources.MustParse("AS64500")
+	for _, end := range []string{"\v", "\f", "\u0085", "\u2028", "\u2029"} {
+		c, err := constraints.Parse([]byte("# ours" + end + "deny 64500"))
+		if err != nil || !c.Excess(denied).Equal(denied) {
+			t.Errorf("after %q: got %q, %v", end, c.Marshal(), err)
+		}
+	}
+}
+
+func TestAnEmptyFileDoesNotLiftTheBounds(t *testing.T) {
+	for _, text := range []string{"", "\ufeff\r\n \n"} {
+		if _, err := constraints.Parse([]byte(text)); err == nil || !strings.Contains(err.Error(), "empty") {
+			t.Errorf("%q: got %v", text, err)
+		}
+	}
+}

@@ -40,6 +40,15 @@ func Decode(data []byte) string {
 	return text
 }
 
+// Lines splits a decoded text wherever an editor may show a new line. A word
+// processor's line break would otherwise leave the next line inside a comment.
+func Lines(text string) []string {
+	for _, end := range []string{"\v", "\f", "\u0085", "\u2028", "\u2029"} {
+		text = strings.ReplaceAll(text, end, "\n")
+	}
+	return strings.Split(text, "\n")
+}
+
 func utf16Order(data []byte) binary.ByteOrder {
 	switch {
 	case bytes.HasPrefix(data, []byte{0xff, 0xfe}):
