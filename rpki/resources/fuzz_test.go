@@ -40,7 +40,8 @@ func FuzzDER(f *testing.F) {
 
 func FuzzList(f *testing.F) {
 	for _, seed := range []string{"AS64500, as64496-64499; 192.0.2.0/24 2001:DB8::/32", "192.0.2.0 – 192.0.2.9 # note\r\nAS 7|::ffff:1.2.3.4", "64,500",
-		"Plan\nPrefix,ASN,Note\n192.0.2.0 255.255.255.0,1,\"a, b\"", "- route: ::/0\ndescr: x.", `["AS1", 2]`, "\xff\xfe1\x00"} {
+		"Plan\nPrefix,ASN,Note\n192.0.2.0 255.255.255.0,1,\"a, b\"", "- route: ::/0\ndescr: x.", `["AS1", 2]`,
+		"prefix-list X {\nip prefix-list X seq 5 permit ::/0\n}", "Prefix  ASN  Use\n::/0    1    web", "IP: ::1\nRef: x/::1\n more", "\xff\xfe1\x00"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

@@ -13,15 +13,15 @@ import (
 
 // An item is one resource, with the way it was written.
 type item struct {
-	text    string
-	family  Family
-	span    netipx.IPRange
-	single  bool // one AS or address, with no length and no second end
-	namedAS bool // its column says that a number is an AS
+	text   string
+	family Family
+	span   netipx.IPRange
+	single bool  // one AS or address, with no length and no second end
+	column label // what the header says of it
 }
 
 // isNumber reports whether only custom says that the item is an AS.
-func (it item) isNumber() bool { return isDigits(it.text) && !it.namedAS }
+func (it item) isNumber() bool { return isDigits(it.text) && it.column != labelAS }
 
 func (it item) isAddress() bool { return it.single && it.family != AS }
 

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/rsctool/rsctool/rpki/plaintext"
 )
 
 // readArray reads a JSON array as one row.
@@ -35,14 +37,15 @@ func readArray(text string) (List, error) {
 
 // A layout is what the lines so far have shown of how a list is laid out.
 type layout struct {
-	table *table
-	out   List
-	rows  int // lines with resources
+	table  *table
+	router router
+	whois  whois
+	out    List
+	rows   int // lines with resources
 
-	heading    error // why the first line that was passed over is no resource
-	remark     error // the same for the first row with remarks
-	attributes bool  // there are whois lines
-	paired     bool
+	heading error // why the first line that was passed over is no resource
+	remark  error // the same for the first row with remarks
+	paired  bool
 
 	previous []item // the last row
 	bullet   string // and its bullet
@@ -50,7 +53,7 @@ type layout struct {
 
 func readLines(text string) (List, error) {
 	l := layout{table: tableUnder("")}
-	lines := strings.Split(text, "\n")
+	lines := plaintext.Lines(text)
 	for i, line := range lines {
 		if err := l.addLine(line); err != nil {
 			if len(lines) > 1 {
@@ -86,6 +89,11 @@ func (l *layout) addLine(line string) error {
 	if err := refuseGroupedDigits(line); err != nil {
 		return err
 	}
+	if l.heading != nil { // in a table, a plain space may group digits too
+		if err := refuseGroupedDigits(strings.ReplaceAll(strings.ReplaceAll(line, "  ", "\t"), " ", "\u00a0")); err != nil {
+			return err
+		}
+	}
 	items, passedOver, err := l.read(line)
 	// In a remark, "#" is as likely to be text, with further cells behind it.
 	if err == nil && (passedOver || l.table.header != nil && !isBlank(line)) && l.hidesCells(comment) {
@@ -120,24 +128,22 @@ func (l *layout) hidesCells(comment string) bool {
 // read returns a line's resources, and whether any of its words were passed over.
 func (l *layout) read(line string) (items []item, passedOver bool, err error) {
 	items, asList := parseItems(line)
-	name, value, isAttribute := cutAttribute(line)
-	switch kind := labelOf(name); {
-	case asList == nil && len(items) == 0, isRule(line):
+	if asList == nil && len(items) == 0 || isRule(line) {
+		l.whois.inRemark = false
 		return nil, false, nil
-	case asList == nil:
-	case isAttribute && kind.namesResources() && (hasDigit(value) || isBlank(value)):
-		l.attributes = true
-		items, err = parseItems(value)
-		if kind == labelAddresses && slices.ContainsFunc(items, item.isNumber) || slices.ContainsFunc(wordsOf(name), isEndWord) {
-			err = mayBeResource(line)
+	}
+	if asList != nil && !l.whois.inRemark {
+		if items, isRouters, err := l.router.read(line); isRouters {
+			return items, len(items) == 0, err
 		}
-		return items, false, cmp.Or(refuseGroupedDigits(value), err)
-	case isAttribute && l.attributes && !kind.namesResources():
-		if !isRemark(value, labelRemark) {
-			return nil, false, mayBeResource(line)
+	}
+	if items, isAttribute, err := l.whois.read(line); isAttribute {
+		return items, l.whois.inRemark, err
+	}
+	if asList != nil && l.rows == 0 && isProse(line) && (!l.table.isLabelled() || tableUnder(line).isLabelled()) {
+		if err := refuseQualifier(line); err != nil {
+			return nil, false, err
 		}
-		return nil, true, nil
-	case l.rows == 0 && isProse(line) && (!l.table.isLabelled() || tableUnder(line).isLabelled()):
 		l.table, l.heading = tableUnder(line), cmp.Or(l.heading, asList)
 		l.paired = l.table.header != nil || slices.ContainsFunc(wordsOf(line), isEndWord)
 		return nil, true, nil
@@ -145,23 +151,15 @@ func (l *layout) read(line string) (items []item, passedOver bool, err error) {
 	if items, passedOver, err = l.table.read(line); passedOver {
 		l.remark = cmp.Or(l.remark, asList)
 	}
+	if err == nil && passedOver && strings.Count(line, `"`)%2 != 0 {
+		err = errors.New("a quotation mark is not closed, so where its cell ends is unknown: take it out, and keep each cell on one line")
+	}
 	return items, passedOver, err
 }
 
 // isRule reports whether a line only underlines a heading.
 func isRule(line string) bool {
 	return strings.Trim(line, "-=+|: \t") == "" && (strings.Contains(line, "---") || strings.Contains(line, "==="))
-}
-
-// cutAttribute splits "name: value" as whois writes it, and a router's
-// "network 192.0.2.0 mask 255.255.255.0".
-func cutAttribute(line string) (name, value string, ok bool) {
-	if value, ok := strings.CutPrefix(strings.TrimSpace(line), "network "); ok && strings.Contains(value, " mask ") {
-		return "network", value, true
-	}
-	name, value, ok = strings.Cut(strings.TrimSpace(line), ":")
-	isHex := strings.Trim(name, "0123456789abcdefABCDEF") == ""
-	return name, value, ok && !isHex && !strings.ContainsAny(name, anyDelimiter) && isProse(name)
 }
 
 // cutBullet takes off a mark such as "-", or the next number of "1." and "2)".

@@ -34,6 +34,9 @@ func (r row) resolve() (List, error) {
 		case it.isNumber() && block.family != AS:
 			err = refuseLength(block, it)
 		}
+		if err == nil && it.isNumber() && it.column == labelAddresses {
+			err = mayBeResource(it.text) // it may be a count of addresses
+		}
 		if err == nil && it.family == AS {
 			err, number = r.refuseEnds(number, it), it
 		} else {
@@ -116,7 +119,8 @@ func refuseLength(block, number item) error {
 	}
 	start := uint64(asNumber(first))
 	counted := netipx.IPRangeFrom(first, asAddr(uint32(min(start+n, 1<<32)-1)))
-	if _, whole := counted.Prefix(); counted == block.span || block.single && whole {
+	// Registries give sizes such as 768, which is three /24s.
+	if _, whole := counted.Prefix(); counted == block.span || block.single && (whole || start%256 == 0 && n%256 == 0) {
 		return refuse("size", counted)
 	}
 	return nil

@@ -16,11 +16,11 @@ import (
 //	198.51.100.1 - 198.51.100.9  # a comment
 //	203.0.113.0 255.255.255.0
 //
-// It also reads whois lines, bulleted lists, a JSON array, and a table with a
-// title, a header or remarks. A bare number is an AS, and a bare address stands
-// for itself, unless its neighbours on the line give it a second meaning. Then,
-// as for a list with nothing in it, the result is an error. Nothing that looks
-// like a resource is ever passed over.
+// It also reads whois lines, routers' prefix lists, bulleted lists, a JSON array,
+// and a table with a title, a header or remarks. A bare number is an AS, and a
+// bare address stands for itself, unless its neighbours give it a second meaning.
+// Then, as for a list with nothing in it, the result is an error. Nothing that
+// looks like a resource is ever passed over.
 func Parse(list string) (Set, error) {
 	items, err := ParseList(list)
 	return items.Set(), err

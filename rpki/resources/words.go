@@ -60,7 +60,7 @@ func isEndWord(word string) bool {
 var (
 	// Parts of resources count too, so that a mistyped one is no remark.
 	resourceLike = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`(?i)(^|\PL)ASN?[ :=-]?\d|\d\.\w+\.\w|\d\.\d+/\d|::|[0-9a-f]{4}:[0-9a-f]{1,4}:|[\x00-\x08]|[^\P{Nd}0-9]`)
+		return regexp.MustCompile(`(?i)(^|\PL)ASN?[ :=-]?\d|\d\.\w+\.\w|\d\.\d+/\d|::|[0-9a-f]{4}:[0-9a-f]{1,4}[:/]|[\x00-\x08]|[^\P{Nd}0-9]`)
 	})
 	// Dates and times, a year that ends a phrase, and names such as IPv4 or DC1.
 	harmlessDigits = sync.OnceValue(func() *regexp.Regexp {
