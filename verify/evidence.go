@@ -84,11 +84,20 @@ func (b *bundleWriter) add(name string, data []byte) error {
 	if err := b.sizes.admit(name, uint64(len(data))); err != nil {
 		return fmt.Errorf("this evidence could not be replayed, so it is not written: %w", err)
 	}
-	w, err := b.zip.CreateHeader(&zip.FileHeader{Name: name, Method: zip.Deflate, Modified: time.Now()})
+	w, err := b.zip.CreateHeader(&zip.FileHeader{Name: name, Method: methodFor(data), Modified: time.Now()})
 	if err == nil {
 		_, err = w.Write(data)
 	}
 	return err
+}
+
+// methodFor leaves a registry's manifest as it is. That is mostly hashes, so deflating
+// saves a fifth, and inflating it would be most of the work of every recheck.
+func methodFor(data []byte) uint16 {
+	if len(data) > 32<<10 && object.Detect(data) == object.KindManifest {
+		return zip.Store
+	}
+	return zip.Deflate
 }
 
 func (b *bundleWriter) finish(req Request, config rpki.Config, report *Report) error {

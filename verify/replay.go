@@ -151,7 +151,7 @@ func openBundle(ctx context.Context, r io.ReaderAt, size int64) (*bundle, error)
 			return nil, err
 		}
 		if !checked[entry.Hash] {
-			if _, err := b.object(entry.Hash); err != nil {
+			if err := b.copyObject(io.Discard, entry.Hash); err != nil {
 				return nil, fmt.Errorf("%w; it is the object %s", err, entry.URI)
 			}
 		}
@@ -179,28 +179,46 @@ func (b *bundle) index(r io.ReaderAt, size int64) error {
 	return nil
 }
 
-func (b *bundle) read(name string) ([]byte, error) {
+func (b *bundle) copyEntry(to io.Writer, name string) error {
 	if b.entries[name] == nil {
-		return nil, fmt.Errorf("%s is missing from the bundle", name)
+		return fmt.Errorf("%s is missing from the bundle", name)
 	}
 	content, err := b.entries[name].Open()
 	if err == nil {
 		defer content.Close()
-		var data []byte
-		if data, err = io.ReadAll(content); err == nil {
-			return data, nil
-		}
+		buffer := buffers.Get().(*[maxText]byte)
+		defer buffers.Put(buffer)
+		_, err = io.CopyBuffer(to, content, buffer[:])
 	}
-	return nil, fmt.Errorf("the bundle's %s is altered or damaged: %w", name, err)
+	if err != nil {
+		return fmt.Errorf("the bundle's %s is altered or damaged: %w", name, err)
+	}
+	return nil
+}
+
+func (b *bundle) copyObject(to io.Writer, hash [32]byte) error {
+	name, sum := entryObjects+object.Hash(hash).String(), sha256.New()
+	err := b.copyEntry(io.MultiWriter(to, sum), name)
+	if err == nil && [32]byte(sum.Sum(nil)) != hash {
+		return fmt.Errorf("the bundle's %s has been altered: it does not have its hash", name)
+	}
+	return err
+}
+
+func (b *bundle) read(name string) ([]byte, error) {
+	var data bytes.Buffer
+	if err := b.copyEntry(&data, name); err != nil {
+		return nil, err
+	}
+	return data.Bytes(), nil
 }
 
 func (b *bundle) object(hash [32]byte) ([]byte, error) {
-	name := entryObjects + object.Hash(hash).String()
-	data, err := b.read(name)
-	if err == nil && sha256.Sum256(data) != hash {
-		return nil, fmt.Errorf("the bundle's %s has been altered: it does not have its hash", name)
+	var data bytes.Buffer
+	if err := b.copyObject(&data, hash); err != nil {
+		return nil, err
 	}
-	return data, err
+	return data.Bytes(), nil
 }
 
 // certificate returns the recorded certificate of a CA on the chain, or nil.
