@@ -9,6 +9,7 @@ type commands struct {
 	Issue     issueCmd     `cmd:"" help:"Answer a certificate request with an EE certificate."`
 	Challenge challengeCmd `cmd:"" help:"Write a challenge for a customer to sign."`
 	Verify    verifyCmd    `cmd:"" help:"Verify a checklist and its files."`
+	Recheck   recheckCmd   `cmd:"" help:"Find out whether the signers of kept proofs still hold the resources."`
 	Inspect   inspectCmd   `cmd:"" help:"Decode and check RPKI objects, without fetching."`
 	Serve     serveCmd     `cmd:"" help:"Verify over HTTP, with a page for people."`
 

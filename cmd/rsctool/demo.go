@@ -88,25 +88,25 @@ func (d *demo) story() {
 
 	d.say("The provider syncs the repositories, and verifies the letter.")
 	d.run(exitOK, "", "sync")
-	d.run(exitOK, "", "verify loa.sig loa.txt --require-resources 192.0.2.0/24 --evidence evidence.zip")
+	d.run(exitOK, "", "verify loa.sig loa.txt --require-resources 192.0.2.0/24 --evidence evidence.zip --slim")
 
 	d.say("An altered letter is rejected.")
-	d.show("mkdir forged")
-	d.check(os.Mkdir("forged", 0o755))
+	d.mkdir("forged")
 	d.write("forged/loa.txt", "Someone Else may announce 192.0.2.0/24.")
 	d.run(exitRejected, finding.FileAltered, "verify loa.sig forged/loa.txt")
 
 	d.say("A challenge ties a proof to one customer's account, and is no use for another.")
 	d.run(exitOK, "", "challenge --provider cloud.example --account 1001 --resources 192.0.2.0/24 -o challenge.txt")
 	d.run(exitOK, "", "sign --challenge challenge.txt "+ca+" -o proof.sig")
-	d.run(exitOK, "", "verify proof.sig --challenge challenge.txt --require-roa AS64500")
+	d.mkdir("customers")
+	d.run(exitOK, "", "verify proof.sig --challenge challenge.txt --require-roa AS64500 --evidence customers/1001.zip --slim")
 	d.run(exitOK, "", "challenge --provider cloud.example --account 2002 --resources 192.0.2.0/24 -o other.txt")
 	d.run(exitRejected, finding.ChallengeNotListed, "verify proof.sig --challenge other.txt")
 
-	d.say("A checklist can travel on paper: print a sheet, and verify from a picture of its codes.")
-	d.run(exitOK, "", "qr loa.sig -o sheet.pdf")
-	d.run(exitOK, "", "qr loa.sig -o sheet.png")
-	d.run(exitOK, "", "verify sheet.png loa.txt")
+	d.say("The letter can travel on paper, inside the codes: print a sheet, and verify from a picture alone.")
+	d.run(exitOK, "", "qr loa.sig --with loa.txt -o sheet.pdf")
+	d.run(exitOK, "", "qr loa.sig --with loa.txt -o sheet.png")
+	d.run(exitOK, "", "verify sheet.png --require-all")
 
 	d.say("The holder revokes the checklist, and from then on it is rejected.")
 	d.run(exitOK, "", "lab revoke lab loa.sig")
@@ -114,6 +114,13 @@ func (d *demo) story() {
 
 	d.say("The evidence still shows why it was accepted at the time.")
 	d.run(exitOK, finding.Replayed, "verify loa.sig loa.txt --replay evidence.zip")
+
+	d.say("Every night the provider rechecks the evidence that it keeps of its customers.")
+	d.run(exitOK, "", "recheck customers")
+
+	d.say("The holder sells the prefix and tells nobody. The next recheck catches the transfer.")
+	d.run(exitOK, "", "lab transfer lab 192.0.2.0/24")
+	d.run(exitRejected, finding.Overclaim, "recheck customers --refresh 0s")
 }
 
 func (d *demo) check(err error) {
@@ -141,6 +148,11 @@ func (d *demo) export(assignments string) {
 		name, value, _ := strings.Cut(assignment, "=")
 		d.check(os.Setenv(name, value))
 	}
+}
+
+func (d *demo) mkdir(name string) {
+	d.show("mkdir " + name)
+	d.check(os.Mkdir(name, 0o755))
 }
 
 func (d *demo) write(name, line string) {

@@ -12,15 +12,17 @@ import (
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/typed"
 	"github.com/rsctool/rsctool/rpki/lab"
 	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/rpki/resources"
 	"github.com/rsctool/rsctool/sign/keyfile"
 )
 
 type labCmd struct {
-	Init    labInitCmd    `cmd:"" help:"Make a trust anchor, a registry and a holder."`
-	Serve   labServeCmd   `cmd:"" help:"Serve the lab over RRDP until interrupted."`
-	Revoke  labRevokeCmd  `cmd:"" help:"Revoke a checklist, and publish the new CRL."`
-	ROA     labROACmd     `cmd:"" name:"roa" help:"Publish a ROA of the holder's."`
-	Publish labPublishCmd `cmd:"" help:"Issue new manifests and CRLs, which last a week."`
+	Init     labInitCmd     `cmd:"" help:"Make a trust anchor, a registry and a holder."`
+	Serve    labServeCmd    `cmd:"" help:"Serve the lab over RRDP until interrupted."`
+	Revoke   labRevokeCmd   `cmd:"" help:"Revoke a checklist, and publish the new CRL."`
+	ROA      labROACmd      `cmd:"" name:"roa" help:"Publish a ROA of the holder's."`
+	Transfer labTransferCmd `cmd:"" help:"Move some of the holder's resources to a new CA."`
+	Publish  labPublishCmd  `cmd:"" help:"Issue new manifests and CRLs, which last a week."`
 }
 
 type labInitCmd struct {
@@ -177,15 +179,71 @@ func (c *labROACmd) Run(con *console) error {
 		roa.Prefixes = append(roa.Prefixes, lab.ROA(origin, item.String()).Prefixes...)
 	}
 	err = lab.Update(c.Dir, func(l *lab.Lab) error {
-		holder := l.CA("holder")
-		if holder == nil || !holder.Certificate.Resources.Set.Contains(list.Set()) {
-			return fmt.Errorf("the lab's holder has only %s", lab.HolderResources)
+		holder, err := holderOf(l, list.Set())
+		if err == nil {
+			_, err = holder.AddROA(fmt.Sprintf("AS%d.roa", origin), roa)
 		}
-		_, err := holder.AddROA(fmt.Sprintf("AS%d.roa", origin), roa)
 		return err
 	})
 	if err == nil {
 		con.line("Published a ROA that lets AS%d originate %s.", origin, list)
 	}
 	return err
+}
+
+// holderOf returns the lab's holder, who must have some resources.
+func holderOf(l *lab.Lab, needed resources.Set) (*lab.CA, error) {
+	holder := l.CA("holder")
+	if holder == nil {
+		return nil, errors.New("the lab has no holder")
+	} else if held := holder.Certificate.Resources.Set; !held.Contains(needed) {
+		return nil, fmt.Errorf("the lab's holder has only %s", held)
+	}
+	return holder, nil
+}
+
+type labTransferCmd struct {
+	Dir       string   `arg:"" help:"The lab's folder."`
+	Resources []string `arg:"" name:"resource" help:"What the holder gives up."`
+}
+
+func (c *labTransferCmd) Run(con *console) error {
+	list, err := con.resourceList("the resources", c.Resources)
+	if err != nil {
+		return err
+	}
+	var certificate []byte
+	err = lab.Update(c.Dir, func(l *lab.Lab) error {
+		holder, err := holderOf(l, list.Set())
+		if err == nil {
+			err = transfer(l, holder, list.Set())
+			certificate = holder.Certificate.Raw
+		}
+		return err
+	})
+	if err == nil {
+		err = output{path: filepath.Join(c.Dir, "holder.cer")}.writeBytes(con, certificate)
+	}
+	if err == nil {
+		con.line("The registry has taken %s from the holder, and certified a new CA for it.", list)
+	}
+	return err
+}
+
+// transfer does as a registry would: the seller keeps its key, under a smaller certificate.
+func transfer(l *lab.Lab, seller *lab.CA, sold resources.Set) error {
+	old, registry := seller.Certificate, l.IssuerOf(seller.Certificate)
+	kept := old.Resources.Set.Subtract(sold)
+	if kept.IsEmpty() {
+		return errors.New("the holder must keep something: to end it altogether, revoke its certificate")
+	}
+	buyer := lab.Spec{Name: "buyer", Resources: sold.String()}
+	for n := 2; l.CA(buyer.Name) != nil; n++ {
+		buyer.Name = fmt.Sprintf("buyer-%d", n)
+	}
+	if _, err := registry.AddCA(buyer); err != nil {
+		return err
+	}
+	registry.Revoke(old.Serial)
+	return seller.Recertify(func(t *object.Template) { t.Resources = resources.Delegation{Set: kept} })
 }

@@ -16,6 +16,8 @@ suggests: [poppler-utils]
 contents:
   - {src: dist/deb/usr, dst: /usr, type: tree}
   - {src: cmd/rsctool/packaging/rsctool.service, dst: /lib/systemd/system/rsctool.service, file_info: {mode: 0644}}
+  - {src: cmd/rsctool/packaging/rsctool-recheck.service, dst: /lib/systemd/system/rsctool-recheck.service, file_info: {mode: 0644}}
+  - {src: cmd/rsctool/packaging/rsctool-recheck.timer, dst: /lib/systemd/system/rsctool-recheck.timer, file_info: {mode: 0644}}
   - {src: LICENSE, dst: /usr/share/doc/rsctool/copyright, file_info: {mode: 0644}}
   - {src: README.md, dst: /usr/share/doc/rsctool/README.md, file_info: {mode: 0644}}
   - {src: docs, dst: /usr/share/doc/rsctool/docs, type: tree}

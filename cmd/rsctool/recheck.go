@@ -1,0 +1,157 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/rsctool/rsctool/rpki"
+	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/verify"
+)
+
+type recheckCmd struct {
+	Paths []string `arg:"" name:"proof" help:"Evidence bundles, checklists, or folders of them."`
+
+	ExpiresWithin duration `placeholder:"DURATION" help:"Call a proof expiring if it holds but ends this soon."`
+	AllowExpired  bool     `help:"Exit 0 for a checklist that has ended while its issuer holds the resources."`
+	Metrics       string   `placeholder:"FILE" help:"Write the counts in Prometheus's text format."`
+
+	RPKI rpkiFlags `embed:"" group:"rpki"`
+}
+
+func (c *recheckCmd) Run(ctx context.Context, con *console) error {
+	began, metrics := time.Now(), output{path: c.Metrics}
+	result, err := con.resultConsole(c.Metrics)
+	if err != nil {
+		return err
+	}
+	if err := metrics.check(append(c.RPKI.files(), c.Paths...)...); err != nil {
+		return err
+	}
+	if err := metrics.checkKind(con, ".prom", isRecheckMetrics); err != nil {
+		return err
+	}
+	rp, err := c.RPKI.open(con)
+	if err != nil {
+		return err
+	}
+	defer rp.Close()
+	proofs, err := findProofs(ctx, con, c.Paths, c.Metrics, rp.Config().CacheDir)
+	if err != nil {
+		return err
+	} else if len(proofs) == 0 {
+		return fmt.Errorf("there is no proof in %s, so nothing was rechecked", strings.Join(c.Paths, ", "))
+	}
+	counts, code, err := c.recheckAll(ctx, con, result, rp.Batch(), proofs)
+	if err != nil {
+		return err
+	}
+	if c.RPKI.JSON {
+		con.note("%s", counts)
+	} else {
+		result.line("%s", counts)
+	}
+	if err = result.flush(); err == nil && c.Metrics != "" {
+		err = metrics.writeBytes(con, counts.metrics(began, time.Now()))
+	}
+	if err != nil {
+		return err
+	}
+	return code
+}
+
+// checksPerCore keeps the cores busy while some checks wait for a repository.
+const checksPerCore = 4
+
+// recheckAll prints a line for each proof, in their order, as soon as it can.
+func (c *recheckCmd) recheckAll(ctx context.Context, con, result *console, rp *rpki.RelyingParty, proofs []proofFile) (statusCounts, exitCode, error) {
+	answers := make([]chan *verify.RecheckResult, len(proofs))
+	for i := range answers {
+		answers[i] = make(chan *verify.RecheckResult, 1)
+	}
+	progress := newRecheckProgress(con, rp, len(proofs))
+	defer progress.clear()
+	counts, code := statusCounts{}, exitOK
+
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(1 + checksPerCore*runtime.GOMAXPROCS(0))
+	group.Go(func() error {
+		for i, proof := range proofs {
+			answer, err := progress.await(ctx, answers[i])
+			if err != nil {
+				return err
+			}
+			counts[answer.Status]++
+			if own := c.exitCodeOf(answer.Status, proof); own != exitOK && code != exitRejected {
+				code = own
+			}
+			if err := printRecheck(result, answer, c.RPKI.JSON); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	for i := 0; i < len(proofs) && ctx.Err() == nil; i++ {
+		group.Go(func() error {
+			answer, err := c.recheck(ctx, rp, proofs[i])
+			if err == nil {
+				answer.Path = proofs[i].path
+				progress.done.Add(1)
+				answers[i] <- answer
+			}
+			return err
+		})
+	}
+	err := group.Wait()
+	return counts, code, err
+}
+
+func (c *recheckCmd) exitCodeOf(status verify.Status, proof proofFile) exitCode {
+	switch {
+	case status == verify.StatusHolds, status == verify.StatusExpiring,
+		status == verify.StatusExpired && c.AllowExpired, status == verify.StatusNeverVerified && !proof.named:
+		return exitOK
+	case status == verify.StatusUndetermined:
+		return exitUndetermined
+	}
+	return exitRejected
+}
+
+func (c *recheckCmd) recheck(ctx context.Context, rp *rpki.RelyingParty, proof proofFile) (*verify.RecheckResult, error) {
+	options := verify.RecheckOptions{ExpiresWithin: time.Duration(c.ExpiresWithin)}
+	if proof.unreadable != nil {
+		return unreadableProof(proof.unreadable), nil
+	} else if proof.path == stdio {
+		return verify.Recheck(ctx, rp, bytes.NewReader(proof.stdin), int64(len(proof.stdin)), options)
+	}
+	// A pipe that has taken the file's place since it was found must not block the run.
+	file, err := os.OpenFile(proof.path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return unreadableProof(err), nil
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return unreadableProof(err), nil
+	}
+	return verify.Recheck(ctx, rp, file, info.Size(), options)
+}
+
+func unreadableProof(cause error) *verify.RecheckResult {
+	if inPath, ok := errors.AsType[*os.PathError](cause); ok {
+		cause = inPath.Err
+	}
+	return &verify.RecheckResult{
+		Status: verify.StatusUnusable, Resources: []string{},
+		Findings: finding.List{finding.New(finding.NotAChecklist, "this cannot be read: %v", cause)},
+	}
+}

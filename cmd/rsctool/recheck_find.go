@@ -1,0 +1,115 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// A proofFile is something that gets a line of recheck.
+type proofFile struct {
+	path string
+	// named is set if it was an argument, rather than met in a folder.
+	named      bool
+	unreadable error
+	stdin      []byte // its content, if the path is stdio
+}
+
+// leftBehind matches the backups and the unfinished drafts of an output.
+var leftBehind = regexp.MustCompile(`\.~[0-9]+~$|^\.rsctool-[a-z2-7]{10}$`)
+
+var errNotPlain = errors.New("it is not a plain file")
+
+// A proofSearch gathers the files in folders, in the order of their names.
+type proofSearch struct {
+	con     *console
+	ours    []fs.FileInfo   // what the command itself writes
+	entered map[string]bool // by real path, so that no loop of links is followed
+	proofs  []proofFile
+}
+
+// findProofs takes an argument that cannot be found or listed for an error. Whatever
+// is wrong further down costs a line, so that no customer drops out unseen.
+func findProofs(ctx context.Context, con *console, paths []string, ours ...string) ([]proofFile, error) {
+	s := &proofSearch{con: con, entered: map[string]bool{}}
+	for _, path := range ours {
+		if info, err := os.Stat(path); err == nil {
+			s.ours = append(s.ours, info)
+		}
+	}
+	for _, path := range paths {
+		if err := s.addArgument(ctx, path); err != nil {
+			return nil, err
+		}
+	}
+	return s.proofs, ctx.Err()
+}
+
+func (s *proofSearch) addArgument(ctx context.Context, path string) error {
+	if path == stdio {
+		data, err := s.con.read(stdio, maxRecord)
+		s.proofs = append(s.proofs, proofFile{path: path, named: true, stdin: data})
+		return err
+	}
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	} else if info.IsDir() {
+		return s.enter(ctx, path)
+	}
+	s.proofs = append(s.proofs, proofFile{path: path, named: true, unreadable: checkPlain(info)})
+	return nil
+}
+
+func checkPlain(info fs.FileInfo) error {
+	if !info.Mode().IsRegular() {
+		return errNotPlain
+	}
+	return nil
+}
+
+func (s *proofSearch) enter(ctx context.Context, dir string) error {
+	resolved, err := filepath.Abs(dir)
+	if err == nil {
+		resolved, err = filepath.EvalSymlinks(resolved)
+	}
+	if err != nil || s.entered[resolved] {
+		return err
+	}
+	s.entered[resolved] = true
+	entries, err := os.ReadDir(dir)
+	for _, entry := range entries {
+		if ctx.Err() == nil && !leftBehind.MatchString(entry.Name()) {
+			s.addEntry(ctx, dir, entry.Name())
+		}
+	}
+	return err
+}
+
+func (s *proofSearch) addEntry(ctx context.Context, dir, name string) {
+	path := filepath.Join(dir, name)
+	if path == stdio { // a file of that name in the current folder
+		path = "." + string(filepath.Separator) + name
+	}
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+	case slices.ContainsFunc(s.ours, func(own fs.FileInfo) bool { return os.SameFile(own, info) }):
+		return
+	case !info.IsDir():
+		err = checkPlain(info)
+	case strings.HasPrefix(name, "."):
+		s.con.warn("the hidden folder %s was passed over", path)
+		return
+	default:
+		if err = s.enter(ctx, path); err == nil {
+			return
+		}
+	}
+	s.proofs = append(s.proofs, proofFile{path: path, unreadable: err})
+}
