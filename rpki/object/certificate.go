@@ -74,6 +74,7 @@ type Certificate struct {
 	HasSIA    bool
 
 	envelope
+	kept *keptKey // of a CA; copies of the certificate share it
 }
 
 // ParseCertificate parses a certificate, and checks it against the profile of
@@ -167,6 +168,8 @@ func (p *parser) checkRole(c *Certificate) {
 	}
 	if c.Key.RSA == nil {
 		p.fail(finding.PublicKey, "the public key %s", c.Key.fault)
+	} else if c.Role.IsCA() {
+		c.kept = &keptKey{key: c.Key.RSA}
 	}
 	if c.Role == RoleAnchor {
 		p.found = append(p.found, c.CheckIssuer(c)...)

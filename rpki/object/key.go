@@ -52,8 +52,8 @@ func readPublicKey(s *cryptobyte.String, out *PublicKey) bool {
 		out.fault = "is a malformed RSA key"
 	case key.N.BitLen() != KeyBits:
 		out.fault = fmt.Sprintf("has %d bits, not %d", key.N.BitLen(), KeyBits)
-	case key.E != 65537:
-		out.fault = fmt.Sprintf("has the exponent %d, not 65537", key.E)
+	case key.E != keyExponent:
+		out.fault = fmt.Sprintf("has the exponent %d, not %d", key.E, keyExponent)
 	default:
 		out.RSA = &key
 	}
@@ -80,11 +80,6 @@ func (k PublicKey) isP256() bool {
 	parsed, err := x509.ParsePKIXPublicKey(k.Raw)
 	ec, ok := parsed.(*ecdsa.PublicKey)
 	return err == nil && ok && ec.Curve == elliptic.P256() // an error may come with a nil key
-}
-
-func (k PublicKey) signed(message, signature []byte) bool {
-	digest := sha256.Sum256(message)
-	return k.RSA != nil && rsa.VerifyPKCS1v15(k.RSA, crypto.SHA256, digest[:], signature) == nil
 }
 
 func signMessage(key crypto.Signer, message []byte) ([]byte, error) {
@@ -137,7 +132,7 @@ func (e envelope) checkIssuer(what string, name Name, aki KeyID, issuer *Certifi
 		found.Add(finding.IssuerMismatch, "%s was issued under the key %s, which is not a CA's", what, issuer.Key.ID)
 	case !name.Equal(issuer.Subject):
 		found.Add(finding.IssuerMismatch, "%s names its issuer %.80q, not %.80q", what, name, issuer.Subject)
-	case !issuer.Key.signed(e.tbs, e.signature):
+	case !issuer.issued(e.tbs, e.signature):
 		found.Add(finding.BadSignature, "%s was not signed by the key %s", what, issuer.Key.ID)
 	}
 	return found

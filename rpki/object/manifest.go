@@ -1,6 +1,7 @@
 package object
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -84,7 +85,9 @@ func (p *parser) parseManifest(der []byte, m *ManifestContent) bool {
 
 // FileAndHash ::= SEQUENCE { file IA5String, hash BIT STRING }
 func (p *parser) parseFileList(list cryptobyte.String, m *ManifestContent) bool {
-	names := map[string]bool{}
+	room := countEntries(list)
+	names := make(map[string]bool, room)
+	m.Files = slices.Grow(m.Files, room)
 	for !list.Empty() {
 		var pair, name cryptobyte.String
 		var hash []byte
@@ -94,13 +97,15 @@ func (p *parser) parseFileList(list cryptobyte.String, m *ManifestContent) bool 
 		if !list.ReadASN1(&pair, asn1.SEQUENCE) {
 			return p.malformed("a manifest entry")
 		}
-		if !pair.ReadASN1(&name, asn1.IA5String) || !validFileName(string(name)) {
+		isString := pair.ReadASN1(&name, asn1.IA5String)
+		entry := Entry{Name: string(name)}
+		if !isString || !validFileName(entry.Name) {
 			return p.fail(finding.ManifestFileName, "the manifest lists %.80q, which is not an IA5String of letters, digits, - and _ with one suffix", name)
 		}
 		if !pair.ReadASN1BitStringAsBytes(&hash) || len(hash) != len(Hash{}) || !pair.Empty() {
 			return p.fail(finding.ManifestHash, "the hash of %s is not a BIT STRING of 256 bits", name)
 		}
-		entry := Entry{Name: string(name), Hash: Hash(hash)}
+		entry.Hash = Hash(hash)
 		if names[entry.Name] {
 			p.fail(finding.ManifestDuplicate, "the manifest lists %s twice", name)
 		}
@@ -108,6 +113,16 @@ func (p *parser) parseFileList(list cryptobyte.String, m *ManifestContent) bool 
 		m.Files = append(m.Files, entry)
 	}
 	return true
+}
+
+// countEntries says how much room a list needs. It stops at an entry too short to
+// hold a hash, so that a small file cannot ask for much.
+func countEntries(list cryptobyte.String) (n int) {
+	var pair cryptobyte.String
+	for n < MaxEntries && list.ReadASN1(&pair, asn1.SEQUENCE) && len(pair) > len(Hash{}) {
+		n++
+	}
+	return n
 }
 
 func validFileName(name string) bool {
