@@ -1,67 +1,77 @@
 package web
 
 import (
-	"net/http"
-	"strconv"
+	"fmt"
+	"strings"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
+	prometheus "github.com/VictoriaMetrics/metrics"
 
 	"github.com/rsctool/rsctool/verify"
 )
 
+const (
+	requestsMetric = "rsctool_http_requests_total"
+	verdictsMetric = "rsctool_verifications_total"
+	findingsMetric = "rsctool_findings_total"
+	refusalsMetric = "rsctool_refusals_total"
+	durationMetric = "rsctool_verification_seconds"
+	inFlightMetric = "rsctool_verifications_in_flight"
+)
+
 // metrics takes every label's value from a fixed set, never from a request.
 type metrics struct {
-	requests, verdicts, findings, refusals *prometheus.CounterVec
-	duration                               prometheus.Histogram
-	handler                                http.Handler
+	set      *prometheus.Set
+	duration *prometheus.PrometheusHistogram
+	help     *strings.Replacer // fills in the HELP lines, which the library leaves empty
 }
 
 func newMetrics(requests *gate) *metrics {
-	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
-		return prometheus.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
+	prometheus.ExposeMetadata(true)
+	var lines []string
+	for name, text := range map[string]string{
+		requestsMetric: "Requests answered.",
+		verdictsMetric: "Verdicts given.",
+		findingsMetric: "Findings reported.",
+		refusalsMetric: "Requests refused.",
+		durationMetric: "Time from a request's headers to its verdict.",
+		inFlightMetric: "Verifications under way, uploads included.",
+	} {
+		lines = append(lines, "# HELP "+name+"\n", "# HELP "+name+" "+text+"\n")
 	}
-	m := &metrics{
-		requests: counter("rsctool_http_requests_total", "Requests answered.", "route", "status"),
-		verdicts: counter("rsctool_verifications_total", "Verdicts given.", "verdict"),
-		findings: counter("rsctool_findings_total", "Findings reported.", "code"),
-		refusals: counter("rsctool_refusals_total", "Requests refused.", "code"),
-		duration: prometheus.NewHistogram(prometheus.HistogramOpts{
-			Name: "rsctool_verification_seconds", Help: "Time from a request's headers to its verdict.",
-			Buckets: []float64{.001, .005, .025, .1, .5, 2, 10, 30},
-		}),
-	}
+	m := &metrics{set: prometheus.NewSet(), help: strings.NewReplacer(lines...)}
+	m.duration = m.set.NewPrometheusHistogramExt(durationMetric, []float64{.001, .005, .025, .1, .5, 2, 10, 30})
+	m.set.NewGauge(inFlightMetric, func() float64 { return float64(requests.occupied()) })
 	for _, verdict := range []verify.Verdict{verify.Verified, verify.Rejected, verify.Undetermined} {
-		m.verdicts.WithLabelValues(string(verdict))
+		m.counter(verdictsMetric, "verdict", string(verdict))
 	}
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(m.requests, m.verdicts, m.findings, m.refusals, m.duration,
-		prometheus.NewGaugeFunc(
-			prometheus.GaugeOpts{Name: "rsctool_verifications_in_flight", Help: "Verifications under way, uploads included."},
-			func() float64 { return float64(requests.occupied()) }),
-		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	m.handler = promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
 	return m
 }
 
+func (m *metrics) counter(name, label, value string) *prometheus.Counter {
+	return m.set.GetOrCreateCounter(fmt.Sprintf("%s{%s=%q}", name, label, value))
+}
+
 func (m *metrics) observe(route string, status int, took time.Duration, report *verify.Report, refused *refusal) {
-	m.requests.WithLabelValues(route, strconv.Itoa(status)).Inc()
+	m.set.GetOrCreateCounter(fmt.Sprintf(`%s{route=%q,status="%d"}`, requestsMetric, route, status)).Inc()
 	if refused != nil {
-		m.refusals.WithLabelValues(string(refused.Code)).Inc()
+		m.counter(refusalsMetric, "code", string(refused.Code)).Inc()
 	}
 	if report == nil {
 		return
 	}
-	m.verdicts.WithLabelValues(string(report.Verdict)).Inc()
-	m.duration.Observe(took.Seconds())
+	m.counter(verdictsMetric, "verdict", string(report.Verdict)).Inc()
+	m.duration.Update(took.Seconds())
 	for _, f := range report.Findings {
-		m.findings.WithLabelValues(string(f.Code)).Inc()
+		m.counter(findingsMetric, "code", string(f.Code)).Inc()
 	}
 }
 
 func (m *metrics) scrape(x *exchange) error {
-	m.handler.ServeHTTP(x.w, x.r)
+	var text strings.Builder
+	m.set.WritePrometheus(&text)
+	writeProcessMetrics(&text)
+	x.w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+	_, _ = m.help.WriteString(x.w, text.String()) // a scraper that has left needs no answer
 	return nil
 }
