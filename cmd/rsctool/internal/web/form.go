@@ -2,31 +2,123 @@ package web
 
 import (
 	"cmp"
-	"context"
+	"encoding/base64"
 	"errors"
 	"fmt"
+	"mime"
+	"net/http"
 	"slices"
 	"strings"
+	"time"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/typed"
 	"github.com/rsctool/rsctool/rpki/resources"
-	"github.com/rsctool/rsctool/verify"
 )
 
-// A form gathers a request's fields, from either kind of body. A demand that is
-// misspelt, repeated or empty is an error, never no demand: a client's slip
-// must not let a proof through.
+// A form reads a request's fields, from either kind of body. A field that is
+// misspelt, repeated or empty is an error, never left out: a client's slip must
+// not let a proof through.
 type form struct {
+	options         []option
 	maxParts, parts int
 	given           []string
+}
 
-	// rsc has more than one only if all are pictures of a sheet.
-	rsc []kept
-	// files have no Mode yet if it is for the two mode fields to decide.
-	files          []intake.File
-	aware, unaware bool
-	policy         verify.Policy
+// An option is a field that a route takes. Most are named after a flag.
+type option struct {
+	name  string
+	arity arity
+	// text takes a short text, from either kind of body.
+	text func(string) error
+	// A field that is no short text has these instead, for the kinds of body that take it.
+	part   func(formPart) error
+	member func(jsonReader) error
+}
+
+// An arity is how many values a field may have.
+type arity int
+
+const (
+	one        arity = iota
+	oneOrMore        // parts that repeat, or an array that is not empty
+	zeroOrMore       // the same, but the array may be empty
+	oneList          // one part, or an array that is not empty and counts as one field
+)
+
+// read gives each field of a request to its option.
+func (s *server) read(r *http.Request, body *upload, options []option) error {
+	f := &form{options: options, maxParts: s.MaxParts}
+	var err error
+	switch kind, params, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); {
+	case r.URL.RawQuery != "":
+		err = refuse(badRequest, "fields go in the body, and this request has a query string")
+	case r.ContentLength > s.MaxBody:
+		err = body.errTooLarge()
+	case cmp.Or(r.Header.Get("Content-Encoding"), "identity") != "identity":
+		err = refuse(unsupportedType, "send the body without a Content-Encoding")
+	case kind == "multipart/form-data":
+		err = f.readMultipart(body, params["boundary"])
+	case kind == "application/json":
+		err = f.readJSON(body)
+	default:
+		err = refuse(unsupportedType, "the Content-Type must be multipart/form-data or application/json")
+	}
+	return body.finish(err)
+}
+
+// find looks among the options that this kind of body takes.
+func (f *form) find(name string, takes func(option) bool) (option, error) {
+	var names []string
+	for _, o := range f.options {
+		if o.text == nil && !takes(o) {
+			continue
+		} else if o.name == name {
+			return o, nil
+		}
+		names = append(names, o.name)
+	}
+	return option{}, fmt.Errorf("there is no field %.40q: the fields are %s", name, strings.Join(names, ", "))
+}
+
+func (o option) apply(text string) error {
+	if strings.TrimSpace(text) == "" {
+		return fmt.Errorf("%s is empty: give it a value, or leave it out", o.name)
+	}
+	if err := o.text(text); err != nil {
+		return fmt.Errorf("%s: %w", o.name, err)
+	}
+	return nil
+}
+
+func switchOption(name string, on *bool) option {
+	return option{name: name, text: func(text string) error {
+		switch strings.ToLower(strings.TrimSpace(text)) {
+		case "true", "1", "on":
+			*on = true
+		case "false", "0", "off":
+			*on = false
+		default:
+			return fmt.Errorf("%.40q is neither true nor false", text)
+		}
+		return nil
+	}}
+}
+
+func durationOption(name string, length *time.Duration) option {
+	return option{name: name, text: func(text string) (err error) {
+		if *length, err = typed.Duration(text); err == nil && *length == 0 {
+			return errors.New("it must be above zero")
+		}
+		return err
+	}}
+}
+
+func resourcesOption(name string, list *resources.List) option {
+	return option{name: name, arity: oneList, text: func(text string) error {
+		more, err := resources.ParseList(text)
+		*list = append(*list, more...)
+		return err
+	}}
 }
 
 // A kept is an upload that is in memory.
@@ -35,83 +127,32 @@ type kept struct {
 	data []byte
 }
 
-// The fields that the two kinds of body treat in their own ways.
-const (
-	fieldRSC       = "rsc"
-	fieldFile      = "file"    // multipart only
-	fieldUnnamed   = "unnamed" // multipart only
-	fieldFiles     = "files"   // JSON only
-	fieldDigest    = "digest"
-	fieldResources = "require-resources"
-	fieldROA       = "require-roa"
-)
-
-// An option is a field of text, named after the flag of "rsctool verify".
-type option struct {
-	name string
-	set  func(f *form, text string) error
-}
-
-func options() []option {
-	return []option{
-		{fieldDigest, (*form).addDigest},
-		{"filename-aware", func(f *form, text string) (err error) { f.aware, err = parseSwitch(text); return err }},
-		{"filename-unaware", func(f *form, text string) (err error) { f.unaware, err = parseSwitch(text); return err }},
-		{"require-all", func(f *form, text string) (err error) { f.policy.RequireAll, err = parseSwitch(text); return err }},
-		{fieldResources, func(f *form, text string) error {
-			list, err := resources.ParseList(text)
-			f.policy.RequireResources = append(f.policy.RequireResources, list...)
-			return err
-		}},
-		{fieldROA, func(f *form, text string) error {
-			origin, err := typed.AS(text)
-			if f.policy.RequireROAs = append(f.policy.RequireROAs, origin); len(f.policy.RequireROAs) > maxOrigins {
-				return refuse(tooLarge, "it is over the limit of %d ASes", maxOrigins)
+// keptOption is a file that is read into memory. One that was sent without a
+// name has the field's.
+func keptOption(name string, arity arity, take func(kept) error) option {
+	return option{
+		name: name, arity: arity,
+		part: func(p formPart) error {
+			data, err := p.body.keepLarge(name, p.content)
+			if err := cmp.Or(err, checkEnd(name, data, p.boundary)); err != nil {
+				return err
 			}
-			return err
-		}},
-		{"max-age", func(f *form, text string) (err error) {
-			if f.policy.MaxAge, err = typed.Duration(text); err == nil && f.policy.MaxAge == 0 {
-				return errors.New("it must be above zero")
+			filename, _ := baseName(p.filename) // it is only for the report
+			return take(kept{cmp.Or(filename, name), data})
+		},
+		member: func(r jsonReader) error {
+			text, err := r.text(name)
+			if err != nil {
+				return err
 			}
-			return err
-		}},
-		{"challenge", func(f *form, text string) (err error) {
-			f.policy.Challenge, err = verify.ParseChallenge([]byte(text))
-			return err
-		}},
+			// What is not base64 may be a form of text, such as PEM.
+			data, err := base64.StdEncoding.DecodeString(text)
+			if err != nil {
+				data = []byte(text)
+			}
+			return cmp.Or(r.form.count(), take(kept{name, data}))
+		},
 	}
-}
-
-// findOption is given the other fields that this kind of body has, for its error.
-func findOption(name string, others ...string) (option, error) {
-	for _, o := range options() {
-		if o.name == name {
-			return o, nil
-		}
-		others = append(others, o.name)
-	}
-	return option{}, fmt.Errorf("there is no field %.40q: the fields are %s", name, strings.Join(others, ", "))
-}
-
-func (o option) apply(f *form, text string) error {
-	if strings.TrimSpace(text) == "" {
-		return fmt.Errorf("%s is empty: give it a value, or leave it out", o.name)
-	}
-	if err := o.set(f, text); err != nil {
-		return fmt.Errorf("%s: %w", o.name, err)
-	}
-	return nil
-}
-
-func parseSwitch(text string) (bool, error) {
-	switch strings.ToLower(strings.TrimSpace(text)) {
-	case "true", "1", "on":
-		return true, nil
-	case "false", "0", "off":
-		return false, nil
-	}
-	return false, fmt.Errorf("%.40q is neither true nor false", text)
 }
 
 // canonical lets require_all stand for require-all.
@@ -134,17 +175,7 @@ func (f *form) once(name string) error {
 	return nil
 }
 
-func (f *form) addDigest(text string) error {
-	digest, err := typed.Digest(text)
-	f.files = append(f.files, intake.File{File: verify.File{Mode: verify.FilenameUnaware, SHA256: digest}})
-	return err
-}
-
-const (
-	maxName = 1024
-	// maxOrigins is the most that package verify takes, whatever --max-parts is.
-	maxOrigins = 1000
-)
+const maxName = 1024
 
 // baseName drops the folders of a name that a client sent, in either kind of
 // slash, and changes nothing else.
@@ -157,54 +188,4 @@ func baseName(sent string) (string, error) {
 		return "", fmt.Errorf("the file name %.40q is that of a folder", sent)
 	}
 	return strings.Clone(name), nil
-}
-
-func (f *form) addRSC(sentName string, data []byte) error {
-	name, _ := baseName(sentName) // it is only for the report
-	if len(f.rsc) > 0 && (!intake.IsSheet(f.rsc[0].data) || !intake.IsSheet(data)) {
-		return errors.New("rsc is given twice: only pictures of one checklist's codes may repeat it")
-	}
-	f.rsc = append(f.rsc, kept{cmp.Or(name, fieldRSC), data})
-	return nil
-}
-
-// settle checks the whole form, and gives each file its mode. A file without a
-// name is treated as the command line treats standard input.
-func (f *form) settle() error {
-	switch {
-	case len(f.rsc) == 0:
-		return refuse(badRequest, "the field rsc, the checklist, is missing")
-	case f.aware && f.unaware:
-		return refuse(badRequest, "filename-aware and filename-unaware exclude each other")
-	}
-	for i := range f.files {
-		file := &f.files[i]
-		switch file.Path = cmp.Or(file.Name, file.SHA256.String()); {
-		case file.Mode != "":
-		case file.Name == "" && f.aware:
-			return refuse(badRequest, "a file has no name for a filename-aware check")
-		case file.Name == "" || f.unaware:
-			file.Mode = verify.FilenameUnaware
-		default:
-			file.Mode = verify.FilenameAware
-		}
-	}
-	return nil
-}
-
-func (f *form) proof(ctx context.Context) (intake.Proof, error) {
-	reader := intake.Reader{MaxPixels: maxPixels}
-	if f.aware {
-		reader.Mode = verify.FilenameAware
-	} else if f.unaware {
-		reader.Mode = verify.FilenameUnaware
-	}
-	var inputs []intake.Input
-	for _, k := range f.rsc {
-		inputs = append(inputs, intake.Bytes(k.name, k.data))
-	}
-	if len(inputs) > 1 {
-		return reader.Scan(ctx, inputs, f.files...)
-	}
-	return reader.Read(ctx, inputs[0], f.files...)
 }

@@ -228,8 +228,18 @@ func (s *site) take(method, path string, response *http.Response) answer {
 
 func (s *site) get(path string) answer { return s.do(s.request(http.MethodGet, path, "", "")) }
 
+var postRoutes = []string{"/v1/challenge", "/v1/verify", "/v1/recheck"}
+
+func (s *site) postTo(route, contentType, body string) answer {
+	return s.do(s.request(http.MethodPost, route, contentType, body))
+}
+
+func (s *site) uploadTo(route string, parts ...part) answer {
+	return s.postTo(route, multipartType, encode(s.t, parts...))
+}
+
 func (s *site) post(contentType, body string) answer {
-	return s.do(s.request(http.MethodPost, "/v1/verify", contentType, body))
+	return s.postTo("/v1/verify", contentType, body)
 }
 
 func (s *site) upload(parts ...part) answer { return s.post(multipartType, encode(s.t, parts...)) }

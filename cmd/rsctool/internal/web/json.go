@@ -2,29 +2,26 @@ package web
 
 import (
 	"bytes"
-	"cmp"
-	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"strconv"
-
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/typed"
-	"github.com/rsctool/rsctool/verify"
 )
 
 // A jsonReader goes token by token, because decoding into a struct would pass
 // over a repeated member and a null, and would ignore case.
-type jsonReader struct{ *json.Decoder }
+type jsonReader struct {
+	*json.Decoder
+	form *form
+}
 
 func (f *form) readJSON(body *upload) error {
 	data, err := body.keepLarge("a JSON body", body)
 	if err != nil {
 		return err
 	}
-	r := jsonReader{json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(data, []byte("\ufeff"))))}
+	r := jsonReader{json.NewDecoder(bytes.NewReader(bytes.TrimPrefix(data, []byte("\ufeff")))), f}
 	r.UseNumber()
 	if err := r.object("the body", func(name string) error { return f.readMember(r, canonical(name)) }); err != nil {
 		return err
@@ -39,33 +36,17 @@ func (f *form) readMember(r jsonReader, name string) error {
 	if err := f.once(name); err != nil {
 		return err
 	}
-	switch name {
-	case fieldRSC:
-		text, err := r.text(name)
-		if err != nil {
-			return err
-		}
-		// Base64 may hold any form of checklist, a picture too.
-		data, err := base64.StdEncoding.DecodeString(text)
-		if err != nil {
-			data = []byte(text)
-		}
-		return cmp.Or(f.count(), f.addRSC("", data))
-	case fieldFiles:
-		if err := r.open('[', "files must be an array"); err != nil {
-			return err
-		}
-		return r.rest(func() error { return f.readFileDigest(r) })
-	}
-	o, err := findOption(name, fieldRSC, fieldFiles)
+	o, err := f.find(name, func(o option) bool { return o.member != nil })
 	if err != nil {
 		return err
+	} else if o.member != nil {
+		return o.member(r)
 	}
 	value, err := r.next()
 	if err != nil {
 		return err
 	}
-	isList := value == json.Delim('[') && (name == fieldDigest || (name == fieldResources || name == fieldROA) && r.More())
+	isList := value == json.Delim('[') && (o.arity == zeroOrMore || o.arity != one && r.More())
 	if !isList {
 		return f.applyValue(o, value)
 	}
@@ -75,7 +56,7 @@ func (f *form) readMember(r jsonReader, name string) error {
 		if err != nil {
 			return err
 		}
-		if text, ok := value.(string); ok && name == fieldResources {
+		if text, ok := value.(string); ok && o.arity == oneList {
 			if size += len(text); size > smallUpload {
 				return refuse(tooLarge, "%s is over the limit of %d bytes", name, smallUpload)
 			}
@@ -102,38 +83,7 @@ func (f *form) applyValue(o option, value json.Token) error {
 	if len(text) > smallUpload {
 		return refuse(tooLarge, "%s is over the limit of %d bytes", o.name, smallUpload)
 	}
-	return o.apply(f, text)
-}
-
-func (f *form) readFileDigest(r jsonReader) error {
-	var file verify.File
-	hashed := false
-	err := r.object("each of files", func(member string) error {
-		if (member != "name" || file.Name != "") && (member != "sha256" || hashed) {
-			return fmt.Errorf("each of files has one sha256 and at most one name, so %.40q is out of place", member)
-		}
-		text, err := r.text("a file's " + member)
-		switch {
-		case err != nil:
-		case text == "":
-			err = fmt.Errorf("a file's %s is empty", member)
-		case member == "name":
-			file.Name, err = baseName(text)
-		default:
-			hashed = true
-			if file.SHA256, err = typed.Digest(text); err != nil {
-				err = fmt.Errorf("a file's sha256: %w", err)
-			}
-		}
-		return err
-	})
-	if err != nil {
-		return err
-	} else if !hashed {
-		return errors.New("a file's sha256 is missing")
-	}
-	f.files = append(f.files, intake.File{File: file})
-	return f.count()
+	return o.apply(text)
 }
 
 func (r jsonReader) next() (json.Token, error) {

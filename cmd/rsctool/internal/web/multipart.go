@@ -1,7 +1,6 @@
 package web
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -9,12 +8,17 @@ import (
 	"mime"
 	"mime/multipart"
 	"strings"
-
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
-	"github.com/rsctool/rsctool/verify"
 )
 
-// readMultipart takes the parts in any order, and hashes files as they stream.
+// A formPart is one part of a multipart body, yet to be read.
+type formPart struct {
+	filename string
+	content  io.Reader
+	body     *upload
+	boundary string
+}
+
+// readMultipart takes the parts in any order, as they stream.
 func (f *form) readMultipart(body *upload, boundary string) error {
 	if boundary == "" {
 		return errors.New("the Content-Type has no boundary")
@@ -58,55 +62,18 @@ func (f *form) readPart(body *upload, part *multipart.Part, boundary string) err
 	default:
 		return fmt.Errorf("send each part as it is, not in the Content-Transfer-Encoding %.40q", encoding)
 	}
-	switch name := canonical(params["name"]); name {
-	case fieldFile:
-		return f.hashFile(body, part, params["filename"], "")
-	case fieldUnnamed:
-		return f.hashFile(body, part, params["filename"], verify.FilenameUnaware)
-	case fieldRSC:
-		data, err := body.keepLarge(name, part)
-		if err := cmp.Or(err, checkEnd(name, data, boundary)); err != nil {
-			return err
-		}
-		return f.addRSC(params["filename"], data)
-	default:
-		return f.readOption(part, name, boundary)
-	}
-}
-
-func (f *form) readOption(part io.Reader, name, boundary string) error {
-	o, err := findOption(name, fieldRSC, fieldFile, fieldUnnamed)
-	if err == nil && name != fieldDigest && name != fieldROA {
-		err = f.once(name)
+	o, err := f.find(canonical(params["name"]), func(o option) bool { return o.part != nil })
+	if err == nil && (o.arity == one || o.arity == oneList) {
+		err = f.once(o.name)
 	}
 	if err != nil {
 		return err
+	} else if o.part != nil {
+		return o.part(formPart{params["filename"], part, body, boundary})
 	}
-	text, err := keepSmall(name, part)
-	if err := cmp.Or(err, checkEnd(name, text, boundary)); err != nil {
+	text, err := keepSmall(o.name, part)
+	if err := cmp.Or(err, checkEnd(o.name, text, boundary)); err != nil {
 		return err
 	}
-	return o.apply(f, string(text))
-}
-
-func (f *form) hashFile(body *upload, content io.Reader, sentName string, mode verify.Mode) error {
-	name, err := baseName(sentName)
-	if err != nil {
-		return err
-	}
-	var file intake.File
-	// After a picture, a file may be more of its codes, and is kept while there is room.
-	if len(f.rsc) > 0 && intake.IsSheet(f.rsc[0].data) {
-		start, whole, err := body.keepStart(content)
-		if err != nil {
-			return err
-		} else if whole {
-			file.Load = intake.Bytes(name, start).Load
-		}
-		content = io.MultiReader(bytes.NewReader(start), content)
-	}
-	file.File, err = verify.ReadFile(name, mode, content)
-	file.Name = name
-	f.files = append(f.files, file)
-	return err
+	return o.apply(string(text))
 }

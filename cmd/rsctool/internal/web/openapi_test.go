@@ -18,7 +18,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
+	"github.com/rsctool/rsctool/verify"
 )
 
 type description struct {
@@ -180,7 +180,7 @@ func declaredReasons(t *testing.T) (all []reason) {
 }
 
 func TestOpenAPIListsEveryRefusalAndStatus(t *testing.T) {
-	var codes, described []string
+	var codes []string
 	statuses := []string{"200"}
 	for _, r := range declaredReasons(t) {
 		if r == clientGone {
@@ -190,34 +190,35 @@ func TestOpenAPIListsEveryRefusalAndStatus(t *testing.T) {
 			statuses = append(statuses, strconv.Itoa(r.status()))
 		}
 	}
-	for status := range loadDescription().Paths["/v1/verify"]["post"].Responses {
-		described = append(described, strconv.Itoa(status))
+	for _, route := range postRoutes {
+		var described []string
+		for status := range loadDescription().Paths[route]["post"].Responses {
+			described = append(described, strconv.Itoa(status))
+		}
+		sameSet(t, route, described, slices.Clone(statuses))
 	}
 	sameSet(t, "refusals", slices.Clone(loadDescription().Components.Schemas["Refusal"].Properties["code"].Enum), codes)
-	sameSet(t, "statuses", described, statuses)
 }
 
 func TestOpenAPIListsTheFieldsThatEachBodyTakes(t *testing.T) {
 	s := startSite(t, startLab(t))
-	for kind, stranger := range map[string]answer{
-		"multipart/form-data": s.upload(field("unheard-of", "1")),
-		"application/json":    s.post("application/json", `{"unheard-of": 1}`),
-	} {
-		var described []string
-		for name := range loadDescription().Paths["/v1/verify"]["post"].RequestBody.Content[kind].Schema.resolved().Properties {
-			described = append(described, canonical(name))
-			a := s.upload(field(name, "1"))
-			if kind == "application/json" {
-				a = s.post(kind, `{"`+name+`": 1}`)
+	for _, route := range postRoutes {
+		for kind, send := range map[string]func(name string) answer{
+			"multipart/form-data": func(name string) answer { return s.uploadTo(route, field(name, "1")) },
+			"application/json":    func(name string) answer { return s.postTo(route, "application/json", `{"`+name+`": 1}`) },
+		} {
+			var described []string
+			for name := range loadDescription().Paths[route]["post"].RequestBody.Content[kind].Schema.resolved().Properties {
+				described = append(described, canonical(name))
+				if strings.Contains(string(send(name).body), "there is no field") {
+					t.Errorf("%s does not take %s in %s", route, name, kind)
+				}
 			}
-			if strings.Contains(string(a.body), "there is no field") {
-				t.Errorf("%s does not take %s", kind, name)
-			}
+			var refused refusal
+			check(t, json.Unmarshal(send("unheard-of").body, &refused))
+			_, list, _ := strings.Cut(refused.Message, "the fields are ")
+			sameSet(t, route+" "+kind, described, strings.Split(list, ", "))
 		}
-		var refused refusal
-		check(t, json.Unmarshal(stranger.body, &refused))
-		_, list, _ := strings.Cut(refused.Message, "the fields are ")
-		sameSet(t, kind, described, strings.Split(list, ", "))
 	}
 }
 
@@ -258,8 +259,9 @@ func (s *schema) members(prefix string) (all []string) {
 
 func TestOpenAPIListsEveryMemberOfTheAnswers(t *testing.T) {
 	for name, of := range map[string]reflect.Type{
-		"Report": reflect.TypeFor[intake.Answer](), "Refusal": reflect.TypeFor[refusal](),
+		"Report": reflect.TypeFor[verification](), "Refusal": reflect.TypeFor[refusal](),
 		"Definition": reflect.TypeFor[definition](), "Info": reflect.TypeFor[info](),
+		"Challenge": reflect.TypeFor[verify.ChallengeDocument](), "Recheck": reflect.TypeFor[verify.RecheckResult](),
 	} {
 		sameSet(t, name, loadDescription().Components.Schemas[name].members(""), members("", of))
 	}

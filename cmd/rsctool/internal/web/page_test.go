@@ -94,11 +94,16 @@ func (b *tab) drop(selector string, files ...part) {
 // verify presses the button by keyboard.
 func (b *tab) verify(wantState string) {
 	b.t.Helper()
-	const state = `document.getElementById("result").dataset.state`
-	b.do(chromedp.Focus(chromedp.CSS("#verify")), chromedp.KeyEvent(kb.Enter))
+	b.submit("#verify", "#result", wantState)
+}
+
+func (b *tab) submit(button, result, wantState string) {
+	b.t.Helper()
+	state := fmt.Sprintf(`document.querySelector(%q).dataset.state`, result)
+	b.do(chromedp.Focus(chromedp.CSS(button)), chromedp.KeyEvent(kb.Enter))
 	b.await(`!["empty", "waiting"].includes(` + state + `)`)
 	if got := evaluate[string](b, state); got != wantState {
-		b.t.Fatalf("the page is in the state %s, want %s: %q", got, wantState, b.texts("#result"))
+		b.t.Fatalf("the page is in the state %s, want %s: %q", got, wantState, b.texts(result))
 	}
 }
 
@@ -304,7 +309,7 @@ func TestThePageInChromium(t *testing.T) {
 	})
 	t.Run("the keyboard reaches every control", func(t *testing.T) {
 		b := open(browser, t, s)
-		for _, want := range []string{"checklist", "files", "SUMMARY", "verify", "clear"} {
+		for _, want := range []string{"challenge-link", "verify-link", "recheck-link", "checklist", "files", "SUMMARY", "verify", "clear"} {
 			b.do(chromedp.KeyEvent(kb.Tab))
 			if got := evaluate[string](b, `document.activeElement.id || document.activeElement.tagName`); got != want {
 				t.Fatalf("Tab leads to %s, want %s", got, want)
@@ -319,6 +324,22 @@ func TestThePageInChromium(t *testing.T) {
 		b.fits("token")
 		b.do(chromedp.SendKeys(chromedp.CSS("#token"), secret[5:]))
 		b.verify("verified")
+	})
+	t.Run("a photograph shows the signed letter", func(t *testing.T) { showsCarriedFiles(open(browser, t, s), l) })
+	t.Run("a whole onboarding runs through the page", func(t *testing.T) {
+		l := startLab(t)
+		onboards(open(browser, t, startSite(t, l, withToken, alwaysFetching)), l)
+	})
+	t.Run("a link says when it rests on older data", func(t *testing.T) {
+		l := startLab(t)
+		b := openWith(t, startSite(t, l, alwaysFetching), sign(t, l.CA("holder")), "loa.txt", letter)
+		b.verify("verified")
+		b.shows("#chain .muted", "by RRDP", "by RRDP", "by RRDP")
+		l.StopHTTPS()
+		b.verify("verified")
+		b.shows("#chain .outcome", "on older data", "on older data", "on older data", "Valid")
+		b.shows("#chain .muted", "An older copy", "An older copy", "An older copy")
+		b.fits("fallback")
 	})
 	t.Run("an outage is undetermined", func(t *testing.T) {
 		l.StopHTTPS()

@@ -34,8 +34,10 @@ type route struct {
 }
 
 func (s *server) newRoutes() map[string]route {
-	return map[string]route{
-		"/v1/verify":    {method: http.MethodPost, handle: s.verify, private: true},
+	routes := map[string]route{
+		"/v1/verify":    post(s, s.verify),
+		"/v1/challenge": post(s, s.challenge),
+		"/v1/recheck":   post(s, s.recheck),
 		"/v1/findings":  {method: http.MethodGet, handle: listFindings},
 		"/v1/info":      {method: http.MethodGet, handle: s.describe},
 		"/healthz":      {method: http.MethodGet, handle: sayOK, quiet: true},
@@ -44,10 +46,12 @@ func (s *server) newRoutes() map[string]route {
 		"/openapi.json": embeddedFile("openapi.json", "application/json"),
 		"/":             embeddedFile("page/index.html", "text/html; charset=utf-8"),
 		"/page.css":     embeddedFile("page/page.css", "text/css; charset=utf-8"),
-		"/page.js":      embeddedFile("page/page.js", "text/javascript; charset=utf-8"),
-		"/report.js":    embeddedFile("page/report.js", "text/javascript; charset=utf-8"),
 		"/icon.svg":     embeddedFile("page/icon.svg", "image/svg+xml"),
 	}
+	for _, script := range []string{"/page.js", "/view.js", "/verify.js", "/report.js", "/challenge.js", "/recheck.js"} {
+		routes[script] = embeddedFile("page"+script, "text/javascript; charset=utf-8")
+	}
+	return routes
 }
 
 // An exchange is one request, and what came of it.
@@ -55,6 +59,8 @@ type exchange struct {
 	w      http.ResponseWriter
 	r      *http.Request
 	report *verify.Report
+	// rechecked is the status that /v1/recheck gave.
+	rechecked verify.Status
 }
 
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -114,6 +120,9 @@ func (s *server) logRequest(x *exchange, name string, status int, took time.Dura
 		slog.Float64("ms", float64(took.Microseconds())/1000), slog.String("client", x.r.RemoteAddr))
 	if refused != nil {
 		attrs = append(attrs, slog.String("refusal", string(refused.Code)))
+	}
+	if x.rechecked != "" {
+		attrs = append(attrs, slog.String("recheck", string(x.rechecked)))
 	}
 	if report := x.report; report != nil {
 		attrs = append(attrs, slog.String("verdict", string(report.Verdict)))

@@ -15,7 +15,7 @@ const (
 	minRate = 16 << 10
 	// smallUpload is how much of one field any request may keep in memory.
 	smallUpload = 256 << 10
-	// maxChecklist bounds all of rsc together, and a JSON body.
+	// maxChecklist bounds all of rsc together, a bundle, and a JSON body.
 	maxChecklist = 32 << 20
 	// maxFraming bounds what is not a part's content, such as its headers.
 	maxFraming = 32 << 10
@@ -158,5 +158,6 @@ func (u *upload) finish(err error) error {
 func (u *upload) release() {
 	if u.leaveLarge != nil {
 		u.leaveLarge()
+		u.leaveLarge = nil
 	}
 }

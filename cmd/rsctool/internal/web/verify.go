@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"mime"
-	"net/http"
-	"time"
+	"fmt"
 
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
@@ -16,97 +14,79 @@ import (
 // maxPixels admits an A4 page at 600 dpi.
 const maxPixels = 36_000_000
 
-func (s *server) verify(x *exchange) error {
-	control := http.NewResponseController(x.w)
-	ctx, evict := context.WithCancelCause(x.r.Context())
-	defer evict(nil)
-	leave, err := s.requests.enter(evict)
-	if err != nil {
-		return err
-	}
-	defer leave()
-	// Asked after entering, so that stop cannot miss this request.
-	if s.stopping.Load() {
-		return errStopping()
-	}
-	body := newUpload(ctx, s, x.r.Body, control, evict)
-	defer body.release()
-
-	answer, err := s.judge(ctx, x.r, body)
-	// This fails only if the connection has, which the write will meet too.
-	_ = control.SetWriteDeadline(time.Now().Add(s.stall))
-	if err != nil {
-		return blame(ctx, err)
-	}
-	x.report = answer.Report
-	return x.json(http.StatusOK, answer)
+// A verification is the answer of /v1/verify.
+type verification struct {
+	intake.Answer
+	// If evidence was asked for, one of these two is set.
+	Evidence      []byte `json:"evidence,omitempty"`
+	EvidenceError string `json:"evidence_error,omitempty"`
 }
 
-// blame prefers the reason why ctx ended to the error that this caused.
-func blame(ctx context.Context, err error) error {
-	if cause, ok := errors.AsType[*refusal](context.Cause(ctx)); ok {
-		return cause
+func (s *server) verify(ctx context.Context, x *exchange, body *upload) (*verification, error) {
+	var f verifyForm
+	if err := s.read(x.r, body, f.options()); err != nil {
+		return nil, err
+	} else if err := f.settle(); err != nil {
+		return nil, err
 	}
-	if _, ok := errors.AsType[*refusal](err); !ok && ctx.Err() != nil {
-		return refuse(clientGone, "the client closed the connection")
-	}
-	return err
-}
-
-func (s *server) judge(ctx context.Context, r *http.Request, body *upload) (answer intake.Answer, err error) {
-	f, err := s.read(r, body)
+	proof, err := s.takeIn(ctx, &f)
 	if err != nil {
-		return answer, err
+		return nil, err
 	}
-	proof, err := s.takeIn(ctx, f)
-	if err != nil {
-		return answer, err
+	request, evidence := proof.Request(f.policy), &evidenceBuffer{body: body, limit: s.maxEvidence}
+	if f.evidence {
+		request.Evidence, request.Slim = evidence, true
 	}
-	request := proof.Request(f.policy)
 	// From here only the checklist is kept, which a small zip can make large, and
 	// the little that its codes carry.
 	if len(request.Checklist) <= smallUpload {
 		body.release()
 	} else if err := body.holdLarge(); err != nil {
-		return answer, err
-	}
-	ctx, cancel := context.WithTimeout(ctx, s.MaxWait)
-	defer cancel()
-	report, err := verify.Verify(ctx, s.RelyingParty, request)
-	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
-		return answer, refuse(timedOut, "there is no verdict yet: the RPKI data for this checklist has not come within %v. The fetch goes on, so try again", s.MaxWait)
-	} else if err != nil {
-		return answer, err
-	}
-	return proof.Answer(report), nil
-}
-
-func (s *server) read(r *http.Request, body *upload) (*form, error) {
-	f := &form{maxParts: s.MaxParts}
-	var err error
-	switch kind, params, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); {
-	case r.URL.RawQuery != "":
-		err = refuse(badRequest, "fields go in the body, and this request has a query string")
-	case r.ContentLength > s.MaxBody:
-		err = body.errTooLarge()
-	case cmp.Or(r.Header.Get("Content-Encoding"), "identity") != "identity":
-		err = refuse(unsupportedType, "send the body without a Content-Encoding")
-	case kind == "multipart/form-data":
-		err = f.readMultipart(body, params["boundary"])
-	case kind == "application/json":
-		err = f.readJSON(body)
-	default:
-		err = refuse(unsupportedType, "the Content-Type must be multipart/form-data or application/json")
-	}
-	if err := body.finish(err); err != nil {
 		return nil, err
 	}
-	return f, f.settle()
+	report, err := awaitRPKI(ctx, s.MaxWait, func(ctx context.Context) (*verify.Report, error) {
+		return verify.Verify(ctx, s.RelyingParty, request)
+	})
+	if err := cmp.Or(evidence.refusal, err); err != nil {
+		return nil, err
+	}
+	x.report = report
+	answer := &verification{Answer: proof.Answer(report), Evidence: evidence.data}
+	if evidence.size > evidence.limit {
+		answer.EvidenceError = fmt.Sprintf("the evidence is %d bytes, and the server's limit is %d: make it with rsctool verify --evidence", evidence.size, evidence.limit)
+	}
+	return answer, nil
+}
+
+// An evidenceBuffer keeps a bundle in memory. A slim one is small, unless it
+// shows that something is absent from a large registry. Past the limit it is
+// dropped, and the verdict is still given.
+type evidenceBuffer struct {
+	body        *upload
+	size, limit int
+	data        []byte
+	// refusal is set if the server had no room for one more that is large.
+	refusal error
+}
+
+func (b *evidenceBuffer) Write(p []byte) (int, error) {
+	if b.size += len(p); b.size > smallUpload && b.refusal == nil {
+		b.refusal = b.body.holdLarge()
+	}
+	if b.refusal != nil {
+		return 0, b.refusal
+	}
+	if b.size > b.limit {
+		b.data = nil
+	} else {
+		b.data = append(b.data, p...)
+	}
+	return len(p), nil
 }
 
 // takeIn gets the checklist and its files out of whatever was sent. Only a few
 // requests at once may scan or unpack.
-func (s *server) takeIn(ctx context.Context, f *form) (intake.Proof, error) {
+func (s *server) takeIn(ctx context.Context, f *verifyForm) (intake.Proof, error) {
 	if intake.IsPacked(f.rsc[0].data) {
 		var evict context.CancelCauseFunc
 		ctx, evict = context.WithCancelCause(ctx)

@@ -150,12 +150,15 @@ func TestASlipInAPolicyFieldIsRefusedNeverIgnored(t *testing.T) {
 	l := startLab(t)
 	p := sign(t, l.CA("holder"))
 	s := startSite(t, l)
-	for _, o := range options() {
+	for _, o := range new(verifyForm).options() {
+		if o.text == nil {
+			continue
+		}
 		s.upload(rsc(p), field(o.name, " ")).isRefused(t, 400, badRequest, o.name+" is empty")
 		s.upload(rsc(p), field(o.name, "@nonsense")).isRefused(t, 400, badRequest, o.name+": ")
 		s.upload(rsc(p), field(strings.ToUpper(o.name), "1")).isRefused(t, 400, badRequest, "there is no field")
 		for _, value := range []string{`""`, `null`, `{}`, `[]`, `[""]`, `[null]`, `[[]]`} {
-			if o.name != fieldDigest || value != `[]` {
+			if o.name != "digest" || value != `[]` {
 				s.post("application/json", jsonBody(p.der, `, "`+o.name+`": `+value)).isRefused(t, 400, badRequest, o.name)
 			}
 		}

@@ -1,5 +1,6 @@
-// Package web is the HTTP face of package verify: one call for a provider's
-// backend, and one page for its support desk. openapi.json describes it.
+// Package web is the HTTP face of package verify: challenges, verdicts and
+// rechecks for a provider's backend, and one page for its support desk.
+// openapi.json describes it.
 //
 // [Serve] is the way in. It holds no signing keys, and an upload is hashed or
 // kept in memory, never written to disk. A verdict always has the status 200;
@@ -26,7 +27,7 @@ type Config struct {
 	RelyingParty *rpki.RelyingParty
 	Log          *slog.Logger
 	Version      string
-	// Token, if set, must come with each verification and each scrape.
+	// Token, if set, must come with each POST and each scrape.
 	Token string
 	// Certificate, if set, turns TLS on.
 	Certificate *tls.Certificate
@@ -35,13 +36,14 @@ type Config struct {
 	MaxBody int64
 	// MaxParts is the most files, digests and other fields in a request.
 	MaxParts int
-	// MaxRequests is the most verifications under way, uploads included.
+	// MaxRequests is the most POSTs under way, uploads included.
 	MaxRequests int
 	// MaxWait is the longest that a request waits for the RPKI.
 	MaxWait time.Duration
 
-	// Tests shorten these.
+	// Tests lower these.
 	stall, drain, scanTime time.Duration
+	maxEvidence            int
 }
 
 // The limits that have no flag.
@@ -115,10 +117,11 @@ func newServer(config Config, loopback bool) *server {
 	config.stall = cmp.Or(config.stall, stallTime)
 	config.drain = cmp.Or(config.drain, drainTime)
 	config.scanTime = cmp.Or(config.scanTime, scanTime)
+	config.maxEvidence = cmp.Or(config.maxEvidence, maxChecklist)
 	s := &server{
 		Config: config, localOnly: loopback && config.Token == "",
 		requests: &gate{what: "requests", size: config.MaxRequests, tenure: requestTenure},
-		large:    &gate{what: "large checklists", size: maxLarge, tenure: heavyTenure},
+		large:    &gate{what: "large checklists and bundles", size: maxLarge, tenure: heavyTenure},
 		scans:    &gate{what: "pictures and archives", size: maxScans, tenure: heavyTenure},
 	}
 	s.metrics = newMetrics(s.requests)

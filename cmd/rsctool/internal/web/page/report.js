@@ -21,15 +21,45 @@ function mark(tone) {
   return node;
 }
 
-const day = (time) => time.slice(0, 10);
-const minute = (time) => `${new Date(time).toISOString().slice(0, 16).replace("T", " ")} UTC`;
+export const day = (time) => time.slice(0, 10);
+export const minute = (time) => `${new Date(time).toISOString().slice(0, 16).replace("T", " ")} UTC`;
 const shortKey = (key) => key.slice(0, 8).toUpperCase();
 const sentence = (text) => (/[.?!]$/.test(text) ? text : `${text}.`);
 
-function part(id, title, ...children) {
+export function part(id, title, ...children) {
   const node = element("section", "part", element("h3", "", title), ...children);
   node.id = id;
   return node;
+}
+
+// plainText keeps the line ends and tabs that element would spell out.
+export function plainText(text) {
+  const node = element("pre", "text");
+  node.textContent = text.replace(/[^\n\t]+/g, printable);
+  return node;
+}
+
+export function button(className, label, onClick) {
+  const node = element("button", className, label);
+  node.type = "button";
+  node.addEventListener("click", onClick);
+  return node;
+}
+
+export const decodeBase64 = (text) => Uint8Array.from(atob(text), (c) => c.charCodeAt(0));
+
+// save offers bytes as a download. Their type keeps a browser from ever showing
+// a stranger's file as a page of ours.
+export function save(name, content) {
+  const link = element("a");
+  link.href = URL.createObjectURL(new Blob([content], { type: "application/octet-stream" }));
+  link.download = name;
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}
+
+export function renderBanner(tone, title, meaning) {
+  return element("div", `verdict ${tone}`, tone !== "idle" && mark(tone), element("div", "", element("h2", "", title), element("p", "", meaning)));
 }
 
 export function renderNotice(kind, title, message) {
@@ -52,7 +82,7 @@ function renderVerdict(report) {
     rejected: ["bad", "Rejected", whyRejected(report)],
     undetermined: ["warn", "Undetermined", "RPKI data that the answer needs is unreachable, stale or incomplete. This is neither a yes nor a no: try again later."],
   }[report.verdict];
-  const node = element("div", `verdict ${tone}`, mark(tone), element("div", "", element("h2", "", title), element("p", "", meaning)));
+  const node = renderBanner(tone, title, meaning);
   node.id = "verdict";
   return node;
 }
@@ -62,7 +92,7 @@ function setOff(text, pattern, tag, className) {
   return text.split(pattern).map((piece, i) => (i % 2 ? element(tag, className, piece) : piece));
 }
 
-function renderFindings(findings, definitions) {
+export function renderFindings(id, findings, definitions) {
   const advices = findings.map((f) => definitions.get(f.code)?.advice);
   const items = findings.map((f, i) => {
     const tone = f.severity === "error" ? "bad" : "warn";
@@ -73,16 +103,31 @@ function renderFindings(findings, definitions) {
       advice && element("p", "advice", element("strong", "", "What to do: "), advice),
       element("p", "detail", [f.code, f.rfc, f.uri].filter(Boolean).join(" · "))));
   });
-  return part("findings", "Findings", element("ul", "rows", ...items));
+  return part(id, "Findings", element("ul", "rows", ...items));
+}
+
+export function renderChips(resources) {
+  const list = element("ul", "chips");
+  for (const resource of resources) list.append(element("li", "", resource));
+  return list;
 }
 
 function renderResources(checklist) {
-  const list = element("ul", "chips");
-  for (const resource of checklist.resources) list.append(element("li", "", resource));
   const signed = checklist.signing_time ? `Signed ${minute(checklist.signing_time)}. ` : "";
   const dates = `${signed}Dated ${day(checklist.not_before)} to ${day(checklist.not_after)}.`;
-  return part("resources", checklist.valid ? "Resources" : "Resources claimed, not proven", list,
+  return part("resources", checklist.valid ? "Resources" : "Resources claimed, not proven", renderChips(checklist.resources),
     element("p", "muted", ...setOff(dates, /(\d{4}-\d\d-\d\d)/, "span", "whole")));
+}
+
+// The server sends these only with a verified verdict.
+function renderCarried(files) {
+  const items = files.map(({ name, text, content }) => element("li", "", element("div", "",
+    element("p", "line", element("span", "name", name), button("small", "Download", () => save(name, decodeBase64(content)))),
+    text ? plainText(text) : element("p", "muted", content ? "This is not text. Download it to open it." : "This file is empty."))));
+  return part("carried", "Signed, and carried in the codes",
+    element("p", "advice", element("strong", "", "The print on the sheet was not checked. "),
+      "Rely only on what is shown here. It was signed for the resources above, whatever others it names."),
+    element("ul", "rows", ...items));
 }
 
 function outcomeRow(tone, name, outcome, detail) {
@@ -133,14 +178,23 @@ function chainLink(tone, role, name, outcome, ...details) {
     ...details));
 }
 
-const transports = { rrdp: " by RRDP", rsync: " by unauthenticated rsync", mirror: " from the mirror" };
+// describeData says which copy of a CA's publication point was used, and how it came.
+function describeData({ standing, transport, fetched_at: time }) {
+  if (transport === "mirror") return "Read from the server’s mirror.";
+  if (!time) return standing === "none" && "No valid data from this CA was used.";
+  const how = `${minute(time)}${{ rrdp: " by RRDP", rsync: " by rsync, which is not authenticated" }[transport] ?? ""}.`;
+  if (standing === "fallback") return `An older copy, fetched ${how} A newer one may exist, and could not be had or was refused.`;
+  return standing === "recent" ? `A recent copy, fetched ${how}` : `Fetched ${how}`;
+}
 
 function renderChain({ chain, checklist, anchor, verdict }) {
   const links = chain.map((link, i) => {
-    const [tone, outcome] = !link.failed ? ["good", "Valid"] : verdict === "undetermined" ? ["warn", "No current data"] : ["bad", "Failed"];
+    const failed = verdict === "undetermined" ? ["warn", "No current data"] : ["bad", "Failed"];
+    const [tone, outcome] = link.failed ? failed : link.standing === "fallback" ? ["warn", "Valid on older data"] : ["good", "Valid"];
+    const data = describeData(link);
     return chainLink(tone, i === 0 ? "Trust anchor " : "CA ", i === 0 ? anchor : shortKey(link.ski), outcome,
       element("p", "detail", link.uri),
-      link.fetched_at && element("p", "detail", `${link.standing}, fetched ${minute(link.fetched_at)}${transports[link.transport] ?? ""}`));
+      data && element("p", "muted", data));
   });
   const broken = chain.some((link) => link.failed);
   const issuerMissing = chain.length > 0 && chain.at(-1).ski !== checklist.aki;
@@ -156,16 +210,18 @@ function renderChain({ chain, checklist, anchor, verdict }) {
     chain.length === 0 && element("p", "muted", "The checklist is invalid in itself, so its issuer was not looked for."));
 }
 
-export function renderReport(report, definitions) {
-  const { checklist, demands, findings } = report;
+export function renderReport(report, definitions, evidence) {
+  const { checklist, demands, findings, carried } = report;
   return [
     renderVerdict(report),
     element("div", "card",
-      findings.length > 0 && renderFindings(findings, definitions),
+      findings.length > 0 && renderFindings("findings", findings, definitions),
       checklist && renderResources(checklist),
+      carried && renderCarried(carried),
       demands.length > 0 && renderDemands(report),
       renderFiles(report),
       checklist && renderChain(report),
+      evidence,
       element("p", "part muted", `Judged at ${minute(report.validated_at)}.`)),
   ];
 }
