@@ -123,7 +123,7 @@ func (c claim) checkAnchor(anchors []rpki.Anchor) (found finding.List) {
 }
 
 // A place is where a CA stands in the RPKI, which a key roll does not change
-// (RFC 6489 §2).
+// (RFC 6489).
 type place struct {
 	repository       string
 	parentKey        object.KeyID // zero if unknown

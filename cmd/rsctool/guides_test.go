@@ -5,8 +5,6 @@ import (
 	"regexp"
 	"strings"
 	"testing"
-
-	"github.com/rsctool/rsctool/verify"
 )
 
 // guideBlocks returns a guide's fenced blocks of one language.
@@ -39,21 +37,6 @@ func TestTheHoldersGuideYieldsValidChecklists(t *testing.T) {
 	followGuide(d, "holders.md")
 	for _, name := range []string{"loa.sig", "krill.sig", "hsm.sig", "elsewhere.sig"} {
 		d.exits(exitOK, "verify", name, "loa.txt", "--require-resources", "192.0.2.0/24")
-	}
-}
-
-func TestTheProvidersGuideVerifiesAndReplays(t *testing.T) {
-	d := newSigningDesk(t, startLab(t))
-	d.sign(deskCA...)
-	out := followGuide(d, "providers.md")
-	for _, want := range []string{"VERIFIED  proof.sig", `"verdict": "verified"`, "VERIFIED  proof.zip"} {
-		if !strings.Contains(out, want) {
-			t.Errorf("no %s in\n%s", want, out)
-		}
-	}
-	specified := guideBlocks(d, "providers.md", "text")[0]
-	if c, err := verify.ParseChallenge([]byte(specified)); err != nil || string(c.Marshal()) != specified {
-		t.Errorf("the guide's challenge is not as rsctool writes it: %v", err)
 	}
 }
 

@@ -115,7 +115,7 @@ func TestAnOutageIsNoTransfer(t *testing.T) {
 	}
 }
 
-// A watchedScreen closes seen once it has shown some text.
+// A watchedScreen calls seen once it has shown some text.
 type watchedScreen struct {
 	strings.Builder
 	awaited string
