@@ -18,7 +18,7 @@ import (
 // A command is a program to run, and how to tell that it did its work.
 type command struct {
 	args   []string
-	expect string // in its output
+	expect string // in its output, where any run of white space is one space
 }
 
 // A usage is what some commands cost, with the processes that they waited for.
@@ -33,7 +33,7 @@ func (c command) run(ctx context.Context) (usage, error) {
 	start := time.Now()
 	output, err := cmd.CombinedOutput()
 	wall := time.Since(start)
-	if err != nil || !strings.Contains(string(output), c.expect) {
+	if err != nil || !strings.Contains(strings.Join(strings.Fields(string(output)), " "), c.expect) {
 		return usage{}, errors.Join(fmt.Errorf("%s: wanted %q, and got:\n%.2000s", strings.Join(c.args, " "), c.expect, output), err)
 	}
 	state := cmd.ProcessState

@@ -67,7 +67,7 @@ func (r rsctool) sync(by transport, vrps int) command {
 	if by == offline {
 		flag = "--offline"
 	}
-	return r.command(fmt.Sprintf("\n%d VRPs", vrps), "sync", "--vrps", r.vrpFile(), flag)
+	return r.command(fmt.Sprintf(" %d VRPs", vrps), "sync", "--vrps", r.vrpFile(), flag)
 }
 
 func (r rsctool) verifyLetter(flags ...string) command {
