@@ -83,7 +83,7 @@ func TestFlippedBytesNeverChangeAnAnswer(t *testing.T) {
 		do(os.WriteFile(w.cacheFile(), damaged, 0o600))
 		good, bad, s := w.validate(w.ee), w.validate(revoked, offline), w.sync()
 		if good.Status != rpki.Valid || !bad.Findings.Has(finding.EERevoked) || len(s.VRPs) != 1 {
-			t.Fatalf("with byte %d flipped: %+v, %+v, %v", offset, good, bad, s.VRPs)
+			t.Fatalf("with byte %d flipped: %v, %v, %v", offset, good.Findings, bad.Findings, s.VRPs)
 		}
 		if good.Findings.Has(finding.CacheReset) || s.Findings.Has(finding.CacheReset) {
 			resets++

@@ -1,6 +1,8 @@
 package rpki_test
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -117,5 +119,68 @@ func TestRouterKeysPastTheLimitCostTheLargestCertificates(t *testing.T) {
 	kept := slices.ContainsFunc(s.RouterKeys, func(k rpki.RouterKey) bool { return k.AS == 64500 && k.SKI == small.Key.ID })
 	if len(s.RouterKeys) != 24*8000+1 || !kept || !s.Findings.Has(finding.LimitExceeded) {
 		t.Errorf("%d keys, the small certificate's among them: %v; findings %v", len(s.RouterKeys), kept, s.Findings)
+	}
+}
+
+func TestCertificatesForOneChildDoNotMultiplyDownTheTree(t *testing.T) {
+	w := newWorld(t)
+	parent := must(w.Anchor.AddCA(lab.Spec{Name: "top", Resources: "AS65000-65200, 10.0.0.0/16, 2001:db9::/32"}))
+	for family, format := range map[resources.Family]string{
+		resources.AS: "AS6500%d", resources.IPv4: "10.0.0.0/24, 10.0.1%d.0/24", resources.IPv6: "2001:db9:%d::/48",
+	} {
+		child := must(parent.AddCA(lab.Spec{Name: fmt.Sprint("level", int(family))}))
+		for i := range 6 {
+			held := resources.Delegation{Set: resources.MustParse(fmt.Sprintf(format, i)), Inherit: [3]bool{true, true, true}}
+			held.Inherit[family] = false
+			certifyAgain(parent, fmt.Sprint(i, ".cer"), child, func(c *object.Template) { c.Resources = held })
+		}
+		parent = child
+	}
+	stranger := must(parent.AddCA(lab.Spec{Name: "stranger"}))
+	parent.Remove("stranger.cer")
+	w.publish()
+	s := w.sync()
+	expectVRPs(t, s, holderVRP)
+	if expectMessage(t, findingsOf(s), finding.LimitExceeded, "limit of 16 paths"); s.Anchors[0].Manifests.Valid > 4+3*17 {
+		t.Errorf("%d points were visited", s.Anchors[0].Manifests.Valid)
+	}
+	expect(t, w.validate(issue(parent, "10.0.0.0/24")), rpki.Valid)
+	path := w.validate(issue(stranger, "10.0.0.0/24"))
+	if expect(t, path, rpki.Undetermined, finding.IssuerNotFound); !strings.Contains(path.Findings[0].Message, "limit of 16 paths") {
+		t.Errorf("findings: %v", path.Findings)
+	}
+}
+
+func TestFetchesThatNobodyWaitsForGiveWayToOneThatIsWanted(t *testing.T) {
+	t.Parallel()
+	const slots = 32
+	w := newWorld(t)
+	other := w.addOther()
+	slow := must(other.AddCA(lab.Spec{Name: "slow"}))
+	other.Remove("slow.cer")
+	for i := range slots {
+		certifyAgain(other, fmt.Sprint(i, ".cer"), slow, holding(fmt.Sprint("203.0.113.", i)), func(c *object.Template) {
+			c.URIs.Notify = strings.Replace(c.URIs.Notify, "/other/", fmt.Sprint("/slow", i, "/"), 1)
+			c.Key = w.ee.Key
+		})
+	}
+	w.publish()
+	asked := make(chan struct{}, slots)
+	w.hang("/slow", func() { asked <- struct{}{} })
+	rp := w.open(refresh(day))
+	defer rp.Close()
+	for i := range slots {
+		ctx, hangUp := context.WithCancel(t.Context())
+		go func() {
+			<-asked
+			hangUp()
+		}()
+		if _, err := rp.Validate(ctx, rpki.Query{EE: issue(slow, fmt.Sprint("203.0.113.", i))}); !errors.Is(err, context.Canceled) {
+			t.Fatal(err)
+		}
+	}
+	// The slow ones are still under way, rather than ended by a limit of their own.
+	if expect(t, must(rp.Validate(t.Context(), rpki.Query{EE: w.ee})), rpki.Valid); len(rp.Fetches()) != slots-1 {
+		t.Errorf("%d fetches are under way", len(rp.Fetches()))
 	}
 }

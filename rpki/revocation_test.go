@@ -127,8 +127,9 @@ func TestARevokedCACertificateIsRejectedOnlyIfNoOtherCanHaveReplacedIt(t *testin
 			tear(w.registry)
 			w.publish()
 			w.expectReplayed(w.ee, c.want, finding.CARevoked)
+			// Once the newer set has gone from the cache, only its CRL is left.
 			restore()
-			w.validate(w.ee)
+			w.sync()
 			w.expectReplayed(w.ee, rpki.Undetermined, finding.CARevoked)
 		})
 	}
@@ -226,4 +227,65 @@ func TestTraceTellsWhoHoldsTheResourcesOfAChecklistThatHasEnded(t *testing.T) {
 	if expect(t, path, rpki.Invalid, finding.IssuerNotFound); len(path.Holders) != 2 || path.Holders[1] != want {
 		t.Errorf("holders: %+v", path.Holders)
 	}
+}
+
+func TestARevocationThatCameWithANeighboursFetchOutlivesARollback(t *testing.T) {
+	for _, by := range []string{"deltas", "snapshot"} {
+		w := newWorld(t)
+		neighbour := issue(must(w.registry.AddCA(lab.Spec{Name: "neighbour", Resources: "203.0.113.0/24", Repository: w.holder.Repository})), "203.0.113.0/24")
+		w.publish()
+		restore := w.saveState(w.holder.Repository)
+		w.holder.Revoke(w.ee.Serial)
+		w.publish()
+		expect(t, w.validate(neighbour), rpki.Valid)
+		if by == "snapshot" {
+			w.holder.Repository.ResetSession()
+		}
+		restore()
+		w.validate(neighbour)
+		w.expectReplayed(w.ee, rpki.Invalid, finding.EERevoked, finding.ManifestRollback)
+	}
+}
+
+func TestAChecklistOnceRefusedIsNotCrowdedOutByLaterCRLs(t *testing.T) {
+	w := newWorld(t)
+	w.holder.Revoke(w.ee.Serial)
+	w.publish()
+	expect(t, w.validate(w.ee), rpki.Invalid, finding.EERevoked)
+	for range 11 {
+		w.holder.Revoked = nil
+		w.holder.Revoke(object.RandomSerial()) // a ROA's, dropped again once it has expired
+		w.publish()
+		w.sync()
+	}
+	w.expectReplayed(w.ee, rpki.Invalid, finding.EERevoked)
+}
+
+func TestAnotherCACannotCrowdOutARememberedCRL(t *testing.T) {
+	w := newWorld(t)
+	other := w.addOther()
+	w.holder.Revoke(w.ee.Serial)
+	w.publish()
+	w.sync()
+	// The holder forgets it. The other CA certifies the holder's key in many places,
+	// and serves one of the holder's later sets in each.
+	w.holder.Revoked = nil
+	for i := range 9 {
+		do(w.holder.Renew())
+		w.publish()
+		folder := fmt.Sprint(other.Folder, i, "/")
+		for path, data := range must(w.holder.Repository.Files()) {
+			other.Repository.Put(folder+filepath.Base(path), data)
+		}
+		certifyAgain(other, fmt.Sprint(i, ".cer"), w.holder, holding("203.0.113.0/24"), func(c *object.Template) {
+			c.URIs.Repository, c.URIs.Notify = other.URI(fmt.Sprint(i, "/")), other.Repository.NotifyURI()
+			c.URIs.Manifest = c.URIs.Repository + "holder.mft"
+		})
+	}
+	for range 2 {
+		w.RenewAll()
+		w.publish()
+		w.sync()
+	}
+	expect(t, w.validate(w.ee), rpki.Invalid, finding.EERevoked)
 }

@@ -13,6 +13,8 @@ import (
 
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/internal/store"
+	"github.com/rsctool/rsctool/rpki/lab"
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
@@ -165,4 +167,41 @@ func TestTheCacheOfAServerThatIsNeverIdleLevelsOff(t *testing.T) {
 		time.Sleep(50 * time.Millisecond)
 	}
 	expect(t, w.validate(w.ee, offline), rpki.Valid)
+}
+
+func TestSweepsSyncsAndRecordingsShareACacheWithABusyServer(t *testing.T) {
+	w := newWorld(t)
+	w.withRsync()
+	_, validate := w.keptFresh(0)
+	sweeper := store.New(w.config.CacheDir)
+	defer sweeper.Close()
+	ctx, stop := context.WithCancel(t.Context())
+	var group errgroup.Group
+	for _, work := range []func() error{
+		func() error { return sweeper.SweepBesideSessions(t.Context()) },
+		func() error {
+			if path := validate(w.ee); path.Status == rpki.Invalid || path.Findings.Has(finding.CacheReset) {
+				return fmt.Errorf("the server gives %+v", path)
+			}
+			return nil
+		},
+	} {
+		group.Go(func() (err error) {
+			for ; err == nil && ctx.Err() == nil; time.Sleep(5 * time.Millisecond) {
+				err = work()
+			}
+			return err
+		})
+	}
+	for round := range 6 {
+		must(w.holder.AddROA("AS64500.roa", lab.ROA(64500, "192.0.2.0/24")))
+		w.RenewAll()
+		w.publish()
+		s := w.syncInto(&newTape().Recording, over([]rpki.Transport{rpki.RRDP, rpki.Rsync}[round%2]))
+		if expectVRPs(t, s, holderVRP); s.Findings.Has(finding.CacheReset) {
+			t.Errorf("findings: %v", s.Findings)
+		}
+	}
+	stop()
+	do(group.Wait())
 }

@@ -9,6 +9,7 @@
 //	run.go      one walk's errands, and what they share
 //	fetcher.go  sharing fetches between runs, and remembering how they went
 //	jobs.go     moving one repository into the cache
+//	seed.go     what rsync need not send; displaced.go, what a rollback must not take
 //	mirror.go   a folder in place of the network and the cache
 package collect
 
@@ -165,7 +166,11 @@ func (e *Errand) nextAttempt(ctx context.Context, j job, lack Lack) (*attempt, e
 		a := e.run.join(j, func(last *attempt) reason { return e.due(j, last, lack) })
 		if a == e.met {
 			return nil, nil
+		} else if e.met != nil && a.why == forTrouble {
+			e.run.noteRetry(e.place, e.retries+1)
 		}
+		a.waiters.Add(1)
+		defer a.waiters.Add(-1)
 		select {
 		case <-a.done:
 			e.met, e.turns = a, e.turns+1

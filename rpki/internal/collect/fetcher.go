@@ -3,6 +3,7 @@ package collect
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -51,6 +52,7 @@ type Fetcher struct {
 	closed     bool
 	attempts   map[attemptKey]*attempt
 	successes  map[store.Name]*attempt
+	tidied     time.Time
 	generation int // of the cache that the attempts went into
 
 	retryMu sync.Mutex
@@ -64,7 +66,10 @@ type attempt struct {
 	began    time.Time
 	why      reason
 	received atomic.Int64
-	suspects map[string]bool
+	// A fetch that nobody waits for gives its slot to one that is wanted, unless it is lasting.
+	waiters          atomic.Int32
+	lasting, hasSlot atomic.Bool
+	suspects         map[string]bool
 
 	ended    time.Time
 	data     []byte // of an anchor's certificate
@@ -172,12 +177,9 @@ func (f *Fetcher) join(j job, due func(last *attempt) reason) *attempt {
 	defer f.mu.Unlock()
 	if generation > f.generation {
 		f.generation = generation
-		clear(f.successes)
-		for key, a := range f.attempts {
-			if a.isDone() {
-				delete(f.attempts, key)
-			}
-		}
+		f.forget(time.Now())
+	} else if age := max(f.config.Refresh, 24*time.Hour); time.Since(f.tidied) > time.Hour {
+		f.forget(time.Now().Add(-age))
 	}
 	last := f.attempts[j.attemptKey]
 	if last != nil && !last.isDone() {
@@ -214,21 +216,61 @@ func (f *Fetcher) join(j job, due func(last *attempt) reason) *attempt {
 	return a
 }
 
-func (f *Fetcher) attempt(ctx context.Context, j job, a *attempt) {
+// errGaveWay keeps slow repositories, which a stranger's checklists can lead a server
+// to, from taking every slot for as long as a fetch may last.
+var errGaveWay = errors.New("it was given up for other fetches, since nothing was waiting for it")
+
+func (a *attempt) isWanted() bool { return a.waiters.Load() > 0 || a.lasting.Load() }
+
+// takeSlot waits until the attempt may run, or is no longer wanted.
+func (f *Fetcher) takeSlot(j job, a *attempt) (release func(), err error) {
 	slots := f.https
 	if j.name.Kind.IsRsync() {
 		slots = f.rsync
 	}
-	slots <- struct{}{}
-	defer func() { <-slots }()
+	for {
+		select {
+		case slots <- struct{}{}:
+			a.hasSlot.Store(true)
+			return func() { <-slots }, nil
+		case <-time.After(time.Second):
+		}
+		if !a.isWanted() {
+			return nil, errGaveWay
+		}
+		f.mu.Lock()
+		for key, other := range f.attempts {
+			if key.name.Kind.IsRsync() == j.name.Kind.IsRsync() && !other.isDone() && !other.isWanted() && other.hasSlot.Swap(false) {
+				other.cancel(errGaveWay)
+				break
+			}
+		}
+		f.mu.Unlock()
+	}
+}
+
+func (f *Fetcher) attempt(ctx context.Context, j job, a *attempt) {
+	release, err := f.takeSlot(j, a)
+	if a.failure = err; err != nil {
+		return
+	}
+	defer release()
 	for range 5 {
 		if a.fault = j.run(ctx, a); !errors.Is(a.fault, store.ErrConflict) {
 			break
 		}
 	}
-	if errors.Is(a.fault, store.ErrConflict) {
-		a.failure, a.fault = a.fault, nil
-	} else if ctx.Err() != nil && (a.failure != nil || a.fault != nil) {
+	if ctx.Err() != nil && (a.failure != nil || a.fault != nil) {
 		a.fault = context.Cause(ctx)
 	}
+	if errors.Is(a.fault, store.ErrConflict) || errors.Is(a.fault, errGaveWay) {
+		a.failure, a.fault = a.fault, nil
+	}
+}
+
+// forget drops the attempts that began before a time. It needs f.mu.
+func (f *Fetcher) forget(before time.Time) {
+	maps.DeleteFunc(f.attempts, func(_ attemptKey, a *attempt) bool { return a.isDone() && !a.began.After(before) })
+	maps.DeleteFunc(f.successes, func(_ store.Name, a *attempt) bool { return !a.began.After(before) })
+	f.tidied = time.Now()
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/fetch"
 	"github.com/rsctool/rsctool/rpki/internal/store"
 	"github.com/rsctool/rsctool/rpki/internal/uri"
-	"github.com/rsctool/rsctool/rpki/object"
 )
 
 // A job is one thing to fetch.
@@ -105,12 +104,13 @@ func (f *Fetcher) intoCache(name store.Name, pull func(context.Context, *staging
 			folder, base := uri.Split(file.URI)
 			change.Folders[folder] = append(change.Folders[folder], store.File{Name: base, Hash: file.Hash, ModTime: file.ModTime})
 		}
-		if a.warnings = update.Warnings; name.Kind == store.RRDP {
-			if change.State, err = json.Marshal(update.State); err != nil {
-				return err
-			}
+		if a.warnings = update.Warnings; name.Kind != store.RRDP {
+			return stage.Commit(change)
 		}
-		return stage.Commit(change)
+		if change.State, err = json.Marshal(update.State); err != nil {
+			return err
+		}
+		return stage.commitKeepingDisplaced(change)
 	}
 }
 
@@ -136,8 +136,8 @@ func (e *Errand) rrdpJob(p pace) job {
 
 // rsyncJob fetches the module for a walk of everything, and otherwise the folder.
 func (e *Errand) rsyncJob(scope Scope, p pace) job {
-	names := store.RepositoriesOf(e.place.Notify, e.place.Repository)
-	module, name := names[1], names[2]
+	homes := store.HomesOf(e.place.Notify, e.place.Repository)
+	module, name := homes.Module, homes.Folder
 	if scope == Everything {
 		name = module
 	}
@@ -145,73 +145,11 @@ func (e *Errand) rsyncJob(scope Scope, p pace) job {
 	return job{attemptKey: key, repository: module, run: f.intoCache(name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
 		request := fetch.RsyncRequest{
 			Folder: name.URI, Recursive: name == module, AllowPrivate: key.private, Sink: stage.put, Progress: stage.progress,
-			Held: (&seed{staging: stage, repositories: names}).held,
+			Held: (&seed{staging: stage, homes: homes}).held,
 		}
 		if p == hurried {
 			request.ConnectTimeout = hurriedConnect
 		}
 		return f.transport.Rsync(ctx, request)
 	})}
-}
-
-// A seed tells rsync what the cache has of a folder, by whichever transport, so that
-// only changes travel and nothing is stored twice.
-type seed struct {
-	*staging
-	repositories [3]store.Name
-	listings     map[string][]store.Listing // by folder
-	isFirst      bool
-}
-
-func (s *seed) held(fileURI string, size, modTime int64) (fetch.Hash, bool, error) {
-	folder, name := uri.Split(fileURI)
-	listings, err := s.listingsOf(folder)
-	// A file can change, and keep its size and its second.
-	if err != nil || s.suspects[fileURI] {
-		return fetch.Hash{}, false, s.local(err)
-	}
-	for _, listing := range listings {
-		for _, file := range listing.Named(name) {
-			if file.Object == 0 || file.ModTime != 0 && file.ModTime != modTime {
-				continue
-			}
-			contents, err := s.session.Read([]store.File{file})
-			if err != nil {
-				return fetch.Hash{}, false, s.local(err)
-			}
-			// What came by RRDP has the time that RFC 9589 has servers give it.
-			if int64(len(contents[0])) == size && (file.ModTime != 0 || object.Timestamp(contents[0]).Unix() == modTime) {
-				return file.Hash, true, nil
-			}
-		}
-	}
-	return fetch.Hash{}, false, nil
-}
-
-func (s *seed) listingsOf(folder string) ([]store.Listing, error) {
-	if s.listings == nil {
-		s.listings = map[string][]store.Listing{}
-		// A first fetch has nothing to look up, and need not find that out folder by folder.
-		held, err := s.session.Copies(folder, s.repositories)
-		if s.isFirst = len(held) == 0; err != nil {
-			return nil, err
-		}
-	}
-	listings, known := s.listings[folder]
-	if known || s.isFirst {
-		return listings, nil
-	}
-	names := s.repositories
-	names[2].URI = folder
-	copies, err := s.session.Copies(folder, names)
-	for _, c := range copies {
-		if err == nil && c.Digest != [32]byte{} {
-			var listing store.Listing
-			listing, err = c.List()
-			s.Share(listing)
-			listings = append(listings, listing)
-		}
-	}
-	s.listings[folder] = listings
-	return listings, err
 }

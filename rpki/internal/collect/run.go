@@ -81,10 +81,10 @@ func (r *Run) errand(place Place, wanted store.Age, looksAt ...store.Name) *Erra
 
 // Point returns the errand for a publication point, of which a copy of an age is wanted.
 func (r *Run) Point(place Place, wanted store.Age) *Errand {
-	names := store.RepositoriesOf(place.Notify, place.Repository)
-	e := r.errand(place, wanted, names[:]...)
+	homes := store.HomesOf(place.Notify, place.Repository)
+	e := r.errand(place, wanted, homes.Fetched()...)
 	e.held = func() ([]store.Copy, error) {
-		copies, err := r.session.Copies(place.Repository, names)
+		copies, err := r.session.Copies(homes)
 		for i := range copies {
 			copies[i].Age = e.age(copies[i])
 		}

@@ -12,8 +12,9 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
 
-// This file says when to fetch: how old a copy is (age), what may be fetched and
-// in what order (plan, moveOn), and whether a fetch is due now (due).
+// This file says when to fetch, once a walk has found that the copies it holds will
+// not do: how old a copy is (age), what may be fetched and in what order (plan,
+// moveOn), and whether a fetch is due now (due).
 
 const (
 	// currentFor is how long this process's own fetch counts as current. It keeps a
@@ -49,6 +50,8 @@ func (r *Run) within(t time.Time, age time.Duration) bool {
 func (e *Errand) age(c store.Copy) store.Age {
 	r, kind := e.run, c.Repository.Kind
 	switch {
+	case kind == store.Displaced:
+		return store.Old
 	case r.config.Offline:
 		return store.Current
 	case kind == store.AnchorGood, kind == store.RRDP && !e.usesRRDP(), kind.IsRsync() && r.config.NoRsync:
@@ -132,7 +135,7 @@ func (e *Errand) goRoundSnapshot() {
 	snapshot := e.rrdpJob(patient)
 	e.queue = slices.Insert(e.queue, 0, e.rsyncJob(OnePath, hurried), snapshot)
 	if e.run.serving.Load() > 0 {
-		e.run.join(snapshot, func(last *attempt) reason { return e.due(snapshot, last, Lack{}) })
+		e.run.join(snapshot, func(last *attempt) reason { return e.due(snapshot, last, Lack{}) }).lasting.Store(true)
 	}
 }
 
@@ -217,17 +220,20 @@ func (e *Errand) due(j job, last *attempt, lack Lack) reason {
 		}
 		return notDue
 	}
-	earlier := last.began.Before(r.began)
-	switch held, ok := e.copyIn(j.name); {
-	case earlier && (!ok || held.Age < e.wanted) && (last == e.met || !r.within(last.began, r.freshFor(e.wanted))):
+	held, isHeld := e.copyIn(j.name)
+	var (
+		ofEarlierRun = last.began.Before(r.began)
+		judged       = last == e.met // the errand has seen what it brought
+		tooOld       = !isHeld || held.Age < e.wanted
+		firstTrouble = last.why == asRoutine && (e.retries == 0 || r.refresh == 0)
+		paused       = last.ended.Add(r.pause(max(e.retries-1, 0))).Before(r.began)
+	)
+	switch {
+	case ofEarlierRun && tooOld && (judged || !r.within(last.began, r.freshFor(e.wanted))):
 		return asRoutine
-	case last != e.met:
-		return notDue // what it brought has yet to be judged
-	case j.name.Kind == store.RsyncModule:
-		return notDue // one CA's trouble is worth its folder, not the module
-	case last.why == asRoutine && (e.retries == 0 || r.refresh == 0) && (earlier || lack.Torn),
-		earlier && last.ended.Add(r.pause(max(e.retries-1, 0))).Before(r.began):
-		r.noteRetry(e.place, e.retries+1)
+	case !judged, j.name.Kind == store.RsyncModule: // one CA's trouble is worth its folder, not the module
+		return notDue
+	case firstTrouble && lack.Torn, ofEarlierRun && (firstTrouble || paused):
 		return forTrouble
 	}
 	return notDue
@@ -269,9 +275,9 @@ func (e *Errand) failingMark() store.Name {
 }
 
 // FirstOf returns which of a point's repositories a walk of everything asks first.
-func (f *Fetcher) FirstOf(names [3]store.Name) store.Name {
-	if rrdp := names[0]; rrdp.URI != "" && !f.config.NoRRDP {
-		return rrdp
+func (f *Fetcher) FirstOf(homes store.Homes) store.Name {
+	if homes.RRDP.URI != "" && !f.config.NoRRDP {
+		return homes.RRDP
 	}
-	return names[1]
+	return homes.Module
 }

@@ -51,7 +51,7 @@ func ChooseAnchor(tal *object.TAL, copies []store.Copy, terms Terms) (choice Anc
 		}
 		choice.All = append(choice.All, c)
 		cert, found := checkAnchor(tal, c, terms)
-		if found.Under(terms.lenient()).Failed() {
+		if found.Under(terms.Lenient()).Failed() {
 			faults = append(faults, found.Under(terms.Rules)...)
 			continue
 		}

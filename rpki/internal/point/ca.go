@@ -46,8 +46,8 @@ const (
 	Replayed
 )
 
-// lenient returns the rules without their strictness.
-func (t Terms) lenient() finding.Rules { return finding.Rules{Legacy: t.Rules.Legacy} }
+// Lenient returns the rules without their strictness.
+func (t Terms) Lenient() finding.Rules { return finding.Rules{Legacy: t.Rules.Legacy} }
 
 // Facts is what a walk needs of a CA certificate to find its point.
 type Facts struct {

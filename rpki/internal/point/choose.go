@@ -14,6 +14,9 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
+// This file says what a copy proves. Package walk draws the consequences: consult,
+// for an absence; settle, for a key at two points; footing, for the strict rules.
+
 // A Standing says what a point's set proves. A greater one proves more.
 type Standing int
 
@@ -80,7 +83,7 @@ type Chooser struct {
 
 // Recall begins with what memory, which may be nil, has of a CA.
 func Recall(ca *CA, memory *store.Session, terms Terms) (*Chooser, error) {
-	c := &Chooser{ca: ca, memory: memory, rules: terms.lenient()}
+	c := &Chooser{ca: ca, memory: memory, rules: terms.Lenient()}
 	if memory == nil {
 		return c, nil
 	}
@@ -175,6 +178,12 @@ func (c *Chooser) Choose(terms Terms) (Choice, error) {
 			choice.chosen = cand
 		}
 	}
+	// A valid copy that loses to a newer one has gone back, or lags.
+	for _, cand := range c.candidates {
+		if choice.chosen != nil && !slices.Contains(refused, cand) && cand.set.Manifest != choice.chosen.set.Manifest {
+			cand.found, refused = rolledBack(cand.set, &choice.chosen.set.head), append(refused, cand)
+		}
+	}
 	c.weighRefusals(&choice, refused, terms)
 	if choice.chosen == nil {
 		choice.Findings = finding.List{finding.New(finding.ManifestMissing, "there is no copy of the publication point")}
@@ -208,7 +217,7 @@ func (c *Chooser) weighRefusals(choice *Choice, refused []*candidate, terms Term
 		choice.Superseded = choice.chosen.copy.Superseded
 		for _, cand := range refused {
 			order := rank(&cand.set.head, newest)
-			if cand.ranked && (order > 0 || order == 0 && choice.newer != nil && cand.holdsMoreThan(choice.newer)) && (cand.served || !cand.set.ThisUpdate.After(terms.Now)) {
+			if cand.ranked && (order > 0 || order == 0 && choice.newer != nil && cand.holdsMoreThan(choice.newer)) && (cand.copy.Age > store.Old || !cand.set.ThisUpdate.After(terms.Now)) {
 				choice.newer, choice.Superseded, newest = cand, true, &cand.set.head
 			}
 		}
@@ -262,7 +271,7 @@ func (c *Chooser) judge(cand *candidate, terms Terms) finding.List {
 // checkRollback refuses a manifest that is not newer than the last one
 // (RFC 9286 §4.2.1). Once that has gone stale its number no longer counts, so a
 // CA restored from a backup can begin again; its time always does.
-func (c *Chooser) checkRollback(s *Set, terms Terms) (found finding.List) {
+func (c *Chooser) checkRollback(s *Set, terms Terms) finding.List {
 	last := c.last
 	switch {
 	case last == nil:
@@ -270,17 +279,20 @@ func (c *Chooser) checkRollback(s *Set, terms Terms) (found finding.List) {
 		return nil
 	case terms.Clock == Given && terms.Now.Before(last.ThisUpdate): // it did not exist yet
 	case !s.ThisUpdate.After(last.ThisUpdate), s.Number.Compare(last.Number) <= 0 && !terms.Now.After(last.NextUpdate):
-		found.Add(finding.ManifestRollback, "the manifest (number %s, of %s) is not newer than one already seen (number %s, of %s)",
-			s.Number.Big(), s.ThisUpdate.Format(time.RFC3339), last.Number.Big(), last.ThisUpdate.Format(time.RFC3339))
-		return found
+		return rolledBack(s, last)
 	}
 	return c.checkRename(s, terms)
+}
+
+func rolledBack(s *Set, newest *head) finding.List {
+	return finding.List{finding.New(finding.ManifestRollback, "the manifest (number %s, of %s) is not newer than one already seen (number %s, of %s)",
+		s.Number.Big(), s.ThisUpdate.Format(time.RFC3339), newest.Number.Big(), newest.ThisUpdate.Format(time.RFC3339))}
 }
 
 // checkRename holds a manifest against those that the same key has published in
 // the same folder under another name. The number starts again; the time still
 // guards; and the first manifest with the new name is reported (RFC 9981 §2).
-func (c *Chooser) checkRename(s *Set, terms Terms) (found finding.List) {
+func (c *Chooser) checkRename(s *Set, terms Terms) finding.List {
 	for _, crl := range c.crls {
 		if !crl.isRenamedTo(c.ca.Manifest) || crl.manifestTime.After(terms.Now) {
 			continue

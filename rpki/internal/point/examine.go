@@ -1,6 +1,7 @@
 package point
 
 import (
+	"cmp"
 	"fmt"
 	"path"
 	"slices"
@@ -26,9 +27,10 @@ type examination struct {
 	rules  finding.Rules
 
 	// What it came to. The findings are the set's.
-	ranked   bool     // the manifest is valid, so the set has its number and times
-	complete bool     // so is all the rest
-	crl      *seenCRL // a signed CRL on a signed manifest, whatever else is wrong
+	authentic bool     // the manifest is valid, if perhaps not for this place
+	ranked    bool     // it is valid here, so the set has its number and times
+	complete  bool     // so is all the rest
+	crl       *seenCRL // a signed CRL on a signed manifest, whatever else is wrong
 }
 
 func examine(ca *CA, from store.Copy, memory *store.Session, rules finding.Rules) (e *examination, err error) {
@@ -121,7 +123,7 @@ func (e *examination) checkManifest() (*object.Manifest, error) {
 	if e.note(name, notIssued...); notIssued.Failed() || found.Has(finding.CMSSignature) || found.Has(finding.CMSMessageDigest) {
 		return nil, nil
 	}
-	if m.EE.URIs.SignedObject != ca.Manifest && !e.failed() {
+	if e.authentic = !e.failed(); e.authentic && m.EE.URIs.SignedObject != ca.Manifest {
 		e.note(name, finding.New(finding.ManifestLocation, "the manifest's EE certificate places it at %s", m.EE.URIs.SignedObject))
 	}
 	s.Manifest, s.ManifestSize, s.Number, s.Updates, s.ee = copies[0].Hash, len(contents[0]), m.Number, m.Updates, m.EE.Validity
@@ -193,7 +195,9 @@ func (e *examination) checkCRL(m *object.Manifest) error {
 	s.crl, s.revoked = crl.Updates, serialsOf(crl)
 	e.crl = s.seenCRL()
 	e.crl.der, e.crl.spent = contents[0], m.EE.Serial[:]
-	if !e.ranked {
+	// It is remembered where its signer put it, since another CA can republish it anywhere.
+	e.crl.uri, e.crl.manifestURI = cmp.Or(m.EE.URIs.CRL, e.crl.uri), m.EE.URIs.SignedObject
+	if !e.authentic {
 		e.crl.manifestTime = time.Time{}
 	}
 	if s.revoked.has(m.EE.Serial) {

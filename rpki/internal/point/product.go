@@ -136,7 +136,7 @@ func (p *Product) Judge(s *Set, held resources.Set, terms Terms) finding.List {
 		return nil
 	}
 	found := slices.Clone(p.findings)
-	if !found.Under(terms.lenient()).Failed() {
+	if !found.Under(terms.Lenient()).Failed() {
 		found = append(found, p.Validity.Check(p.Role(), terms.Now)...)
 		if s.revoked.has(p.Serial) {
 			found = append(found, revoked(p.Role(), p.Serial)...)

@@ -3,6 +3,8 @@ package point
 import (
 	"bytes"
 	"cmp"
+	"crypto/sha256"
+	"errors"
 	"slices"
 	"sort"
 	"time"
@@ -19,10 +21,15 @@ import (
 // An earlier one is kept for as long as it lists a serial that later ones have
 // dropped. Only the verdict on a checklist consults this memory: VRPs follow
 // RFC 9286 §6.6 to the letter.
+//
+// What a revoked CA certificate proves is for weighRevoked in package walk, and the
+// 400 days after which a CRL is forgotten are in package store's sweep.
 
 const (
 	// maxCRLs is how many are remembered for one key. The oldest go first.
 	maxCRLs = 8
+	// maxPins is how many more are, each for a checklist that it has ended.
+	maxPins = 256
 	// skew is how far ahead of ours a CA's clock may be when it revokes.
 	skew = 24 * time.Hour
 )
@@ -152,19 +159,20 @@ func (c *Chooser) hasNews() bool {
 // rememberCRLs adds the CRLs that were examined, and takes from earlier ones what
 // later ones repeat.
 func (c *Chooser) rememberCRLs(terms Terms) error {
-	all := slices.Clone(c.crls)
+	all := slices.DeleteFunc(slices.Clone(c.crls), (*seenCRL).isPin)
+	known := len(all)
 	for _, cand := range c.candidates {
 		if cand.crl != nil && !slices.ContainsFunc(all, func(crl *seenCRL) bool { return crl.manifest == cand.crl.manifest }) {
 			all = append(all, cand.crl)
 		}
 	}
-	if len(all) == len(c.crls) {
+	if len(all) == known {
 		return nil
 	}
 	kept := thin(all, terms)
 	var change store.CRLChange
 	for i, crl := range all {
-		isNew, left := i >= len(c.crls), kept[crl.manifest]
+		isNew, left := i >= known, kept[crl.manifest]
 		switch {
 		case left == nil && !isNew:
 			change.Drop = append(change.Drop, crl.manifest)
@@ -180,6 +188,27 @@ func (c *Chooser) rememberCRLs(terms Terms) error {
 	}
 	return c.memory.ChangeCRLs(c.ca.Key, change)
 }
+
+// Pin remembers a revocation apart from its CRL, which later ones may crowd out. It
+// is for a checklist that has been refused, and so must not be verified later.
+func (c *Chooser) Pin(r *Revocation, serial object.Number) error {
+	pin := &seenCRL{uri: r.URI, thisUpdate: r.crl.thisUpdate, manifest: sha256.Sum256(serial[:]), revoked: serial[:]}
+	pins := slices.DeleteFunc(slices.Clone(c.crls), func(crl *seenCRL) bool { return !crl.isPin() })
+	if c.memory == nil || len(pins) >= maxPins || slices.ContainsFunc(pins, func(crl *seenCRL) bool { return crl.manifest == pin.manifest }) {
+		return nil
+	}
+	der, err := r.CRL()
+	// The verdict stands without the pin, so damage is left for a run that needs the
+	// file. No issuer of checklists has so long a list.
+	if errors.Is(err, store.ErrDamaged) || len(der) > 1<<16 {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return c.memory.ChangeCRLs(c.ca.Key, store.CRLChange{Add: []store.CRL{{Manifest: pin.manifest, ThisUpdate: pin.thisUpdate, Record: wire.Encode(pin.fields), DER: der}}})
+}
+
+func (crl *seenCRL) isPin() bool { return crl.manifestURI == "" && len(crl.spent) == 0 }
 
 // thin returns what is worth keeping of some CRLs, by their manifests.
 func thin(all []*seenCRL, terms Terms) map[object.Hash]*seenCRL {
@@ -344,9 +373,9 @@ func (crl *seenCRL) isDue(serial object.Number, now time.Time) (bool, error) {
 	}), nil
 }
 
-// Doubts returns a test of whether any CRL of an issuer lists a serial. It holds
+// Lists returns a test of whether any CRL of an issuer lists a serial. It holds
 // on to nothing else.
-func (r *Revocations) Doubts(issuer object.KeyID) func(object.Number) bool {
+func (r *Revocations) Lists(issuer object.KeyID) func(object.Number) bool {
 	var lists []serials
 	for _, crl := range r.byKey[issuer] {
 		lists = append(lists, crl.revoked)

@@ -195,11 +195,14 @@ func (c *Cache) create() error {
 // install builds the file under another name, so that it appears whole.
 func (c *Cache) install(build func(draft string) error) error {
 	draft := c.Path() + ".new"
-	if err := errors.Join(removeDatabase(draft), removeDatabase(c.Path())); err != nil {
+	if err := removeDatabase(draft); err != nil {
 		return err
 	}
 	if err := build(draft); err != nil {
-		return fmt.Errorf("writing %s: %w", draft, err)
+		return errors.Join(fmt.Errorf("writing %s: %w", draft, err), removeDatabase(draft))
+	}
+	if err := removeDatabase(c.Path()); err != nil {
+		return err
 	}
 	return os.Rename(draft, c.Path())
 }

@@ -2,8 +2,6 @@ package store
 
 import (
 	"time"
-
-	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
 
 // A Census is what a complete run met.
@@ -17,16 +15,10 @@ type Census struct {
 	Repositories map[Name]bool
 }
 
-// RepositoriesOf names the three fetches that can bring a publication point.
-func RepositoriesOf(notify, folder string) [3]Name {
-	u, _ := uri.Parse(folder)
-	return [3]Name{{RRDP, notify}, {RsyncModule, u.Module().String()}, {RsyncFolder, folder}}
-}
-
 type lineage struct {
-	anchor       [20]byte
-	parent       Key
-	repositories [3]Name
+	anchor [20]byte
+	parent Key
+	homes  Homes
 }
 
 // Prune lets go of the CAs under the census's anchors that are gone, and of the
@@ -43,7 +35,7 @@ func (db *database) Prune(census *Census) error {
 		copy(s.anchor[:], anchor)
 		copy(s.parent[:], parent)
 		if _, met := census.Points[key]; !met {
-			s.repositories = RepositoriesOf(notify, folder)
+			s.homes = HomesOf(notify, folder)
 			unmet[key] = s
 		}
 		return err
@@ -61,14 +53,14 @@ func (db *database) Prune(census *Census) error {
 				t.exec("UPDATE points SET file_set = NULL WHERE key = ?", key[:])
 				continue
 			}
-			for _, name := range s.repositories {
+			for _, name := range s.homes.Fetched() {
 				census.Repositories[name] = true
 			}
 		}
 		for _, r := range repositories {
-			if !census.Repositories[r.Name] && r.FetchedAt.Before(census.Began) && r.Name.Kind != AnchorFetched && r.Name.Kind != AnchorGood {
-				t.exec("DELETE FROM folders WHERE repository = (SELECT id FROM repositories WHERE name = ?)", r.Name.String())
-				t.exec("DELETE FROM repositories WHERE name = ?", r.Name.String())
+			// The run has looked at whatever was displaced.
+			if r.Name.Kind == Displaced || !census.Repositories[r.Name] && r.FetchedAt.Before(census.Began) && !r.Name.Kind.isAnchor() {
+				t.forget(r.Name)
 			}
 		}
 	})
@@ -87,4 +79,9 @@ func behindOutage(s lineage, unmet map[Key]lineage, census *Census) bool {
 		}
 	}
 	return false
+}
+
+func (t *transaction) forget(name Name) {
+	t.exec("DELETE FROM folders WHERE repository = (SELECT id FROM repositories WHERE name = ?)", name.String())
+	t.exec("DELETE FROM repositories WHERE name = ?", name.String())
 }

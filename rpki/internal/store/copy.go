@@ -9,8 +9,9 @@ import (
 	"github.com/rsctool/rsctool/rpki/cir"
 )
 
-// An Age tells how lately a copy was fetched. A greater one is fresher. Package
-// collect decides it, and package point says what follows from it.
+// An Age tells how lately a copy was fetched. A greater one is fresher, and Old is
+// any that is not as fresh as its user asked for. Package collect decides it, and
+// package point says what follows from it.
 type Age int
 
 // The ages.
@@ -61,12 +62,13 @@ func CopyOf(names []string, contents [][]byte) Copy {
 	}
 }
 
-// Copies returns a folder's copy in each of the named repositories that has
-// ever been fetched, the latest first.
-func (s *Session) Copies(folder string, names [3]Name) (copies []Copy, err error) {
+// Copies returns a folder's copy in each of its homes that has ever been
+// fetched, the latest first.
+func (s *Session) Copies(homes Homes) (copies []Copy, err error) {
 	const text = `SELECT name, fetched_at, digest FROM repositories
-		LEFT JOIN folders ON repository = id AND uri = ? WHERE name IN (?, ?, ?)`
-	err = s.query(text, []any{folder, names[0].String(), names[1].String(), names[2].String()}, func(scan scanner) error {
+		LEFT JOIN folders ON repository = id AND uri = ? WHERE name IN (?, ?, ?, ?)`
+	folder := homes.Folder.URI
+	err = s.query(text, []any{folder, homes.RRDP.String(), homes.Module.String(), homes.Folder.String(), homes.Displaced.String()}, func(scan scanner) error {
 		var name string
 		var fetched int64
 		var digest []byte
@@ -76,10 +78,12 @@ func (s *Session) Copies(folder string, names [3]Name) (copies []Copy, err error
 			Repository: repository, Via: cir.SourceRsync, FetchedAt: time.Unix(0, fetched), Read: s.Read,
 			List: sync.OnceValues(func() (Listing, error) { return s.Folder(repository, folder) }),
 		}
-		if copy(c.Digest[:], digest); repository.Kind == RRDP {
+		if copy(c.Digest[:], digest); !repository.Kind.IsRsync() {
 			c.Via = cir.SourceRRDP
 		}
-		copies = append(copies, c)
+		if digest != nil || repository.Kind != Displaced {
+			copies = append(copies, c)
+		}
 		return err
 	})
 	slices.SortFunc(copies, func(a, b Copy) int { return b.FetchedAt.Compare(a.FetchedAt) })

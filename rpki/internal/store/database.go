@@ -162,16 +162,16 @@ func (db *database) explain(err error) error {
 	if err == nil || errors.Is(err, ErrDamaged) || errors.Is(err, ErrFull) || errors.Is(err, ErrConflict) {
 		return err
 	}
-	code := 0
+	code, detail := 0, 0
 	if failure := (*sqlite.Error)(nil); errors.As(err, &failure) {
-		code = failure.Code() & 0xff
+		code, detail = failure.Code()&0xff, failure.Code()
 	}
 	switch {
 	// Our SQL is fixed, so SQLITE_ERROR means that the schema is not ours.
 	case code == sqlite3.SQLITE_CORRUPT, code == sqlite3.SQLITE_NOTADB, code == sqlite3.SQLITE_ERROR, code == sqlite3.SQLITE_CONSTRAINT,
 		errors.Is(err, wire.ErrDamaged), db.retired.Load():
 		return db.damaged(err)
-	case db.mode == readWrite && (code == sqlite3.SQLITE_FULL || code == sqlite3.SQLITE_IOERR):
+	case db.mode == readWrite && (code == sqlite3.SQLITE_FULL || detail == sqlite3.SQLITE_IOERR_WRITE || detail == sqlite3.SQLITE_IOERR_SHMSIZE):
 		return fmt.Errorf("%w in %s: %w", ErrFull, filepath.Dir(db.path), err)
 	}
 	return fmt.Errorf("using the cache in %s: %w", filepath.Dir(db.path), err)

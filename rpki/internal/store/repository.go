@@ -4,6 +4,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/rpki/internal/uri"
 	"github.com/rsctool/rsctool/rpki/internal/wire"
 )
 
@@ -15,6 +16,8 @@ const (
 	RRDP        Kind = "rrdp"         // by notification URI
 	RsyncModule Kind = "rsync-module" // by module URI
 	RsyncFolder Kind = "rsync-folder" // by publication point, without subfolders
+	// Displaced has the folders that an RRDP repository had before it went back.
+	Displaced Kind = "rrdp-displaced"
 	// LargeRRDP has no files. It records that a snapshot was over a budget.
 	LargeRRDP Kind = "rrdp-large"
 	// FailingFolder has none either. It records since when rsync has not brought a folder.
@@ -31,6 +34,20 @@ func (k Kind) HasFiles() bool { return k == RRDP || k.IsRsync() }
 
 // IsRsync reports whether the kind is a module or a folder.
 func (k Kind) IsRsync() bool { return k == RsyncModule || k == RsyncFolder }
+
+func (k Kind) isAnchor() bool { return k == AnchorFetched || k == AnchorGood }
+
+// Homes are where the cache may have a copy of one publication point.
+type Homes struct{ RRDP, Module, Folder, Displaced Name }
+
+// HomesOf returns the homes of the point at a folder.
+func HomesOf(notify, folder string) Homes {
+	u, _ := uri.Parse(folder)
+	return Homes{Name{RRDP, notify}, Name{RsyncModule, u.Module().String()}, Name{RsyncFolder, folder}, Name{Displaced, notify}}
+}
+
+// Fetched returns the three that a fetch can bring.
+func (h Homes) Fetched() []Name { return []Name{h.RRDP, h.Module, h.Folder} }
 
 // A Name identifies what one fetch brings.
 type Name struct {

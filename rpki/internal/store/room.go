@@ -114,16 +114,21 @@ func copyToMemory(path string, statements []string) (*sql.DB, error) {
 }
 
 func (c *Cache) replaceWith(copied *sql.DB) error {
-	// Removing a file frees nothing while an idle process has it open.
+	write := func(draft string) error {
+		if _, err := copied.Exec("VACUUM INTO ?", draft); err != nil {
+			return err
+		}
+		return execOn(draft, "PRAGMA journal_mode = WAL")
+	}
+	if c.install(write) == nil {
+		return nil
+	}
+	// The old file must go first. Removing it would free nothing while an idle
+	// process has it open.
 	for _, name := range []string{c.Path() + "-wal", c.Path()} {
 		if err := os.Truncate(name, 0); err != nil && !errors.Is(err, os.ErrNotExist) {
 			return err
 		}
 	}
-	return c.install(func(draft string) error {
-		if _, err := copied.Exec("VACUUM INTO ?", draft); err != nil {
-			return err
-		}
-		return execOn(draft, "PRAGMA journal_mode = WAL")
-	})
+	return c.install(write)
 }

@@ -17,6 +17,8 @@ const (
 	sweepPatience = 2 * time.Second
 	// A point is forgotten altogether this long after its manifest went stale.
 	pointRetention = 90 * 24 * time.Hour
+	// So is a repository, after its last fetch.
+	repositoryRetention = 90 * 24 * time.Hour
 	// A CRL is forgotten this long after its thisUpdate.
 	crlRetention = 400 * 24 * time.Hour
 )
@@ -101,8 +103,17 @@ var retainers = []struct{ name, body string }{
 // startRetaining returns the id of an empty object, above which all later ones
 // will lie, whatever a failed fetch deletes.
 func (db *database) startRetaining() (fence int64, err error) {
+	repositories, err := db.repositories()
+	if err != nil {
+		return 0, err
+	}
 	err = db.write(func(t *transaction) {
 		stopRetaining(t) // a sweep may have been killed
+		for _, r := range repositories {
+			if time.Since(r.FetchedAt) > repositoryRetention && !r.Name.Kind.isAnchor() {
+				t.forget(r.Name)
+			}
+		}
 		t.exec("DELETE FROM points WHERE next_update < ?", time.Now().Add(-pointRetention).Unix())
 		t.exec("CREATE TABLE retained (file_set BLOB, listing BLOB)")
 		for _, r := range retainers {

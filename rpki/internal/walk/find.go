@@ -37,15 +37,15 @@ func (wr *Walker) Find(ctx context.Context, q Query) (*Path, error) {
 		}
 	}
 	var a answer
-	news := wr.news()
-	notes, err := wr.run(ctx, plan{scope: collect.OnePath, refresh: wr.config.Refresh, began: cmp.Or(wr.batchBegan, time.Now())}, func(w *walk) (err error) {
+	began, news := time.Now(), wr.news()
+	notes, err := wr.run(ctx, plan{scope: collect.OnePath, refresh: wr.config.Refresh, began: cmp.Or(wr.batchBegan, began)}, func(w *walk) (err error) {
 		a, err = w.find(ctx, q)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	wr.recent.note(wr, q, a, news)
+	wr.recent.note(wr, q, a, began, news)
 	a.path.Findings = append(a.path.Findings, notes...)
 	return a.path, nil
 }

@@ -15,7 +15,7 @@ import (
 
 // An issuerSearch looks for one CA, and may judge an EE against it.
 type issuerSearch struct {
-	search
+	*search
 	ee      *object.Certificate
 	tracing bool
 	holders []Holder
@@ -27,7 +27,7 @@ type issuerSearch struct {
 }
 
 func (p *pass) findIssuer(ctx context.Context, q Query) (*issuerSearch, error) {
-	s := &issuerSearch{search: search{pass: p, target: q.target()}, ee: q.EE, tracing: q.Tracing}
+	s := &issuerSearch{search: p.newSearch(q.target()), ee: q.EE, tracing: q.Tracing}
 	s.reach = func(at *step) (bool, error) {
 		if at.key != s.key {
 			if s.tracing && at.footing == sound && at.parent != nil {
@@ -64,7 +64,7 @@ func (s *issuerSearch) tryIssuer(ctx context.Context, at *step) error {
 		} else if revocation != nil {
 			s.refusedAt, s.ended = at, true
 			s.refusal = slices.Concat(notIssued, s.checkTime(), revocation.Findings.At(revocation.URI))
-			return nil
+			return at.chooser.Pin(revocation, s.ee.Serial)
 		}
 	}
 	switch {

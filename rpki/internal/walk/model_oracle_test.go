@@ -54,11 +54,17 @@ type oracle struct {
 	held      map[place]view
 	seen      []view // held when a walk looked at their point
 	delivered []view
+	displaced map[*site]view // the newest that RRDP has gone back from, since the last sync
 }
 
 func (o *oracle) take(deliveries []delivery) {
 	for _, d := range deliveries {
 		if d.view.generation != nil {
+			was, held := o.held[place{d.view.site, rrdpShelf}]
+			if held && d.shelf == rrdpShelf && was.hasCRL() && (d.view.number < was.number || !d.view.hasCRL()) &&
+				(o.displaced[was.site].generation == nil || o.displaced[was.site].number < was.number) {
+				o.displaced[was.site] = was
+			}
 			o.held[place{d.view.site, d.shelf}], o.delivered = d.view, append(o.delivered, d.view)
 		}
 	}
@@ -75,6 +81,8 @@ func (o *oracle) heldOf(s *site) (views []view) {
 
 func (v view) lacks(suffix string) bool { return strings.HasSuffix(v.missing, suffix) }
 
+func (v view) hasCRL() bool { return !v.lacks(".mft") && !v.lacks(".crl") }
+
 func (g *generation) isValidAt(t time.Time) bool {
 	return !t.Before(g.thisUpdate) && !t.After(g.nextUpdate)
 }
@@ -82,7 +90,7 @@ func (g *generation) isValidAt(t time.Time) bool {
 // lists reports whether any of the views has a signed CRL with a certificate's serial.
 func lists(views []view, c *cert, binds func(view) bool) bool {
 	return slices.ContainsFunc(views, func(v view) bool {
-		return v.site.key == c.issuer.key && !v.lacks(".mft") && !v.lacks(".crl") && slices.Contains(v.revoked, c.serial) && binds(v)
+		return v.site.key == c.issuer.key && v.hasCRL() && slices.Contains(v.revoked, c.serial) && binds(v)
 	})
 }
 
@@ -137,6 +145,9 @@ func (o *oracle) proves(r reading, c call) (path, roa, whole bool) {
 func (o *oracle) check(c call) error {
 	for _, l := range c.links {
 		o.seen = append(o.seen, o.heldOf(l.site)...)
+		if v, ok := o.displaced[l.site]; ok {
+			o.seen = append(o.seen, v)
+		}
 	}
 	for _, rule := range []func(call) error{o.checkVerified, o.checkRanking, o.checkRejected, o.checkLiveness} {
 		if err := rule(c); err != nil {
@@ -195,7 +206,7 @@ func (o *oracle) checkRejected(c call) error {
 		}
 		views = slices.DeleteFunc(views, func(v view) bool {
 			// A torn set can show that a revoked certificate has no successor, and no more.
-			hasEveryCertificate := !v.lacks(".mft") && !v.lacks(".crl") && !v.lacks(".cer") && !v.thisUpdate.After(c.at)
+			hasEveryCertificate := v.hasCRL() && !v.lacks(".cer") && !v.thisUpdate.After(c.at)
 			return !(v.missing == "" && v.isValidAt(c.at) || hasEveryCertificate && c.pathOnly == rejected && len(v.revoked)+len(o.revokedBy(s)) > 0)
 		})
 		if len(views) == 0 {

@@ -82,7 +82,7 @@ type history struct {
 
 func newHistory(t *testing.T, seed uint64, answers map[answer]int) *history {
 	h := &history{t: t, rand: rand.New(rand.NewPCG(seed, 9286)), answers: answers, cache: store.New(t.TempDir())}
-	h.oracle = oracle{world: &world{down: map[outage]bool{}, large: h.chance(5)}, held: map[place]view{}}
+	h.oracle = oracle{world: &world{down: map[outage]bool{}, large: h.chance(5)}, held: map[place]view{}, displaced: map[*site]view{}}
 	anchor, registry := h.newSite("registry", nil), h.newSite("registry", nil)
 	h.anchor = h.certify(nil, anchor, everything)
 	h.certify(anchor, registry, everything)
@@ -361,11 +361,12 @@ func (h *history) sync() {
 			h.seen = append(h.seen, d.view)
 		}
 	}
+	clear(h.displaced)
 	// A sync lets go of what no CA names. Which it has kept is the cache's word.
 	session := must(h.cache.Begin(h.t.Context()))
 	defer session.End()
 	maps.DeleteFunc(h.held, func(at place, _ view) bool {
-		return must(session.Repository(store.RepositoriesOf(notifyURI(at.site.repository), at.site.folder())[at.shelf])).FetchedAt.IsZero()
+		return must(session.Repository(store.HomesOf(notifyURI(at.site.repository), at.site.folder()).Fetched()[at.shelf])).FetchedAt.IsZero()
 	})
 }
 

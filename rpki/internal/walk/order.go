@@ -68,10 +68,7 @@ func (p *pass) isKnownToHold(ctx context.Context, a *Anchor, held resources.Set)
 	}
 	glance := *p.walk
 	glance.source = run.WithoutFetching()
-	s := &search{
-		pass:   &pass{walk: &glance, wanted: store.Recent, revocations: point.NewRevocations()},
-		target: target{resources: held}, visited: map[footedVisit]bool{}, excused: map[*step]bool{},
-	}
+	s := (&pass{walk: &glance, wanted: store.Recent, revocations: point.NewRevocations()}).newSearch(target{resources: held})
 	allIPv4 := resources.FromPrefixes(netip.PrefixFrom(netip.IPv4Unspecified(), 0))
 	s.reach = func(at *step) (bool, error) {
 		s.ended = at.parent != nil && !at.ca.resources.Contains(allIPv4)

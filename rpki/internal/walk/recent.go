@@ -34,12 +34,12 @@ type recentPath struct {
 	usedAt time.Time
 
 	// The path stands without another walk until then, or until a fetch has ended.
-	until   time.Time
-	news    uint64
-	path    Path
-	anchor  *Anchor
-	issuer  *object.Certificate
-	doubted func(serial object.Number) bool
+	until  time.Time
+	news   uint64
+	path   Path
+	anchor *Anchor
+	issuer *object.Certificate
+	listed func(serial object.Number) bool
 }
 
 // news changes whenever a fetch may have brought any.
@@ -134,8 +134,8 @@ func (r *recentPaths) targets() (targets []target) {
 	return targets
 }
 
-// note takes the answer to a query, which began when there had been some news.
-func (r *recentPaths) note(wr *Walker, q Query, a answer, news uint64) {
+// note takes the answer to a query, and when that began, by the clock and by the news.
+func (r *recentPaths) note(wr *Walker, q Query, a answer, began time.Time, news uint64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	recent, known := r.paths[q.Key]
@@ -147,7 +147,7 @@ func (r *recentPaths) note(wr *Walker, q Query, a answer, news uint64) {
 		return
 	}
 	now, refresh := time.Now(), wr.config.Refresh
-	until := now.Add(min(time.Second, refresh/20))
+	until := began.Add(min(time.Second, refresh/20))
 	if wr.clock == point.Running {
 		until = earliest(until, a.issuer.ca.expires, a.issuer.set.Expires())
 	}
@@ -163,7 +163,7 @@ func (r *recentPaths) note(wr *Walker, q Query, a answer, news uint64) {
 	}
 	r.paths[q.Key] = recentPath{
 		target: q.target(), usedAt: now, until: until, news: news,
-		path: *a.issuer.path(a.path.At, nil), anchor: a.issuer.anchor, issuer: issuer, doubted: a.revocations.Doubts(q.Key),
+		path: *a.issuer.path(a.path.At, nil), anchor: a.issuer.anchor, issuer: issuer, listed: a.revocations.Lists(q.Key),
 	}
 }
 
@@ -173,7 +173,7 @@ func (r *recentPaths) validate(wr *Walker, ee *object.Certificate) *Path {
 	recent := r.paths[ee.AKI]
 	r.mu.Unlock()
 	path := recent.path
-	if path.At = wr.Now(); !time.Now().Before(recent.until) || recent.news != wr.news() || ee.URIs.CRL != path.CRL || recent.doubted(ee.Serial) ||
+	if path.At = wr.Now(); !time.Now().Before(recent.until) || recent.news != wr.news() || ee.URIs.CRL != path.CRL || recent.listed(ee.Serial) ||
 		len(ee.CheckTime(path.At))+len(checkIssued(ee, ee.Resources.Set, recent.issuer, path.Resources))+len(recent.anchor.checkBounds(ee.Resources.Set)) > 0 {
 		return nil
 	}

@@ -27,7 +27,7 @@ type RouteResult struct {
 // have issued one that covers it.
 func (p *pass) lookUpRoute(ctx context.Context, route Route, first *Anchor) (RouteResult, error) {
 	result := RouteResult{Route: route, Status: Invalid}
-	s := &search{pass: p, target: target{resources: resources.FromPrefixes(route.Prefix)}}
+	s := p.newSearch(target{resources: resources.FromPrefixes(route.Prefix)})
 	s.answered = func() bool { return result.Status == Valid }
 	s.reach = func(at *step) (bool, error) {
 		found, err := s.hasROA(ctx, at, route)

@@ -1,6 +1,7 @@
 package walk
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -39,6 +40,7 @@ type search struct {
 	ended    bool // set by reach, if nothing else can matter
 
 	visited    map[footedVisit]bool
+	revisits   revisits
 	answeredAt time.Time
 	deepest    *step
 	invalid    []*step // the certificates that were nominated, and are invalid
@@ -69,8 +71,14 @@ const (
 	leftOut    = "the recording leaves out files that are listed here, and what is sought may be among them"
 )
 
+func (p *pass) newSearch(t target) *search {
+	return &search{
+		pass: p, target: t, answered: func() bool { return false },
+		visited: map[footedVisit]bool{}, revisits: newRevisits(), excused: map[*step]bool{},
+	}
+}
+
 func (s *search) run(ctx context.Context, first *Anchor) error {
-	s.visited, s.excused = map[footedVisit]bool{}, map[*step]bool{}
 	anchors, err := s.orderAnchors(ctx, s.target, first)
 	if err != nil {
 		return err
@@ -114,7 +122,7 @@ const sideBranchWait = 5 * time.Second
 
 func (s *search) giveUpAt() time.Time {
 	if s.answeredAt.IsZero() {
-		if s.answered == nil || !s.answered() {
+		if !s.answered() {
 			return time.Time{}
 		}
 		s.answeredAt = time.Now()
@@ -126,6 +134,10 @@ func (s *search) descend(ctx context.Context, at *step) error {
 	isTarget, v := at.key == s.key, footedVisit{at.ca.visit(), at.footing}
 	if err := ctx.Err(); err != nil || s.ended || s.visited[v] || !isTarget && !at.ca.resources.Contains(s.resources) {
 		return err
+	}
+	if !s.revisits.admit(at.ca) {
+		s.doubt(cmp.Or(at.parent, at), tooManyPaths().Message)
+		return nil
 	}
 	s.visited[v] = true
 	if at.footing == sound && (s.deepest == nil || at.ca.depth > s.deepest.ca.depth) {

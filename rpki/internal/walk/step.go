@@ -143,7 +143,7 @@ func (p *pass) judgeListed(at *step, product *point.Product) (finding.List, *poi
 	at.needed[product.File.Name] = true
 	found := p.judge(product, at.ca, at.set, p.terms())
 	listed := found.Has(finding.CARevoked) || found.Has(finding.EERevoked)
-	if found.Under(p.lenient()).Failed() && !listed {
+	if found.Under(p.terms().Lenient()).Failed() && !listed {
 		return found, nil, nil
 	}
 	r, err := p.revocation(at, product.Role(), product.Serial, product.Validity)
@@ -167,7 +167,7 @@ func (p *pass) child(at *step, file store.File) (*step, error) {
 		parent: at, anchor: at.anchor, uri: at.ca.Repository + file.Name, key: key, footing: at.below(),
 		found: found.Under(p.config.Rules), revocation: revocation,
 	}
-	if product.CA != nil && !found.Under(p.lenient()).Failed() {
+	if product.CA != nil && !found.Under(p.terms().Lenient()).Failed() {
 		child.ca = at.ca.child(&product, at.set)
 	}
 	if child.found.Failed() {

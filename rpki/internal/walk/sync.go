@@ -73,6 +73,7 @@ type syncer struct {
 	census      store.Census
 	lanes       map[store.Name]*lane
 	visited     map[visit]time.Time // when the path that was walked expires
+	revisits    revisits
 	done, found int
 }
 
@@ -92,7 +93,7 @@ func (w *walk) sync(ctx context.Context, tally Tally, in *inputs) error {
 	tally.Begin()
 	group, ctx := errgroup.WithContext(ctx)
 	s := &syncer{
-		walk: w, group: group, inputs: in, tally: tally, lanes: map[store.Name]*lane{}, visited: map[visit]time.Time{},
+		walk: w, group: group, inputs: in, tally: tally, lanes: map[store.Name]*lane{}, visited: map[visit]time.Time{}, revisits: newRevisits(),
 		census: store.Census{Began: time.Now(), Anchors: map[[20]byte]bool{}, Points: map[store.Key]bool{}, Repositories: map[store.Name]bool{}},
 	}
 	for i := range w.config.Anchors {
@@ -129,23 +130,26 @@ func (s *syncer) start(ctx context.Context, a *Anchor) error {
 }
 
 // want keeps what the cache has of a CA from the sweep. It needs s.mu.
-func (s *syncer) want(ca *point.Facts) [3]store.Name {
+func (s *syncer) want(ca *point.Facts) store.Homes {
 	if _, met := s.census.Points[ca.Point]; !met {
 		s.census.Points[ca.Point] = false
 	}
-	names := store.RepositoriesOf(ca.Notify, ca.Repository)
-	for _, name := range names {
+	homes := store.HomesOf(ca.Notify, ca.Repository)
+	for _, name := range homes.Fetched() {
 		s.census.Repositories[name] = true
 	}
-	return names
+	return homes
 }
 
-// enqueue needs s.mu. A second path to a CA is walked only if it lasts longer.
-func (s *syncer) enqueue(ctx context.Context, ca *authority) {
+// enqueue needs s.mu. A second path to a CA is walked only if it lasts longer. It
+// gives false if the path is one too many.
+func (s *syncer) enqueue(ctx context.Context, ca *authority) bool {
 	v := ca.visit()
 	expires, met := s.visited[v]
 	if met && !ca.expires.After(expires) {
-		return
+		return true
+	} else if !s.revisits.admit(ca) {
+		return false
 	}
 	s.visited[v] = ca.expires
 	s.found++
@@ -166,6 +170,7 @@ func (s *syncer) enqueue(ctx context.Context, ca *authority) {
 		l.workers++
 		s.group.Go(func() error { return s.work(ctx, l) })
 	}
+	return true
 }
 
 func (s *syncer) work(ctx context.Context, l *lane) error {
@@ -210,7 +215,9 @@ func (s *syncer) validate(ctx context.Context, ca *authority, again bool) error 
 		switch p := &v.Products[i]; {
 		case p.CA == nil:
 		case !verdict.Failed():
-			s.enqueue(ctx, ca.child(p, v.Set))
+			if child := ca.child(p, v.Set); !s.enqueue(ctx, child) {
+				v.Verdicts[i] = append(verdict, finding.List{tooManyPaths()}.At(child.uri)...)
+			}
 		case terms.Rules.Strict || verdict.Has(finding.ChainTooDeep):
 			s.want(p.CA) // a run under the usual rules may need it
 		}

@@ -56,8 +56,6 @@ func (w *walk) terms() point.Terms {
 	return t
 }
 
-func (w *walk) lenient() finding.Rules { return finding.Rules{Legacy: w.config.Rules.Legacy} }
-
 func (w *walk) flush() error {
 	if w.memory == nil {
 		return nil
@@ -96,6 +94,34 @@ type authority struct {
 	uri       string
 	resources resources.Set // with inherit resolved
 	expires   time.Time     // when the path to it first ends
+	line      store.Key     // stands for the points on that path, whatever their certificates
+}
+
+// maxRevisits is how often a walk comes again to a CA by one line of points.
+// Certificates that differ in their resources would otherwise multiply at each level.
+// Counting by line leaves a CA's share to be used up only by its own ancestors.
+const maxRevisits = 16
+
+// revisits counts them.
+type revisits struct {
+	met    map[point.Facts]bool
+	byLine map[store.Key]int
+}
+
+func newRevisits() revisits { return revisits{map[point.Facts]bool{}, map[store.Key]int{}} }
+
+// admit reports whether a CA may be visited.
+func (r revisits) admit(ca *authority) bool {
+	if !r.met[ca.Facts] {
+		r.met[ca.Facts] = true
+		return true
+	}
+	r.byLine[ca.line]++
+	return r.byLine[ca.line] <= maxRevisits
+}
+
+func tooManyPaths() finding.Finding {
+	return finding.New(finding.LimitExceeded, "the certificates for this CA and its ancestors are over the limit of %d paths", maxRevisits)
 }
 
 // chooseAnchor returns the top of a tree, or nil. The findings are the choice's.
@@ -192,8 +218,10 @@ func (w *walk) checkPath(key object.KeyID, parent *authority) (found finding.Lis
 
 // child returns the authority that a CA product of a set is, once judged valid.
 func (ca *authority) child(p *point.Product, set *point.Set) *authority {
+	line := sha256.Sum256(slices.Concat(ca.line[:], ca.Point[:], p.CA.Point[:]))
 	return &authority{
-		CA: p.Child(set), anchor: ca.anchor, parent: ca, depth: ca.depth + 1, uri: ca.Repository + p.File.Name,
+		line: store.Key(line[:]),
+		CA:   p.Child(set), anchor: ca.anchor, parent: ca, depth: ca.depth + 1, uri: ca.Repository + p.File.Name,
 		resources: p.Resources.Resolve(ca.resources), expires: earliest(p.Validity.NotAfter, ca.expires, set.Expires()),
 	}
 }
