@@ -5,7 +5,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/verify"
 )
 
@@ -22,9 +21,7 @@ type unpacking struct {
 	// proof has the checklist once it is found, and carriers are where it came from.
 	proof    Proof
 	carriers []*member
-	// These have the checklist's entries.
-	names  map[string]bool
-	hashes map[object.Hash]bool
+	listing  listing
 }
 
 func (r Reader) unpack(ctx context.Context, name string, data []byte) (Proof, error) {
@@ -40,6 +37,9 @@ func (r Reader) unpack(ctx context.Context, name string, data []byte) (Proof, er
 		if err := u.searchFurther(ctx, name); err != nil {
 			return Proof{}, err
 		}
+	}
+	for _, m := range u.all {
+		u.listing.learnName(m)
 	}
 	if err := u.sort(top.contents, map[string]string{}); err != nil {
 		return Proof{}, err
@@ -73,7 +73,7 @@ func (u *unpacking) descend(ctx context.Context, top *member) error {
 			}
 		}
 		u.all = append(u.all, level...)
-		archives = slices.DeleteFunc(level, func(m *member) bool { return !m.isArchive() || u.lists(m) })
+		archives = slices.DeleteFunc(level, func(m *member) bool { return !m.isArchive() || u.listing.lists(m) })
 	}
 	return nil
 }
@@ -110,19 +110,7 @@ func (u *unpacking) noteChecklist(m *member) error {
 	return nil
 }
 
-func (u *unpacking) adopt(p Proof) {
-	u.proof, u.names, u.hashes = p, map[string]bool{}, map[object.Hash]bool{}
-	if checklist, _ := object.ParseChecklist(p.Checklist); checklist != nil {
-		for _, e := range checklist.Entries {
-			u.names[e.Name], u.hashes[e.Hash] = true, true
-		}
-	}
-}
-
-// lists goes by name too, so that an altered file is found out.
-func (u *unpacking) lists(m *member) bool {
-	return m.name != "" && u.names[m.name] || u.hashes[m.file.SHA256]
-}
+func (u *unpacking) adopt(p Proof) { u.proof, u.listing = p, newListing(p.Checklist) }
 
 // searchFurther looks in the pictures, and then for the reason why there is no checklist.
 func (u *unpacking) searchFurther(ctx context.Context, archive string) error {
@@ -176,23 +164,52 @@ func (u *unpacking) scanPictures(ctx context.Context, archive string) (*sheet, e
 	return s, nil
 }
 
+func (u *unpacking) carries(m *member) bool { return slices.Contains(u.carriers, m) }
+
+// mustMatch holds for whatever is listed, even if the checklist came out of it.
+func (u *unpacking) mustMatch(m *member) bool {
+	return u.listing.lists(m) || m.role == attached && !u.carries(m)
+}
+
+// isWrapping reports whether an archive stands for its members. One that has
+// neither the checklist nor a file in it is a file itself, such as a letter saved
+// as .eml, unless it is a mail forwarded without a name.
+func (u *unpacking) isWrapping(m *member) bool {
+	return len(m.contents) > 0 && !u.listing.lists(m) && (m.isMail && m.name == "" || u.holdsProof(m))
+}
+
+func (u *unpacking) holdsProof(archive *member) bool {
+	return slices.ContainsFunc(archive.contents, func(m *member) bool {
+		if u.isWrapping(m) {
+			return u.holdsProof(m)
+		}
+		return u.carries(m) || u.mustMatch(m)
+	})
+}
+
 // sort adds each member to the files or to what is unchecked. paths has the
 // members so far whose names matter.
 func (u *unpacking) sort(members []*member, paths map[string]string) error {
 	for _, m := range members {
-		carries := slices.Contains(u.carriers, m)
-		switch {
-		case len(m.contents) > 0 && !u.lists(m):
+		if err := u.listing.checkAliases(m); err != nil {
+			return err
+		}
+		switch carries := u.carries(m); {
+		case u.isWrapping(m):
 			if err := u.sort(m.contents, paths); err != nil {
 				return err
 			}
 			continue
+		case u.mustMatch(m):
+			if u.proof.Files = append(u.proof.Files, m.file); carries {
+				u.proof.Unchecked = withoutPath(u.proof.Unchecked, m.path)
+			}
 		case carries && m.checklist == nil: // a picture, which the sheet has reported, or a damaged checklist
-		case m.role > inline, m.role == inline && !carries && !u.lists(m):
+		case m.role == macAttributes:
+			continue
+		case !carries || m.role == mailBody:
 			u.proof.Unchecked = append(u.proof.Unchecked, verify.Unchecked{Path: m.path, Reason: m.role.whyUnchecked()})
 			continue
-		case !carries, m.amidText && u.lists(m):
-			u.proof.Files = append(u.proof.Files, m.file)
 		case m.amidText:
 			u.proof.Unchecked = append(u.proof.Unchecked, verify.Unchecked{Path: m.path, Reason: "read for the checklist in it alone"})
 		}

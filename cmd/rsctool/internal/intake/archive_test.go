@@ -29,8 +29,7 @@ func TestAnArchiveGivesItsChecklistAndAccountsForTheRest(t *testing.T) {
 		"zip":             {zipOf(loa, sig), []string{"in/loa.txt"}},
 		"checklist alone": {zipOf(sig), nil},
 		"folders":         {zipOf(item{"a/", ""}, item{"a/b/proof", armor(der)}, item{`c\loa.txt`, letter}), []string{`in/c\loa.txt`}},
-		"stranger":        {zipOf(sig, loa, item{"../x/readme", ""}), []string{"in/loa.txt", "in/../x/readme"}},
-		"macOS":           {zipOf(sig, loa, item{"__MACOSX/._loa.txt", "x"}, item{"__MACOSX/loa.txt", "x"}), []string{"in/loa.txt", "?in/__MACOSX/loa.txt"}},
+		"stranger":        {zipOf(sig, loa, item{"/x/readme", ""}), []string{"in/loa.txt", "in//x/readme"}},
 		"listed zip":      {zipOf(sig, item{"configs.zip", configs}), []string{"in/configs.zip"}},
 		"altered zip":     {zipOf(sig, item{"configs.zip", zipOf(loa)}), []string{"in/configs.zip"}},
 		"empty zip":       {zipOf(sig, item{"none.zip", zipOf()}), []string{"in/none.zip"}},
@@ -221,6 +220,11 @@ func fuzzArchives(f *testing.F, seeds ...string) {
 			}
 			names[file.Name] = file.Name != ""
 		}
+		for _, u := range p.Unchecked {
+			if u.Reason == "" {
+				t.Fatalf("%s is unchecked for no reason", u.Path)
+			}
+		}
 		if intake.IsZip([]byte(input)) && err == nil && p.Unreadable == nil {
 			agreesWithArchiveZip(t, input, p)
 		}
@@ -240,11 +244,11 @@ func agreesWithArchiveZip(t *testing.T, input string, p intake.Proof) {
 
 func FuzzZip(f *testing.F) {
 	der := sign(f)
-	plain := zipOf(item{"a/", ""}, item{"loa.sig", der}, item{"a/loa.txt", letter}, item{"__MACOSX/._a", "x"})
+	plain := zipOf(item{"a/", ""}, item{"loa.sig", der}, item{"a/loa.txt", letter}, item{"__MACOSX/._a", appleDouble})
 	stored := func(name, content string) string { // without a checksum, which would stop most changes
 		return rawZip([]byte(content), zip.FileHeader{Name: name, UncompressedSize64: uint64(len(content))})
 	}
-	fuzzArchives(f, plain, stored("inner.zip", plain), stored("loa.pem", armor(der)), stored("m.eml", mailOf(text("x"))), zipOf())
+	fuzzArchives(f, plain, stored("inner.zip", plain), stored("loa.pem", armor(der)), stored("m.eml", mailOf(text("x"))), zipOf(), zipNamed(der, "\x82.txt", unicodePath("é.txt")))
 }
 
 func FuzzMail(f *testing.F) {
@@ -252,7 +256,8 @@ func FuzzMail(f *testing.F) {
 	plain := mailOf(multipart("related", text("Hello"), inline("logo.png", "x")), attachment("loa.sig", der), attachment("loa.txt", letter))
 	fuzzArchives(f, plain, "From a Sun\n"+mailHeader+text(armor(der)), mailOf("Content-Type: message/rfc822\r\n\r\n"+plain),
 		mailHeader+multipart("signed", attachment("p.zip", zipOf(item{"a", ""})), part("Content-Type: application/pgp-signature", "x")),
-		mailOf("Content-Type: text/plain; name=\"=?utf-8?q?a?=\"\r\nContent-Transfer-Encoding: quoted-printable\r\n\r\na=\r\n=0A"))
+		mailOf("Content-Type: text/plain; name=\"=?utf-8?q?a?=\"\r\nContent-Transfer-Encoding: quoted-printable\r\n\r\na=\r\n=0A"),
+		mailOf(attachment("loa.sig", der), part("Content-Disposition: inline (a); filename*0*=iso-2022-jp''%1B%28Bloa; filename*1=\".txt\"", "x"))+"bye")
 }
 
 // BenchmarkRefusingAZipOf10GB has forty members, each just within the limit.

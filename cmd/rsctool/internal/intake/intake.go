@@ -8,7 +8,9 @@
 // other error is of this machine, or of the context.
 //
 // Nothing is dropped in silence: each thing handed in is the checklist, or one
-// of [Proof.Files], or one of [Proof.Unchecked]. Nothing is written to disk.
+// of [Proof.Files], or one of [Proof.Unchecked], but for the AppleDouble files in
+// a zip's __MACOSX. A member that may be saved under a name that the checklist
+// lists is never left unchecked. Nothing is written to disk.
 package intake
 
 import (

@@ -41,17 +41,22 @@ type role int
 
 const (
 	attached role = iota // always
-	inline               // if the checklist lists it
-	mailBody             // never, like the roles below
+	inline               // if the checklist lists its name or its hash
+	mailBody             // if it lists its name, like the roles below
 	mailSignature
+	mailMargin
+	inMacFolder
 	finderData
+	// macAttributes is the one role that is not reported: a Mac adds one for each file.
+	macAttributes
 )
 
 // whyUnchecked is for a member that need not match.
 func (r role) whyUnchecked() string {
-	return [...]string{
+	return map[role]string{
 		inline: "an inline part that the checklist does not list", mailBody: "the mail's body",
-		mailSignature: "the mail's own signature", finderData: "in the folder that macOS adds to a zip",
+		mailSignature: "the mail's own signature", mailMargin: "text outside the mail's parts",
+		inMacFolder: "in the folder that macOS adds to a zip", finderData: "what macOS notes about a file or a folder",
 	}[r]
 }
 
@@ -59,9 +64,11 @@ func (r role) whyUnchecked() string {
 type member struct {
 	path string // with that of its archive
 	name string // without folders; a part of a mail may have none
-	role role
-	size uint64
-	open func() (io.ReadCloser, error)
+	// aliases are names that other programs may save it under.
+	aliases []string
+	role    role
+	size    uint64
+	open    func() (io.ReadCloser, error)
 	// data is the content, if that is in memory anyway.
 	data []byte
 	// isMail is set if its archive says that it is one.
@@ -69,6 +76,7 @@ type member struct {
 
 	// These are known once it is examined.
 	file      verify.File
+	savedAs   []string // its name and aliases, folded
 	head      []byte
 	checklist []byte
 	// amidText is set if there is more to it than the checklist.
@@ -78,8 +86,10 @@ type member struct {
 	contents []*member
 }
 
-// baseName takes either slash for a folder's, as Windows does.
-func baseName(name string) string { return name[strings.LastIndexAny(name, `/\`)+1:] }
+// memberOf is for content that is in memory.
+func memberOf(data []byte) *member {
+	return &member{size: uint64(len(data)), data: data, open: func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(data)), nil }}
+}
 
 func (m *member) suffix() string { return strings.ToLower(path.Ext(m.name)) }
 
@@ -92,6 +102,19 @@ func (m *member) isArchive() bool {
 		return false
 	}
 	return m.isMail || m.suffix() == ".eml" || IsZip(m.head) && (m.suffix() == ".zip" || m.suffix() == "")
+}
+
+// roleByContent knows the files that macOS adds by their magic, since anything
+// can be given their names.
+func (m *member) roleByContent() role {
+	isAppleDouble := strings.HasPrefix(m.name, "._") && bytes.HasPrefix(m.head, []byte("\x00\x05\x16\x07"))
+	switch {
+	case isAppleDouble && m.role == inMacFolder && m.aliases == nil:
+		return macAttributes
+	case isAppleDouble, m.name == ".DS_Store" && bytes.HasPrefix(m.head, []byte("\x00\x00\x00\x01Bud1")):
+		return finderData
+	}
+	return m.role
 }
 
 // examine hashes the member, and finds out whether it holds a checklist.
@@ -107,6 +130,7 @@ func (m *member) examine(mode verify.Mode) error {
 		return m.damaged(err)
 	}
 	m.head = bytes.Clone(head)
+	m.role, m.savedAs = m.roleByContent(), foldNames(append([]string{m.name}, m.aliases...))
 	if m.name == "" {
 		mode = cmp.Or(mode, verify.FilenameUnaware)
 	}
@@ -182,10 +206,14 @@ func (b *budget) admit(archive, name string, size uint64) error {
 	case size > maxInflated-b.inflated:
 		return refuse(OverLimit, "%s inflates to more than the limit of %d MB: %s", archive, maxInflated>>20, adviceUnpack)
 	case len(name) > maxName:
-		return refuse(OverLimit, "%s has a member whose name is over the limit of %d bytes", archive, maxName)
+		return errLongName(archive)
 	}
 	b.inflated += size
 	return nil
+}
+
+func errLongName(archive string) error {
+	return refuse(OverLimit, "%s has a member whose name is over the limit of %d bytes", archive, maxName)
 }
 
 func errTooMany(archive string) error {

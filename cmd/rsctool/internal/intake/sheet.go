@@ -34,23 +34,29 @@ func (r Reader) readSheet(ctx context.Context, pages []Input, files []File) (Pro
 			return conclude(ctx, Proof{}, files, err)
 		}
 	}
-	var rest []File
-	for _, f := range files {
-		taken := false
+	taken := make([]bool, len(files))
+	for i, f := range files {
 		if f.Load != nil && s.begun() && !s.complete() {
 			data, err := f.Load()
 			if err == nil {
-				taken, err = s.offer(ctx, f.Path, data)
+				taken[i], err = s.offer(ctx, f.Path, data)
 			}
 			if err != nil {
 				return conclude(ctx, Proof{}, files, err)
 			}
 		}
-		if !taken {
-			rest = append(rest, f)
-		}
 	}
 	p, err := s.proof()
+	// More of the sheet is still a file if it has a listed name.
+	listed := newListing(p.Checklist)
+	var rest []File
+	for i, f := range files {
+		if !taken[i] {
+			rest = append(rest, f)
+		} else if listed.hasName(foldName(f.Name)) {
+			rest, p.Unchecked = append(rest, f), withoutPath(p.Unchecked, f.Path)
+		}
+	}
 	return conclude(ctx, p, rest, err)
 }
 

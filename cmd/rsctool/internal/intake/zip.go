@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io/fs"
+	"math"
 	"slices"
 	"strings"
 )
@@ -38,21 +39,25 @@ func listZip(path string, data []byte, b *budget) (members []*member, err error)
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) { // no name here is used as a path
 		return nil, faultf("%s is damaged or cut short: %w", path, err)
 	}
+	locals, tiled := localHeaders(data, archive.File)
+	if !tiled {
+		return nil, refuse(Ambiguous, "the directory of %s does not agree with its content, so other programs may show other files in it: %s", path, adviceUnpack)
+	}
 	for _, f := range archive.File {
 		m := &member{path: path + "/" + f.Name, name: baseName(f.Name), size: f.UncompressedSize64, open: f.Open}
-		if slices.Contains(strings.Split(f.Name, "/"), "__MACOSX") {
-			m.role = finderData
+		if m.aliases, err = zipAliases(path, f, locals[f]); err != nil {
+			return nil, err
 		}
-		if m.name == "" && m.size == 0 || m.role == finderData && strings.HasPrefix(m.name, "._") {
-			continue // a folder, or a file's attributes
+		if m.name == "" && m.size == 0 {
+			continue // a folder
+		}
+		if slices.Contains(strings.Split(f.Name, "/"), "__MACOSX") {
+			m.role = inMacFolder
 		}
 		if err := cmp.Or(b.admit(path, f.Name, m.size), checkZipMember(path, f)); err != nil {
 			return nil, err
 		}
 		members = append(members, m)
-	}
-	if !isTiled(data, archive.File) {
-		return nil, refuse(Ambiguous, "the directory of %s does not agree with its content, so other programs may show other files in it: %s", path, adviceUnpack)
 	}
 	return members, nil
 }
@@ -72,41 +77,74 @@ func checkZipMember(path string, f *zip.File) error {
 	return nil
 }
 
-// isTiled reports whether the members follow one another from the zip's start to
-// its directory. Otherwise they overlap, or there are some that the directory
-// hides, as when two zips are joined.
-func isTiled(data []byte, files []*zip.File) bool {
-	type span struct{ start, size uint64 }
+// localHeaders finds the header in front of each member. tiled reports whether the
+// members follow one another from the zip's start to its directory. Otherwise they
+// overlap, or there are some that the directory hides, as when two zips are joined.
+func localHeaders(data []byte, files []*zip.File) (headers map[*zip.File]localHeader, tiled bool) {
+	type span struct {
+		file        *zip.File
+		start, size uint64
+	}
 	spans := make([]span, len(files))
 	for i, f := range files {
 		start, err := f.DataOffset()
 		if err != nil {
-			return false
+			return nil, false
 		}
-		spans[i] = span{uint64(start), f.CompressedSize64}
+		spans[i] = span{f, uint64(start), f.CompressedSize64}
 	}
 	slices.SortFunc(spans, func(a, b span) int { return cmp.Compare(a.start, b.start) })
+	headers = map[*zip.File]localHeader{}
 	end, total := uint64(0), uint64(len(data))
 	for _, s := range spans {
-		if s.start < end || s.start > total || s.size > total-s.start || !afterDescriptor(data[end:s.start], isLocalHeader) {
-			return false
+		if s.start < end || s.start > total || s.size > total-s.start {
+			return nil, false
 		}
-		end = s.start + s.size
+		header, found := afterDescriptor(data[end:s.start], isLocalHeader)
+		if !found || !localHeader(header).describes(s.file) {
+			return nil, false
+		}
+		headers[s.file], end = header, s.start+s.size
 	}
-	return afterDescriptor(data[end:], func(rest []byte) bool {
+	_, tiled = afterDescriptor(data[end:], func(rest []byte) bool {
 		return bytes.HasPrefix(rest, []byte(zipCentralHeader)) || bytes.HasPrefix(rest, []byte(zipEnd))
 	})
+	return headers, tiled
 }
 
 // afterDescriptor allows for the data descriptor that may follow a member, in
-// any of its four sizes.
-func afterDescriptor(gap []byte, is func([]byte) bool) bool {
-	return slices.ContainsFunc([]int{0, 12, 16, 20, 24}, func(size int) bool { return size <= len(gap) && is(gap[size:]) })
+// any of its four sizes, and returns what comes after it.
+func afterDescriptor(gap []byte, is func([]byte) bool) (rest []byte, found bool) {
+	for _, size := range []int{0, 12, 16, 20, 24} {
+		if size <= len(gap) && is(gap[size:]) {
+			return gap[size:], true
+		}
+	}
+	return nil, false
 }
+
+// A localHeader is what a program goes by that reads a zip as a stream (APPNOTE §4.3.7).
+type localHeader []byte
+
+// localFixed is the size of what comes before the name and the extra field. It
+// ends with their lengths.
+const localFixed = 30
 
 // isLocalHeader reports whether data is one local file header and no more.
 func isLocalHeader(data []byte) bool {
-	const fixed = 30 // it ends with the lengths of the name and of the extra field
-	return len(data) >= fixed && bytes.HasPrefix(data, []byte(zipLocalHeader)) &&
-		len(data) == fixed+int(binary.LittleEndian.Uint16(data[26:]))+int(binary.LittleEndian.Uint16(data[28:]))
+	h := localHeader(data)
+	return len(h) >= localFixed && bytes.HasPrefix(h, []byte(zipLocalHeader)) && len(h) == h.nameEnd()+int(h.uint16At(28))
+}
+
+func (h localHeader) uint16At(offset int) uint16 { return binary.LittleEndian.Uint16(h[offset:]) }
+func (h localHeader) nameEnd() int               { return localFixed + int(h.uint16At(26)) }
+func (h localHeader) name() string               { return string(h[localFixed:h.nameEnd()]) }
+func (h localHeader) extra() []byte              { return h[h.nameEnd():] }
+
+// describes compares the method, and the size unless that is left to a data
+// descriptor or a Zip64 field.
+func (h localHeader) describes(f *zip.File) bool {
+	const hasDescriptor = 8
+	flags, method, size := h.uint16At(6), h.uint16At(8), binary.LittleEndian.Uint32(h[18:])
+	return method == f.Method && (flags&hasDescriptor != 0 || size == math.MaxUint32 || uint64(size) == f.CompressedSize64)
 }

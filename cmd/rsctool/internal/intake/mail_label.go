@@ -1,0 +1,124 @@
+package intake
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"iter"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/emersion/go-message"
+)
+
+// A label is what a part's header says it is.
+type label struct {
+	kind, disposition, boundary string
+	// names has first the one that most programs go by.
+	names []string
+}
+
+func readLabel(h message.Header, at place) (label, error) {
+	kind, kindErr := parseField(h.Get("Content-Type"))
+	disposition, dispositionErr := parseField(h.Get("Content-Disposition"))
+	if err := cmp.Or(kindErr, dispositionErr); err != nil {
+		return label{}, err
+	}
+	l := label{kind: cmp.Or(kind.value, at.defaultKind()), disposition: disposition.value}
+	boundaries, err := kind.values("boundary")
+	if err != nil {
+		return label{}, err
+	} else if len(boundaries) > 1 {
+		return label{}, errors.New("it has two boundaries")
+	} else if len(boundaries) == 1 {
+		l.boundary = boundaries[0]
+	}
+	for _, key := range []string{"filename", "name"} {
+		for _, f := range []field{disposition, kind} {
+			names, err := f.values(key)
+			if err != nil {
+				return label{}, err
+			}
+			l.names = append(l.names, names...)
+		}
+	}
+	for i, name := range l.names {
+		if l.names[i], err = decodeWords(name); err != nil {
+			return label{}, err
+		}
+	}
+	return l, nil
+}
+
+func (l label) name() string { return cmp.Or(l.names...) }
+
+func (l label) isMail() bool {
+	return slices.Contains([]string{"message/rfc822", "message/global", "message/news"}, l.kind)
+}
+
+// role takes an unknown disposition for an attachment (RFC 2183 §2.8), and so too
+// Outlook's winmail.dat, which has files in it.
+func (l label) role(at place) role {
+	switch {
+	case at.parent == "multipart/signed" && at.index == 1 && strings.HasPrefix(l.kind, "application/") && strings.HasSuffix(l.kind, "-signature"):
+		return mailSignature
+	case l.disposition != "" && l.disposition != "inline", strings.HasSuffix(l.kind, "ms-tnef"):
+		return attached
+	case l.name() == "" && strings.HasPrefix(l.kind, "text/"):
+		return mailBody
+	case l.disposition == "inline" || at.parent == "multipart/related":
+		return inline
+	}
+	return attached
+}
+
+// aliases returns the names that one mail program or another may save a part under.
+func (l label) aliases(h message.Header, content []byte, at place) (aliases []string) {
+	names := slices.Concat(l.names, at.names)
+	if name := l.name(); name == "" {
+		names = append(names, l.fallbackNames(h, content)...)
+	} else if path.Ext(name) == "" {
+		_, subtype, _ := strings.Cut(l.kind, "/")
+		names = append(names, name+"."+cmp.Or(map[string]string{"plain": "txt", "jpeg": "jpg", "rfc822": "eml"}[subtype], subtype))
+	}
+	for _, name := range names {
+		// Folders are dropped or run into the name, and a backslash may be an escape.
+		aliases = append(aliases, baseName(strings.TrimRightFunc(name, isSlash)), name, strings.ReplaceAll(name, `\`, ""))
+	}
+	return aliases
+}
+
+// fallbackNames are for a part that has none. They come from free text, which is
+// taken as it is if it cannot be decoded.
+func (l label) fallbackNames(h message.Header, content []byte) []string {
+	names := []string{h.Get("Content-Description"), h.Get("Content-Location")}
+	if l.isMail() {
+		if inner, _, err := cutMailHeader(content); err == nil {
+			names = append(names, inner.Get("Subject")+".eml")
+		}
+	}
+	for i, name := range names {
+		if decoded, err := decodeWords(name); err == nil {
+			names[i] = decoded
+		}
+	}
+	return names
+}
+
+// uuencodedNames are those of the files in a text that begin with a line such as
+// "begin 644 loa.txt". Outlook and Thunderbird show them as attachments.
+func uuencodedNames(text []byte) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for line := range bytes.Lines(text) {
+			rest, begins := bytes.CutPrefix(line, []byte("begin "))
+			if !begins {
+				continue
+			}
+			mode, name, _ := bytes.Cut(rest, []byte(" "))
+			if len(bytes.Trim(mode, "01234567")) == 0 && !yield(string(bytes.TrimSpace(name))) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,109 @@
+package intake_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
+)
+
+func inlineWith(params, content string) string {
+	return part("Content-Disposition: inline; "+params, content)
+}
+
+func TestAPartsNameIsDecodedHoweverItIsWritten(t *testing.T) {
+	der := sign(t)
+	for _, params := range []string{
+		`filename="=?windows-1252?Q?loa=2Etxt?="`, `filename="=?gb2312?B?bG9hLnR4dA==?="`, `filename==?utf-8*en?q?loa.txt?=`,
+		`filename="=?koi8-r?q?loa?= =?big5?q?.txt?="`, `filename="=?ISO-2022-JP?Q?=1B(Bloa.txt?="`,
+		`filename*=iso-8859-1''loa.txt`, `filename*=Shift_JIS'ja'loa%2Etxt`, `filename*=''loa.txt`,
+		`filename*1=".txt"; filename*0*=windows-1251''%6Coa`, `filename*0="=?utf-8?q?loa"; filename*1=".txt?="`,
+		`FileName = loa.txt (the letter); size=12;`, `filename="loa.txt"; filename=loa.txt`, `filename="C:\letters\loa.txt"`, `name=loa.txt`,
+	} {
+		t.Run(params, func(t *testing.T) {
+			p, err := read(t, mailOf(attachment("loa.sig", der), inlineWith(params, letter)))
+			expectProof(t, p, err, der, "in/loa.txt")
+			p, err = read(t, mailOf(attachment("loa.sig", der), inlineWith(params, "x")))
+			expectProof(t, p, err, der, "in/loa.txt", "altered")
+		})
+	}
+}
+
+func TestAnInlinePartMayHaveANameThatIsNotASCII(t *testing.T) {
+	der := sign(t)
+	for params, want := range map[string]string{
+		`filename*=windows-1252''caf%E9.png`: "café.png", `filename="=?gb2312?Q?=CD=BC.png?="`: "\xcd\xbc.png",
+		`filename="=?iso-2022-jp?Q?=1B$B3(=1B(B.png?="`: "\xb3\xa8.png", `filename="loa.png"`: "loa.png",
+	} {
+		p, err := read(t, mailOf(attachment("loa.sig", der), inlineWith(params, "x")))
+		expectProof(t, p, err, der, "?in/"+want)
+	}
+}
+
+func TestParametersThatCannotBeReadAreRefused(t *testing.T) {
+	sig := attachment("loa.sig", sign(t))
+	for _, params := range []string{
+		`filename="loa.txt"; x`, `filename="loa.txt`, `filename="loa".txt`, `filename=loa.txt x`, `filename=loa.txt,x`, `=loa.txt`,
+		`filename=a; filename=loa.txt`, `filename*1=loa.txt`, `filename*0=loa.txt; filename*2=x`, `filename*0=loa.txt; filename*0*=''x`,
+		`filename*=loa.txt`, `filename*=utf-8''loa.txt%`, `filename*=utf-7''+AGw-oa.txt`, `filename="=?utf-16be?b?AGw=?=oa.txt"`,
+		`filename="=?utf-8?b?bG9hLnR4dA?="`, `x=y (; filename=loa.txt)`,
+	} {
+		t.Run(params, func(t *testing.T) {
+			expectRefusal(t, mailOf(sig, inlineWith(params, "x")), intake.Unsupported, "cannot be read")
+		})
+	}
+	expectRefusal(t, mailOf(sig, part(`Content-Type: text/plain; name="loa.txt"; x`, "x")), intake.Unsupported, "malformed")
+	expectRefusal(t, mailHeader+"Content-Type: multipart/mixed; boundary=a; boundary*=''b\r\n\r\n", intake.Unsupported, "two boundaries")
+}
+
+func TestAPartThatWouldBeSavedUnderAListedNameIsNeverUnchecked(t *testing.T) {
+	der := sign(t, item{"my_loa.txt", "y"}, item{"Terms.eml", "z"})
+	sig := attachment("loa.sig", der)
+	for _, name := range []string{"LOA.txt", "loa.txt.", " loa.txt ", "lo\u200ba.txt", "ｌoa.txt", "my:loa.txt"} {
+		p, err := read(t, mailOf(sig, inlineWith(`filename="`+name+`"`, "x")))
+		expectProof(t, p, err, der, "in/"+name)
+	}
+	for name, hidden := range map[string]string{
+		"name and filename":      part("Content-Type: text/plain; name=loa.txt\r\nContent-Disposition: inline; filename=a.txt", "x"),
+		"filename and filename*": inlineWith(`filename=loa.txt; filename*=utf-8''a.txt`, "x"),
+		"an escape":              inlineWith(`filename="loa\.txt"`, "x"),
+		"a final slash":          inlineWith(`filename="a/loa.txt/"`, "x"),
+		"no extension":           inlineWith(`filename=loa`, "x"),
+		"a description":          part("Content-Description: =?gb2312?q?loa.txt?=", "x"),
+		"a location":             part("Content-Location: letters/loa.txt", "x"),
+		"a subject":              part("Content-Type: message/rfc822", "From: a@example.com\r\nSubject: Terms\r\n\r\nx"),
+		"its multipart's name":   "Content-Disposition: attachment; filename=loa.txt\r\n" + multipart("mixed", text("x")),
+		"uuencode":               text("Hello\r\nbegin 644 loa.txt\r\n!>```\r\n`\r\nend\r\n"),
+	} {
+		t.Run(name, func(t *testing.T) { expectRefusal(t, mailOf(sig, hidden), intake.Ambiguous, "would save") })
+	}
+}
+
+func TestEveryByteOfAMultipartIsAccountedFor(t *testing.T) {
+	der := sign(t)
+	sig, altered := attachment("loa.sig", der), attachment("loa.txt", "x")
+	const head = mailHeader + "Content-Type: multipart/mixed; boundary=--=_b\r\n\r\n"
+	bounded := func(body string) string { return head + strings.ReplaceAll(body, "<b>", "----=_b") }
+	for name, c := range map[string]struct {
+		input string
+		want  []string
+	}{
+		"epilogue":         {mailOf(sig) + "Announce more.", []string{"?in/epilogue"}},
+		"inner epilogue":   {mailOf(multipart("mixed", sig)+"Announce more.", text("Hello")), []string{"?in/epilogue", "?in/part 2"}},
+		"blank epilogue":   {mailOf(sig) + " \r\n\r\n", nil},
+		"preamble":         {bounded("Announce more.\r\n<b>\r\n" + sig + "\r\n<b>--"), []string{"?in/preamble"}},
+		"stock preamble":   {bounded("This is a multi-part message in MIME format.\r\n<b> \r\n" + sig + "\r\n<b>--"), nil},
+		"mixed line ends":  {bounded("<b>\r\n" + sig + "\r\n<b>\r\n\r\nHello\n<b>\n" + altered + "\r\n<b>--"), []string{"in/loa.txt", "altered", "?in/part 2"}},
+		"longer boundary":  {bounded("<b>\r\n" + sig + "\r\n<b>\r\n\r\n<b>2\r\n\r\n<b>--"), []string{"?in/part 2"}},
+		"unencoded letter": {mailOf(sig, "Content-Type: text/plain; name=loa.txt\r\n\r\n"+letter), []string{"in/loa.txt"}},
+		"empty parts":      {mailOf(sig, "", "Content-Type: text/plain\r\n"), []string{"?in/part 2", "?in/part 3"}},
+		"digest":           {mailOf(sig, multipart("digest", "\r\n"+mailOf(altered))), []string{"in/part 2/loa.txt", "altered"}},
+		"winmail.dat":      {mailOf(sig, part("Content-Type: application/ms-tnef\r\nContent-Disposition: inline", "x")), []string{"in/part 2"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p, err := read(t, c.input)
+			expectProof(t, p, err, der, c.want...)
+		})
+	}
+	expectRefusal(t, bounded("<b>\r\n"+sig+"\r\n<b>--\r\n<b>\r\n"+altered+"\r\n<b>--"), intake.Ambiguous, "after its closing boundary")
+}
