@@ -102,7 +102,7 @@ func (l commandLine) check() error {
 		}
 		if value, repeated := first[f.model]; !repeated {
 			first[f.model] = f.value
-		} else if value != f.value && !mayRepeat(f.model) {
+		} else if value != f.value && !l.mayRepeat(f.model) {
 			// The values are left out, in case one is a secret.
 			return fmt.Errorf("--%s is given twice, and takes one value: the first would be lost, so give it once", f.model.Name)
 		}
@@ -112,8 +112,17 @@ func (l commandLine) check() error {
 
 // mayRepeat reports whether a second use of a flag loses no demand and no file.
 // The named ones are settings, which a wrapper script gives and its caller
-// overrides.
-func mayRepeat(f *kong.Flag) bool {
+// overrides. A switch that makes a demand may repeat only if it ends up on.
+func (l commandLine) mayRepeat(f *kong.Flag) bool {
+	if slices.Contains([]string{"require-all", "strict", "check"}, f.Name) {
+		var last string
+		for _, given := range l.flags {
+			if given.model == f {
+				last = given.value
+			}
+		}
+		return slices.Contains([]string{"", "true", "yes", "1"}, strings.ToLower(last))
+	}
 	return f.IsBool() || f.IsCumulative() || slices.Contains([]string{
 		"cache", "refresh", "transport", "timeout", "max-depth", "valid-for", "not-after", "ca-uri", "crl-uri", "paper",
 		"listen", "rsync", "max-body", "max-parts", "max-requests", "max-wait",
