@@ -229,6 +229,20 @@ func TestAWidePointsIndexFindsEveryChild(t *testing.T) {
 		}
 	}
 	expect(t, w.validate(issue(grandchild, network(children))), rpki.Invalid, finding.IssuerNotFound)
+
+	// The next index is made from this one: a child goes, one is renamed, one changes.
+	w.holder.Put("renamed.cer", must(w.holder.Repository.Files())["holder/1.cer"])
+	w.holder.Remove("0.cer")
+	w.holder.Remove("1.cer")
+	certifyAgain(w.holder, "2.cer", child, holding(network(children)))
+	w.publish()
+	for i, name := range map[int]string{0: "", 1: "renamed.cer", 2: "", 3: "3.cer", children: "2.cer"} {
+		if path := w.validate(issue(grandchild, network(i))); name == "" {
+			expect(t, path, rpki.Invalid, finding.IssuerNotFound)
+		} else if expect(t, path, rpki.Valid); path.Chain[3].URI != w.holder.URI(name) {
+			t.Errorf("%s was reached through %s", network(i), path.Chain[3].URI)
+		}
+	}
 }
 
 func TestLocateFindsACAsCertificateAndCRL(t *testing.T) {

@@ -34,7 +34,7 @@ func (w *world) expectReplayed(ee *object.Certificate, status rpki.Status, codes
 }
 
 // freezeRsync serves the lab as it is now, whatever is published later.
-func (w *world) freezeRsync() *labtest.Daemon {
+func (w *world) freezeRsync() {
 	var frozen []labtest.Module
 	for _, m := range w.Modules() {
 		frozen = append(frozen, labtest.Module{Name: m.Name, Dir: filepath.Join(labtest.OpenDir(w.t), m.Name)})
@@ -42,7 +42,7 @@ func (w *world) freezeRsync() *labtest.Daemon {
 	}
 	_, port, _ := net.SplitHostPort(w.Config().Rsync)
 	w.config.Transport = rpki.Auto
-	return labtest.Rsyncd(w.t, must(strconv.Atoi(port)), frozen...)
+	labtest.Rsyncd(w.t, must(strconv.Atoi(port)), frozen...)
 }
 
 func TestARevocationInARefusedSetEndsAChecklistAndNoVRP(t *testing.T) {

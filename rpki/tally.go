@@ -115,6 +115,9 @@ func (t *tally) Point(v *walk.Visit, done, found int) {
 func (t *tally) payload(p *point.Product, origin Origin) {
 	switch p.Kind {
 	case point.KindROA:
+		if len(t.VRPs) == cap(t.VRPs) { // append alone would copy them some five times over
+			t.VRPs = slices.Grow(t.VRPs, len(t.VRPs))
+		}
 		for _, prefix := range p.ROA.Prefixes {
 			t.VRPs = append(t.VRPs, VRP{p.ROA.AS, prefix.Prefix, prefix.MaxLength, origin})
 		}

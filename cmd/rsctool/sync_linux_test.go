@@ -87,7 +87,9 @@ func TestSyncIsInterruptedInTheMiddleOfAnRsyncTransfer(t *testing.T) {
 		select {
 		case <-begun:
 			_ = cmd.Process.Signal(signal) // the exit code shows whether it arrived
-			<-ended
+			if err := <-ended; err == nil {
+				t.Errorf("%v: sync went on to its end", signal)
+			}
 		case err := <-ended:
 			t.Fatalf("sync ended before it came to rsync: %v\n%s", err, &stderr)
 		}

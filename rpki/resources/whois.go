@@ -26,7 +26,7 @@ func (w *whois) read(line string) (items []item, isAttribute bool, err error) {
 	isPostal := w.begun && strings.EqualFold(name, "address") && err != nil
 	switch w.inRemark = false; {
 	case continued:
-		name, value, kind = "", line, labelRemark
+		name, value = "", line
 	case !named:
 		return nil, false, nil
 	case kind.namesResources() && !isPostal && (hasDigit(value) || isBlank(value)):

@@ -34,7 +34,7 @@ func labelOf(name string) (l label) {
 		case "prefix", "prefixes", "cidr", "cidrs", "network", "networks", "net", "subnet", "subnets", "range", "ranges", "block", "blocks",
 			"route", "route6", "routes", "inetnum", "inet6num", "netrange", "ip", "ips", "ipv4", "ipv6", "address", "addresses", "mask", "netmask":
 			l = max(l, labelAddresses)
-		case "as", "asn", "asns", "aut", "origin", "originas", "asnumber", "autonomous":
+		case "as", "asn", "asns", "aut", "origin", "originas", "asnumber", "autonomous": //nolint:misspell // ARIN's OriginAS
 			l = max(l, labelAS)
 		case "resource", "resources":
 			l = labelResources

@@ -64,6 +64,9 @@ func (r *Run) met(e *Errand, name store.Name, a *attempt) {
 	if first := r.firstLook[name]; first != nil && first != e && !r.attempts[a] && a.failure == nil && !a.ended.Before(r.began) {
 		r.overtaken++
 	}
+	if !r.attempts[a] {
+		r.session.Refetched(name)
+	}
 	r.attempts[a] = true
 }
 

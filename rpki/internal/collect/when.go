@@ -160,7 +160,7 @@ func (e *Errand) moveOn(done job, last *attempt, lack Lack) error {
 	case failed && errors.Is(last.failure, fetch.ErrOverBudget):
 		e.goRoundSnapshot()
 		return r.session.PutState(e.largeMark(), nil, time.Now())
-	case done.isShortCut() && !(failed && errors.Is(last.failure, fetch.ErrNoDaemon)):
+	case done.isShortCut() && (!failed || !errors.Is(last.failure, fetch.ErrNoDaemon)):
 		return e.weighSnapshot(failed)
 	case r.scope != Everything:
 		// For one path it is cheap to make sure by the other transport.

@@ -24,7 +24,12 @@ var (
 
 // pools keeps connections apart by the rule they were made under, so that one
 // made for a private anchor is never reused for a public one.
-type pools struct{ public, private, proxied *http.Transport }
+type pools struct {
+	public, private, proxied *http.Transport
+	// lacksSystemRoots is set while the extra roots alone have been enough. Loading
+	// the system's takes as long as fetching a small repository.
+	lacksSystemRoots bool
+}
 
 func (p *pools) close() {
 	p.public.CloseIdleConnections()
@@ -32,17 +37,22 @@ func (p *pools) close() {
 	p.proxied.CloseIdleConnections()
 }
 
-func (c *Client) loadPools() (*pools, error) {
+// loadPools returns the pools, or ones with the system's roots in place of those
+// that were not enough.
+func (c *Client) loadPools(notEnough *pools) (*pools, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.pools != nil {
+	if c.pools != nil && c.pools != notEnough {
 		return c.pools, nil
 	}
 	var roots *x509.CertPool // nil is the system's
 	if len(c.config.ExtraRoots) > 0 {
-		var err error
-		if roots, err = x509.SystemCertPool(); err != nil {
-			roots = x509.NewCertPool()
+		roots = x509.NewCertPool()
+		if notEnough != nil {
+			notEnough.close()
+			if system, err := x509.SystemCertPool(); err == nil {
+				roots = system
+			}
 		}
 		if !roots.AppendCertsFromPEM(c.config.ExtraRoots) {
 			return nil, &LocalError{errors.New("the extra HTTPS roots hold no PEM certificate")}
@@ -61,16 +71,32 @@ func (c *Client) loadPools() (*pools, error) {
 			DisableCompression:     true, // done by hand, to meter both sides of it
 		}
 	}
-	c.pools = &pools{public: transport(false), private: transport(true), proxied: transport(true)}
+	c.pools = &pools{public: transport(false), private: transport(true), proxied: transport(true), lacksSystemRoots: roots != nil && notEnough == nil}
 	c.pools.proxied.Proxy = c.proxy
 	return c.pools, nil
 }
 
-func (c *Client) transportFor(req *http.Request, allowPrivate bool) (*http.Transport, error) {
-	p, err := c.loadPools()
-	if err != nil {
-		return nil, err
+// roundTrip sends a request, and once more if it needs the system's roots.
+func (c *Client) roundTrip(req *http.Request, allowPrivate bool) (*http.Response, error) {
+	for p := (*pools)(nil); ; {
+		var err error
+		if p, err = c.loadPools(p); err != nil {
+			return nil, err
+		}
+		transport, err := c.transportFor(p, req, allowPrivate)
+		if err != nil {
+			return nil, err
+		}
+		resp, err := transport.RoundTrip(req)
+		if err == nil {
+			return resp, nil
+		} else if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); !untrusted || !p.lacksSystemRoots {
+			return nil, c.nameLimit(err)
+		}
 	}
+}
+
+func (c *Client) transportFor(p *pools, req *http.Request, allowPrivate bool) (*http.Transport, error) {
 	proxy, err := c.proxy(req)
 	switch {
 	case err != nil:
@@ -221,15 +247,7 @@ func (c *Client) request(ctx context.Context, target uri.URI, d download) (*http
 	if d.budget != nil {
 		req = d.budget.prepare(req)
 	}
-	transport, err := c.transportFor(req, d.allowPrivate)
-	if err != nil {
-		return nil, err
-	}
-	resp, err := transport.RoundTrip(req)
-	if err != nil {
-		return nil, c.nameLimit(err)
-	}
-	return resp, nil
+	return c.roundTrip(req, d.allowPrivate)
 }
 
 // nameLimit puts our names to the limits that net/http enforces, which it tells

@@ -139,7 +139,15 @@ func (c *Chooser) Consider(copies []store.Copy) error {
 func (c *Chooser) isOutranked(held store.Copy, copies []store.Copy) bool {
 	return c.last != nil && slices.Contains(c.last.outranked, held.Digest) &&
 		slices.ContainsFunc(copies, func(other store.Copy) bool { return other.Digest == c.last.digest && other.Age >= held.Age }) &&
-		len(c.candidates) > 0 && !c.candidates[0].set.examined
+		c.remembered() != nil
+}
+
+// remembered returns the last complete set, if the cache has it with its conclusions.
+func (c *Chooser) remembered() *Set {
+	if len(c.candidates) == 0 || c.candidates[0].set.examined {
+		return nil
+	}
+	return c.candidates[0].set
 }
 
 // fresher orders copies of equal rank. It decides what is reported, never which
@@ -377,7 +385,7 @@ func (c *Chooser) Remember(ctx context.Context, choice Choice, terms Terms) erro
 	if !s.examined {
 		return c.memory.RewriteHead(c.ca.Point, s.key, wire.Encode(s.fields))
 	}
-	if err := s.buildIndex(ctx); err != nil {
+	if err := s.buildIndex(ctx, c.remembered()); err != nil {
 		return err
 	}
 	return c.memory.Promote(store.Point{

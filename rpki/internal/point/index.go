@@ -58,23 +58,63 @@ func claimsOf(cert *object.Certificate, file store.File) intervals {
 	return claims
 }
 
-func (s *Set) buildIndex(ctx context.Context) error {
+// claimsByHash returns what the index of a remembered set has of each certificate,
+// or nothing if any of it is missing.
+func (s *Set) claimsByHash() (map[[32]byte]intervals, error) {
+	var spans []store.Span
+	if err := s.memory.Decode(s.bounds, func(c *wire.Codec) { wire.List(c, &spans, boundsFields) }); err != nil || len(spans) == 0 {
+		return nil, err
+	}
+	records, err := s.memory.AllSpans(s.key)
+	if err != nil || len(records) != len(spans) {
+		return nil, err
+	}
+	claims := map[[32]byte]intervals{}
+	for _, record := range records {
+		var list intervals
+		if err := s.memory.Decode(record, list.fields); err != nil {
+			return nil, err
+		}
+		for _, in := range list {
+			// One certificate may be listed under two names.
+			if known := claims[in.child.Hash]; len(known) == 0 || known[0].child.Name == in.child.Name {
+				claims[in.child.Hash] = append(known, in)
+			}
+		}
+	}
+	return claims, nil
+}
+
+// buildIndex parses only the certificates that an earlier set, which may be nil, lacks.
+func (s *Set) buildIndex(ctx context.Context, earlier *Set) (err error) {
 	if !s.examined || s.indexed {
 		return nil
 	}
-	var children []store.File
-	for _, f := range s.files {
-		if strings.HasSuffix(f.Name, ".cer") {
-			children = append(children, f)
+	var known map[[32]byte]intervals
+	if earlier != nil {
+		if known, err = earlier.claimsByHash(); err != nil {
+			return err
 		}
 	}
-	claims := make([]intervals, len(children))
-	err := readEach(ctx, s.Read, children, func(i int, data []byte) {
+	var all intervals
+	var unknown []store.File
+	for _, f := range s.files {
+		if !strings.HasSuffix(f.Name, ".cer") {
+			continue
+		} else if known[f.Hash] == nil {
+			unknown = append(unknown, f)
+		}
+		for _, in := range known[f.Hash] {
+			all = append(all, interval{in.first, in.last, f})
+		}
+	}
+	claims := make([]intervals, len(unknown))
+	err = readEach(ctx, s.Read, unknown, func(i int, data []byte) {
 		if cert, _ := object.ParseCertificate(data); cert != nil && cert.Role != object.RoleRouter {
-			claims[i] = claimsOf(cert, children[i])
+			claims[i] = claimsOf(cert, unknown[i])
 		}
 	})
-	all := slices.Concat(claims...)
+	all = append(all, slices.Concat(claims...)...)
 	slices.SortFunc(all, func(a, b interval) int { return bytes.Compare(a.first, b.first) })
 	var spans []store.Span
 	for part := range slices.Chunk(all, spanSize) {
@@ -103,7 +143,7 @@ func (s *Set) ChildrenHolding(ctx context.Context, want resources.Set) (store.Li
 }
 
 func (s *Set) lookUp(ctx context.Context, first, last []byte) (children store.Listing, err error) {
-	if err := s.buildIndex(ctx); err != nil {
+	if err := s.buildIndex(ctx, nil); err != nil {
 		return nil, err
 	}
 	var records [][]byte

@@ -62,7 +62,8 @@ func (c *Cache) StagingDir() string { return filepath.Join(c.dir, stagingName) }
 // A Session is one run's use of the cache. It is safe for concurrent use.
 type Session struct {
 	*database
-	end func()
+	end    func()
+	survey *survey // nil unless everything is being walked
 
 	mu      sync.Mutex
 	pending pending

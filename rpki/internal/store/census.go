@@ -22,7 +22,7 @@ type lineage struct {
 }
 
 // Prune lets go of the CAs under the census's anchors that are gone, and of the
-// repositories that no remaining CA names. A sweep then reclaims their files.
+// repositories that no remaining CA names. If there were any, a sweep becomes due.
 func (db *database) Prune(census *Census) error {
 	unmet := map[Key]lineage{}
 	err := db.query("SELECT key, anchor, parent, notify, folder FROM points WHERE file_set NOT NULL", nil, func(scan scanner) error {
@@ -47,10 +47,12 @@ func (db *database) Prune(census *Census) error {
 	if err != nil {
 		return err
 	}
+	const makeSweepDue = "UPDATE housekeeping SET swept_at = 0"
 	return db.write(func(t *transaction) {
 		for key, s := range unmet {
 			if census.Anchors[s.anchor] && !behindOutage(s, unmet, census) {
 				t.exec("UPDATE points SET file_set = NULL WHERE key = ?", key[:])
+				t.exec(makeSweepDue)
 				continue
 			}
 			for _, name := range s.homes.Fetched() {
@@ -59,8 +61,9 @@ func (db *database) Prune(census *Census) error {
 		}
 		for _, r := range repositories {
 			// The run has looked at whatever was displaced.
-			if r.Name.Kind == Displaced || !census.Repositories[r.Name] && r.FetchedAt.Before(census.Began) && !r.Name.Kind.isAnchor() {
+			if r.Name.Kind == Displaced || !census.Repositories[r.Name] && r.FetchedAt.Before(census.Began) && !r.Name.Kind.isAnchor() && r.Name != sweptSize {
 				t.forget(r.Name)
+				t.exec(makeSweepDue)
 			}
 		}
 	})

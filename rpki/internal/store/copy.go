@@ -65,27 +65,40 @@ func CopyOf(names []string, contents [][]byte) Copy {
 // Copies returns a folder's copy in each of its homes that has ever been
 // fetched, the latest first.
 func (s *Session) Copies(homes Homes) (copies []Copy, err error) {
-	const text = `SELECT name, fetched_at, digest FROM repositories
-		LEFT JOIN folders ON repository = id AND uri = ? WHERE name IN (?, ?, ?, ?)`
 	folder := homes.Folder.URI
-	err = s.query(text, []any{folder, homes.RRDP.String(), homes.Module.String(), homes.Folder.String(), homes.Displaced.String()}, func(scan scanner) error {
-		var name string
-		var fetched int64
-		var digest []byte
-		err := scan(&name, &fetched, &digest)
-		repository := parseName(name)
+	add := func(repository Name, fetchedAt time.Time, digest [32]byte) {
 		c := Copy{
-			Repository: repository, Via: cir.SourceRsync, FetchedAt: time.Unix(0, fetched), Read: s.Read,
+			Repository: repository, Via: cir.SourceRRDP, FetchedAt: fetchedAt, Digest: digest, Read: s.Read,
 			List: sync.OnceValues(func() (Listing, error) { return s.Folder(repository, folder) }),
 		}
-		if copy(c.Digest[:], digest); !repository.Kind.IsRsync() {
-			c.Via = cir.SourceRRDP
+		if repository.Kind.IsRsync() {
+			c.Via = cir.SourceRsync
 		}
-		if digest != nil || repository.Kind != Displaced {
+		if digest != [32]byte{} || repository.Kind != Displaced {
 			copies = append(copies, c)
 		}
-		return err
-	})
+	}
+	if s.survey != nil {
+		err = s.survey.eachCopy(homes, add)
+	} else {
+		err = s.eachCopy(homes, add)
+	}
 	slices.SortFunc(copies, func(a, b Copy) int { return b.FetchedAt.Compare(a.FetchedAt) })
 	return copies, err
+}
+
+func (db *database) eachCopy(homes Homes, visit func(Name, time.Time, [32]byte)) error {
+	const text = `SELECT name, fetched_at, digest FROM repositories
+		LEFT JOIN folders ON repository = id AND uri = ? WHERE name IN (?, ?, ?, ?)`
+	args := []any{homes.Folder.URI, homes.RRDP.String(), homes.Module.String(), homes.Folder.String(), homes.Displaced.String()}
+	return db.query(text, args, func(scan scanner) error {
+		var name string
+		var fetched int64
+		var column []byte
+		var digest [32]byte
+		err := scan(&name, &fetched, &column)
+		copy(digest[:], column)
+		visit(parseName(name), time.Unix(0, fetched), digest)
+		return err
+	})
 }

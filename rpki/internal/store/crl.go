@@ -37,15 +37,13 @@ func (db *database) findCRLs() (bool, error) {
 }
 
 // CRLs returns the records of a key's CRLs, but for that of one manifest.
-func (db *database) CRLs(issuer [20]byte, except [32]byte) (records [][]byte, err error) {
-	if found, err := db.findCRLs(); !found {
+func (s *Session) CRLs(issuer [20]byte, except [32]byte) (records [][]byte, err error) {
+	if s.survey != nil && s.survey.noCRLs {
+		return nil, nil
+	} else if found, err := s.findCRLs(); !found {
 		return nil, err
 	}
-	err = db.query("SELECT record FROM crls WHERE issuer = ? AND manifest != ?", []any{issuer[:], except[:]}, func(scan scanner) error {
-		records = append(records, nil)
-		return scan(&records[len(records)-1])
-	})
-	return records, err
+	return s.blobs("SELECT record FROM crls WHERE issuer = ? AND manifest != ?", issuer[:], except[:])
 }
 
 // CRLContent returns a CRL's DER, or [ErrConflict] if it has been dropped since.

@@ -101,14 +101,15 @@ func execOn(path, statements string) error {
 
 func openDatabase(path string, file fs.FileInfo, mode access) (*database, error) {
 	db := &database{path: path, file: file, mode: mode}
-	readers, err := connect(path, string(mode), min(runtime.GOMAXPROCS(0)+1, 16), db)
+	// SQLite's own page caches are small: filling one costs more than asking the system again.
+	readers, err := connect(path, string(mode)+"&_pragma=cache_size(-500)", min(runtime.GOMAXPROCS(0)+1, 16), db)
 	if err != nil {
 		return nil, err
 	}
 	// A transaction that starts as a reader fails at once if it must wait to
 	// write, so each takes the write lock first.
 	writer, err := connect(path, string(mode)+"&_txlock=immediate&_pragma=synchronous(NORMAL)"+
-		"&_pragma=cache_size(-8000)&_pragma=wal_autocheckpoint(8000)&_pragma=journal_size_limit(67108864)", 1, db)
+		"&_pragma=cache_size(-1000)&_pragma=wal_autocheckpoint(8000)&_pragma=journal_size_limit(67108864)", 1, db)
 	if err != nil {
 		return nil, errors.Join(err, readers.Close())
 	}
@@ -218,6 +219,15 @@ func (db *database) query(text string, args []any, row func(scan scanner) error)
 func (db *database) blob(text string, args ...any) (value []byte, err error) {
 	err = db.query(text, args, func(scan scanner) error { return scan(&value) })
 	return value, err
+}
+
+// blobs returns the value that a query selects from each row.
+func (db *database) blobs(text string, args ...any) (values [][]byte, err error) {
+	err = db.query(text, args, func(scan scanner) error {
+		values = append(values, nil)
+		return scan(&values[len(values)-1])
+	})
+	return values, err
 }
 
 // A transaction remembers its first error, and does nothing after it.

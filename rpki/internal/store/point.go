@@ -37,8 +37,11 @@ type Span struct {
 
 // Head returns a point's head, or nil. hasSet is false once a sweep has let the
 // files go.
-func (db *database) Head(key Key) (head []byte, hasSet bool, err error) {
-	err = db.query("SELECT head, file_set NOT NULL FROM points WHERE key = ?", []any{key[:]}, func(scan scanner) error {
+func (s *Session) Head(key Key) (head []byte, hasSet bool, err error) {
+	if p, answered := s.survey.point(key); answered {
+		return p.head, p.hasSet, nil
+	}
+	err = s.query("SELECT head, file_set NOT NULL FROM points WHERE key = ?", []any{key[:]}, func(scan scanner) error {
 		return scan(&head, &hasSet)
 	})
 	return head, hasSet, err
@@ -55,16 +58,20 @@ func (db *database) Files(set Key) (Listing, error) {
 
 // Spans returns the Children of the spans of a set that include a value.
 func (db *database) Spans(set Key, value []byte) (records [][]byte, err error) {
-	err = db.query("SELECT children FROM spans WHERE file_set = ?1 AND first <= ?2 AND last >= ?2", []any{set[:], value}, func(scan scanner) error {
-		records = append(records, nil)
-		return scan(&records[len(records)-1])
-	})
-	return records, err
+	return db.blobs("SELECT children FROM spans WHERE file_set = ?1 AND first <= ?2 AND last >= ?2", set[:], value)
+}
+
+// AllSpans returns the Children of every span of a set.
+func (db *database) AllSpans(set Key) (records [][]byte, err error) {
+	return db.blobs("SELECT children FROM spans WHERE file_set = ?", set[:])
 }
 
 // Products returns the record last given to [Session.PutProducts], or nil.
-func (db *database) Products(key Key) ([]byte, error) {
-	return db.blob("SELECT list FROM products WHERE key = ?", key[:])
+func (s *Session) Products(key Key) ([]byte, error) {
+	if record, answered := s.survey.productsOf(key); answered {
+		return record, nil
+	}
+	return s.blob("SELECT list FROM products WHERE key = ?", key[:])
 }
 
 // pending holds writes back, so that thousands share a transaction.

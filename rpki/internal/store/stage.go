@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/internal/uri"
@@ -18,9 +19,12 @@ var ErrConflict = errors.New("another run updated the cache meanwhile")
 // A batch of objects is written once it is this large, so that no transaction
 // waits on the network, and memory does not grow with the snapshot.
 const (
-	batchBytes   = 1 << 20
+	batchBytes   = 256 << 10
 	batchObjects = 4096
 )
+
+// batches are used again, since memory that is touched for the first time is slow.
+var batches = sync.Pool{New: func() any { return &batch{data: make([]byte, 0, batchBytes+batchBytes/16)} }}
 
 // A Stage gathers one fetch of a repository. Nothing that it writes can be seen
 // before [Stage.Commit]. It is for one goroutine, and must be closed.
@@ -34,7 +38,7 @@ type Stage struct {
 	objects map[[32]byte]int64 // 0 until written
 	primed  bool               // objects includes what the repository holds
 
-	filling, writing *batch
+	filling, writing *batch     // nil when empty
 	written          chan error // gives the result of writing; nil when idle
 	uncommitted      []idRange  // the objects written, which nothing names yet
 }
@@ -51,7 +55,7 @@ func (db *database) Stage(name Name) (*Stage, error) {
 	base, err := db.Repository(name)
 	return &Stage{
 		Base: base, db: db, began: time.Now(), held: map[string]Listing{}, objects: map[[32]byte]int64{},
-		primed: base.FetchedAt.IsZero(), filling: &batch{}, writing: &batch{},
+		primed: base.FetchedAt.IsZero(),
 	}, err
 }
 
@@ -96,10 +100,17 @@ func (s *Stage) Put(hash [32]byte, data []byte) error {
 		return nil
 	}
 	s.objects[hash] = 0
+	if s.filling == nil {
+		s.filling = batches.Get().(*batch)
+	}
 	b := s.filling
 	b.data = append(b.data, data...)
 	b.ends, b.hashes = append(b.ends, len(b.data)), append(b.hashes, hash)
-	if len(b.data) < batchBytes && len(b.ends) < batchObjects {
+	limit := batchBytes
+	if !s.primed {
+		limit *= 4 // most deltas end before it is worth finding what is held
+	}
+	if len(b.data) < limit && len(b.ends) < batchObjects {
 		return nil
 	}
 	return s.startWrite(true)
@@ -108,7 +119,7 @@ func (s *Stage) Put(hash [32]byte, data []byte) error {
 // startWrite writes the batch while the next one fills. If the fetch is large
 // it may be bringing what the repository holds already, which is not stored twice.
 func (s *Stage) startWrite(large bool) error {
-	if err := s.awaitWrite(); err != nil {
+	if err := s.awaitWrite(); err != nil || s.filling == nil {
 		return err
 	}
 	if large && !s.primed {
@@ -126,7 +137,7 @@ func (s *Stage) startWrite(large bool) error {
 		s.primed = true
 	}
 	b := s.filling
-	s.filling, s.writing = s.writing, b
+	s.filling, s.writing = nil, b
 	var rows [][]byte
 	hashes, start := b.hashes[:0], 0
 	for i, end := range b.ends {
@@ -175,7 +186,8 @@ func (s *Stage) awaitWrite() error {
 			s.objects[hash] = b.firstID + int64(i)
 		}
 	}
-	s.written, *b = nil, batch{data: b.data[:0]}
+	s.written, s.writing, *b = nil, nil, batch{data: b.data[:0], ends: b.ends[:0], hashes: b.hashes[:0]}
+	batches.Put(b)
 	return err
 }
 

@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"slices"
+	"strconv"
 	"time"
 )
 
@@ -23,20 +24,38 @@ const (
 	crlRetention = 400 * 24 * time.Hour
 )
 
-// Usage tells whether a sweep is worth its time.
-type Usage struct {
-	SweepIsDue bool  // the last one was long ago
-	Bytes      int64 // of the file, once its log has been written back
+// sweptSize names the record of the file's size after the last sweep.
+var sweptSize = Name{Kind: "swept-size"}
+
+func (db *database) size() (bytes int64, err error) {
+	err = db.query("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size", nil, func(scan scanner) error { return scan(&bytes) })
+	return bytes, err
 }
 
-// Usage returns the zero Usage for a cache that cannot be swept.
-func (db *database) Usage() (u Usage, err error) {
+// SweepIsDue reports whether the last sweep was an hour ago, or the file has grown
+// by a quarter since, and by at least some bytes.
+func (db *database) SweepIsDue(growth int64) (due bool, err error) {
 	if db.mode != readWrite {
-		return u, nil
+		return false, nil
 	}
-	err = db.query("SELECT abs(unixepoch() - swept_at) > ?, page_count * page_size FROM housekeeping, pragma_page_count, pragma_page_size",
-		[]any{int64(sweepInterval.Seconds())}, func(scan scanner) error { return scan(&u.SweepIsDue, &u.Bytes) })
-	return u, err
+	err = db.query("SELECT abs(unixepoch() - swept_at) > ? FROM housekeeping", []any{int64(sweepInterval.Seconds())},
+		func(scan scanner) error { return scan(&due) })
+	if due || err != nil {
+		return due, err
+	}
+	now, err := db.size()
+	if err != nil {
+		return false, err
+	}
+	last, err := db.Repository(sweptSize)
+	then, _ := strconv.ParseInt(string(last.State), 10, 64)
+	return now > then+max(then/4, growth), err
+}
+
+// SweepIsCheap reports whether the file is too small for a sweep to be worth putting off.
+func (db *database) SweepIsCheap() (bool, error) {
+	bytes, err := db.size()
+	return bytes < 16<<20, err
 }
 
 // Sweep reclaims the objects that nothing refers to, if it can soon have the
@@ -152,7 +171,14 @@ func (db *database) finishSweep(lastID int64) error {
 	if err := db.write(stopRetaining); err != nil {
 		return err
 	}
-	return db.deleteObjects(gaps(live, lastID))
+	if err := db.deleteObjects(gaps(live, lastID)); err != nil {
+		return err
+	}
+	bytes, err := db.size()
+	if err != nil {
+		return err
+	}
+	return db.PutState(sweptSize, strconv.AppendInt(nil, bytes, 10), time.Now())
 }
 
 // objectsIn returns the ids that the listings of a query name, in order.

@@ -162,7 +162,7 @@ func (o *oracle) checkVerified(c call) error {
 	r := reading{anchor: everything, revoked: func(x *cert) bool { return c.isOfToday && o.isSurelyRevoked(x) }}
 	r.choices = func(s *site) (whole []*generation) {
 		for _, v := range o.delivered {
-			if v.site == s && v.missing == "" && v.isValidAt(c.at) && !(c.strict && v.untidy) && !slices.Contains(whole, v.generation) {
+			if v.site == s && v.missing == "" && v.isValidAt(c.at) && (!c.strict || !v.untidy) && !slices.Contains(whole, v.generation) {
 				whole = append(whole, v.generation)
 			}
 		}
@@ -207,7 +207,8 @@ func (o *oracle) checkRejected(c call) error {
 		views = slices.DeleteFunc(views, func(v view) bool {
 			// A torn set can show that a revoked certificate has no successor, and no more.
 			hasEveryCertificate := v.hasCRL() && !v.lacks(".cer") && !v.thisUpdate.After(c.at)
-			return !(v.missing == "" && v.isValidAt(c.at) || hasEveryCertificate && c.pathOnly == rejected && len(v.revoked)+len(o.revokedBy(s)) > 0)
+			counts := v.missing == "" && v.isValidAt(c.at) || hasEveryCertificate && c.pathOnly == rejected && len(o.revokedBy(s)) > 0
+			return !counts
 		})
 		if len(views) == 0 {
 			return nil

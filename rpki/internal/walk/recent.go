@@ -19,8 +19,6 @@ const (
 	maxRecentPaths = 10_000
 	// A path that nothing has asked for in this long is no longer kept fresh.
 	recentFor = 24 * time.Hour
-	// A server sweeps once its cache has grown by a quarter, and by this much.
-	sweepGrowth = 4 << 20
 )
 
 // recentPaths has the valid paths that a long-running process has used.
@@ -102,18 +100,14 @@ func every(ctx context.Context, interval time.Duration, do func()) {
 // keepSwept reclaims space, which a process that is never idle otherwise would
 // not. An error is for a call to meet and report.
 func (wr *Walker) keepSwept(ctx context.Context, interval time.Duration) {
-	usage := func() (u store.Usage) {
-		if session, err := wr.cache.Begin(ctx); err == nil {
-			defer session.End()
-			u, _ = session.Usage()
-		}
-		return u
-	}
-	swept := usage().Bytes
 	every(ctx, interval, func() {
-		if u := usage(); u.SweepIsDue || u.Bytes > swept+max(swept/4, sweepGrowth) {
+		session, err := wr.cache.Begin(ctx)
+		if err != nil {
+			return
+		}
+		due, _ := session.SweepIsDue(sweepGrowth)
+		if session.End(); due {
 			_ = wr.cache.SweepBesideSessions(ctx)
-			swept = usage().Bytes
 		}
 	})
 }

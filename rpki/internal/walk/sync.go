@@ -90,7 +90,11 @@ type queued struct {
 }
 
 func (w *walk) sync(ctx context.Context, tally Tally, in *inputs) error {
-	tally.Begin()
+	if tally.Begin(); w.memory != nil {
+		if err := w.memory.Survey(); err != nil {
+			return err
+		}
+	}
 	group, ctx := errgroup.WithContext(ctx)
 	s := &syncer{
 		walk: w, group: group, inputs: in, tally: tally, lanes: map[store.Name]*lane{}, visited: map[visit]time.Time{}, revisits: newRevisits(),

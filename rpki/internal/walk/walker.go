@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"syscall"
 	"time"
 
@@ -109,6 +110,9 @@ func (wr *Walker) CheckCache(ctx context.Context) error {
 	return err
 }
 
+// sweepGrowth is the least growth of the cache that is worth a sweep before its hour.
+const sweepGrowth = 4 << 20
+
 // A plan says what kind of walk a call needs.
 type plan struct {
 	scope   collect.Scope
@@ -162,10 +166,18 @@ func (wr *Walker) runOnCache(ctx context.Context, p plan, job func(*walk) error)
 	if err := session.Flush(); err != nil || !run.HasFetched() {
 		return err
 	}
+	growth := int64(sweepGrowth)
 	if p.scope == collect.OnePath {
-		if usage, err := session.Usage(); !usage.SweepIsDue {
-			return err
-		}
+		growth = math.MaxInt32 // a first verdict would otherwise always wait for one
+	}
+	due, err := session.SweepIsDue(growth)
+	if err == nil && !due && p.scope == collect.Everything {
+		due, err = session.SweepIsCheap()
+	}
+	if !due || err != nil {
+		return err
+	}
+	if p.scope == collect.OnePath {
 		// A verdict does not wait for other runs to leave the cache.
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, 10*time.Millisecond)

@@ -9,6 +9,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
+	"slices"
+	"sync"
 	"time"
 )
 
@@ -22,11 +24,16 @@ type Codec struct {
 	failed  bool
 }
 
+var writers = sync.Pool{New: func() any { return new(Codec) }}
+
 // Encode returns the record that fields describes.
 func Encode(fields func(*Codec)) []byte {
-	c := Codec{buf: make([]byte, 0, 512)}
-	fields(&c)
-	return binary.BigEndian.AppendUint32(c.buf, crc32.ChecksumIEEE(c.buf))
+	c := writers.Get().(*Codec)
+	defer writers.Put(c)
+	c.buf = c.buf[:0]
+	fields(c)
+	record := append(make([]byte, 0, len(c.buf)+crc32.Size), c.buf...)
+	return binary.BigEndian.AppendUint32(record, crc32.ChecksumIEEE(record))
 }
 
 // Decode fills in the fields from a record. It may stop before the record's
@@ -119,6 +126,10 @@ func List[S ~[]T, T any](c *Codec, v *S, item func(*T, *Codec)) {
 		*v = make(S, n)
 	}
 	for i := range *v {
+		// append alone would copy a long record some five times over.
+		if !c.reading && cap(c.buf)-len(c.buf) < 1024 {
+			c.buf = slices.Grow(c.buf, len(c.buf)+4096)
+		}
 		item(&(*v)[i], c)
 	}
 }

@@ -73,7 +73,7 @@ func (s *Session) runPhase(r *receiver, of fileState) error {
 	go func() { sent <- sendRequests(s.conn, wanted) }()
 	if err := r.receiveFiles(); err != nil {
 		_ = s.conn.Close() // frees a blocked write
-		<-sent
+		<-sent             //nolint:errcheck // it follows from the close
 		return err
 	}
 	return s.in.explain(<-sent)

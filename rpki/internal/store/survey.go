@@ -1,0 +1,157 @@
+package store
+
+import (
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// A survey is what a walk of everything will ask about each CA, read in a few long
+// queries in place of several short ones for each. The records of points are as of
+// its beginning, and each is given out once: a second asking goes to the file.
+type survey struct {
+	mu       sync.Mutex
+	points   map[Key]*surveyedPoint // nil for one that has been given out
+	products map[Key][]byte         // nil for one that has been given out
+
+	noCRLs       bool
+	repositories map[Name]func() (*surveyedRepository, error) // the ones that exist
+}
+
+type surveyedPoint struct {
+	head   []byte
+	hasSet bool
+}
+
+type surveyedRepository struct {
+	fetchedAt time.Time
+	digests   map[string][32]byte // by folder
+}
+
+// Survey prepares the session for a walk of everything. It must not be called
+// during one. From then on, the session sees a fetch only once told by [Session.Refetched].
+func (s *Session) Survey() error {
+	v := &survey{
+		points: map[Key]*surveyedPoint{}, products: map[Key][]byte{},
+		repositories: map[Name]func() (*surveyedRepository, error){},
+	}
+	var tables errgroup.Group
+	tables.Go(func() error {
+		return s.query("SELECT key, head, file_set NOT NULL FROM points", nil, func(scan scanner) error {
+			var key []byte
+			p := &surveyedPoint{}
+			err := scan(&key, &p.head, &p.hasSet)
+			v.points[keyFrom(key)] = p
+			return err
+		})
+	})
+	tables.Go(func() error {
+		return s.query("SELECT key, list FROM products", nil, func(scan scanner) error {
+			var key, list []byte
+			err := scan(&key, &list)
+			v.products[keyFrom(key)] = list
+			return err
+		})
+	})
+	if err := tables.Wait(); err != nil {
+		return err
+	}
+	hasTable, err := s.findCRLs()
+	if v.noCRLs = true; hasTable {
+		err = s.query("SELECT NOT EXISTS (SELECT 1 FROM crls)", nil, func(scan scanner) error { return scan(&v.noCRLs) })
+	}
+	if err != nil {
+		return err
+	}
+	repositories, err := s.repositories()
+	for _, r := range repositories {
+		v.repositories[r.Name] = s.repositoryOnce(r.Name)
+	}
+	s.survey = v
+	return err
+}
+
+func keyFrom(column []byte) (key Key) {
+	copy(key[:], column)
+	return key
+}
+
+// Refetched tells a session that a fetch of a repository has ended.
+func (s *Session) Refetched(name Name) {
+	if v := s.survey; v != nil {
+		v.mu.Lock()
+		defer v.mu.Unlock()
+		v.repositories[name] = s.repositoryOnce(name)
+		if name.Kind == RRDP {
+			name.Kind = Displaced
+			v.repositories[name] = s.repositoryOnce(name)
+		}
+	}
+}
+
+// repositoryOnce gives nil for a repository that has never been fetched.
+func (s *Session) repositoryOnce(name Name) func() (*surveyedRepository, error) {
+	return sync.OnceValues(func() (r *surveyedRepository, err error) {
+		const text = "SELECT fetched_at, coalesce(uri, ''), digest FROM repositories LEFT JOIN folders ON repository = id WHERE name = ?"
+		err = s.query(text, []any{name.String()}, func(scan scanner) error {
+			var fetched int64
+			var folder string
+			var column []byte
+			err := scan(&fetched, &folder, &column)
+			if r == nil {
+				r = &surveyedRepository{time.Unix(0, fetched), map[string][32]byte{}}
+			}
+			var digest [32]byte
+			copy(digest[:], column)
+			r.digests[folder] = digest
+			return err
+		})
+		return r, err
+	})
+}
+
+func (v *survey) eachCopy(homes Homes, visit func(Name, time.Time, [32]byte)) error {
+	for _, name := range [...]Name{homes.RRDP, homes.Module, homes.Folder, homes.Displaced} {
+		v.mu.Lock()
+		load := v.repositories[name]
+		v.mu.Unlock()
+		if load == nil {
+			continue
+		}
+		r, err := load()
+		if err != nil {
+			return err
+		} else if r != nil {
+			visit(name, r.fetchedAt, r.digests[homes.Folder.URI])
+		}
+	}
+	return nil
+}
+
+// point reports whether the survey has the answer, which may be that there is no such point.
+func (v *survey) point(key Key) (p surveyedPoint, answered bool) {
+	if v == nil {
+		return p, false
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	found, exists := v.points[key]
+	if found != nil {
+		p, v.points[key] = *found, nil
+	}
+	return p, found != nil || !exists
+}
+
+func (v *survey) productsOf(key Key) (record []byte, answered bool) {
+	if v == nil {
+		return nil, false
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	record, exists := v.products[key]
+	if exists {
+		v.products[key] = nil
+	}
+	return record, record != nil || !exists
+}
