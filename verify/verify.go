@@ -25,7 +25,7 @@
 // the checklist alone is judged, and the report has the warning [finding.NoFiles].
 //
 // [Request.Evidence] saves what a verdict rested on, and [Replay] judges that
-// again years later.
+// again years later. [Recheck] tells whether a proof still holds today.
 package verify
 
 import (

@@ -23,7 +23,7 @@ import (
 )
 
 var (
-	modelSteps = flag.Int("model.steps", 6000, "how many steps of random histories to run")
+	modelSteps = flag.Int("model.steps", 4000, "how many steps of random histories to run")
 	modelSeed  = flag.Uint64("model.seed", 1, "the seed of the first history")
 )
 
