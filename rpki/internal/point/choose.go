@@ -70,6 +70,7 @@ type Chooser struct {
 	ca     *CA
 	memory *store.Session
 	rules  finding.Rules
+	clock  Clock
 
 	// last is the newest set ever found complete. Its files may have been let
 	// go, and then it only guards against rollback.
@@ -83,7 +84,7 @@ type Chooser struct {
 
 // Recall begins with what memory, which may be nil, has of a CA.
 func Recall(ca *CA, memory *store.Session, terms Terms) (*Chooser, error) {
-	c := &Chooser{ca: ca, memory: memory, rules: terms.Lenient()}
+	c := &Chooser{ca: ca, memory: memory, rules: terms.Lenient(), clock: terms.Clock}
 	if memory == nil {
 		return c, nil
 	}
@@ -135,9 +136,10 @@ func (c *Chooser) Consider(copies []store.Copy) error {
 }
 
 // isOutranked spares examining, on every run, a copy that an earlier run found
-// to be no newer than the last set, while another as fresh has that set.
+// to be no newer than the last set, while another as fresh has that set. At another
+// time than the present, the older copy may be the right one.
 func (c *Chooser) isOutranked(held store.Copy, copies []store.Copy) bool {
-	return c.last != nil && slices.Contains(c.last.outranked, held.Digest) &&
+	return c.clock == Running && c.last != nil && slices.Contains(c.last.outranked, held.Digest) &&
 		slices.ContainsFunc(copies, func(other store.Copy) bool { return other.Digest == c.last.digest && other.Age >= held.Age }) &&
 		c.remembered() != nil
 }

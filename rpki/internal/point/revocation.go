@@ -310,6 +310,8 @@ type Revocation struct {
 	Findings finding.List
 	// Unheld is set if the CRL is not that of any set in use.
 	Unheld bool
+	// Newest is the issuer's newest CRL, if that is another. It may free other serials of this one.
+	Newest *Revocation
 
 	crl *seenCRL
 }
@@ -322,7 +324,7 @@ func (r *Revocation) IsNewerThan(s *Set) bool { return r.crl.thisUpdate.After(s.
 
 // Find returns what revokes a certificate of an issuer, or nil.
 func (r *Revocations) Find(issuer object.KeyID, role object.Role, serial object.Number, notBefore time.Time, terms Terms) (*Revocation, error) {
-	var newest time.Time
+	newest := &seenCRL{}
 	var listing []*seenCRL
 	for _, crl := range r.byKey[issuer] {
 		if terms.Clock == Given && crl.thisUpdate.After(terms.Now) {
@@ -331,8 +333,8 @@ func (r *Revocations) Find(issuer object.KeyID, role object.Role, serial object.
 		if crl.revoked.has(serial) {
 			listing = append(listing, crl)
 		}
-		if crl.thisUpdate.After(newest) && !crl.thisUpdate.After(terms.Now) {
-			newest = crl.thisUpdate
+		if crl.thisUpdate.After(newest.thisUpdate) && !crl.thisUpdate.After(terms.Now) {
+			newest = crl
 		}
 	}
 	// One in use needs no place of its own in the evidence. After that, the newest.
@@ -346,13 +348,17 @@ func (r *Revocations) Find(issuer object.KeyID, role object.Role, serial object.
 	for _, crl := range listing {
 		// A restored CA may use a serial again, so an entry that the newest CRL has
 		// dropped binds only certificates that had begun when it was last listed.
-		if !r.inUse[crl.manifest] && crl.thisUpdate.Before(newest) && notBefore.After(crl.thisUpdate) {
+		if !r.inUse[crl.manifest] && crl.thisUpdate.Before(newest.thisUpdate) && notBefore.After(crl.thisUpdate) {
 			continue
 		}
 		if due, err := crl.isDue(serial, terms.Now); err != nil {
 			return nil, err
 		} else if due {
-			return &Revocation{URI: crl.uri, Manifest: crl.manifest, Findings: revoked(role, serial), Unheld: !r.inUse[crl.manifest], crl: crl}, nil
+			found := &Revocation{URI: crl.uri, Manifest: crl.manifest, Findings: revoked(role, serial), Unheld: !r.inUse[crl.manifest], crl: crl}
+			if crl.thisUpdate.Before(newest.thisUpdate) {
+				found.Newest = &Revocation{URI: newest.uri, Manifest: newest.manifest, crl: newest}
+			}
+			return found, nil
 		}
 	}
 	return nil, nil

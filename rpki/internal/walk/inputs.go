@@ -151,15 +151,17 @@ func (a answer) record(ctx context.Context, into *Recording) error {
 		if slices.ContainsFunc(entered, func(at *step) bool { return at.set != nil && at.set.Manifest == r.Manifest }) {
 			continue
 		}
-		der, err := r.CRL()
-		if err != nil {
-			return err
+		for ; r != nil; r = r.Newest {
+			der, err := r.CRL()
+			if err != nil {
+				return err
+			}
+			hash, err := in.Keep(der)
+			if err != nil {
+				return err
+			}
+			in.Mark(record.Revoking, r.URI, hash)
 		}
-		hash, err := in.Keep(der)
-		if err != nil {
-			return err
-		}
-		in.Mark(record.Revoking, r.URI, hash)
 	}
 	into.Input, into.Extended = in.Finish(a.terms().Now)
 	return nil

@@ -32,6 +32,14 @@ const (
 	refresh      = 10 * time.Minute
 )
 
+// rareHistories are the seeds of what a short run would not meet.
+var rareHistories = []uint64{
+	1706,  // a torn set shows a revocation while the anchor's certificate cannot be had
+	8468,  // at an earlier time, an outranked copy is the newest
+	10370, // a serial is freed by a CRL at the key's other point, and replayed
+	10796, // a fetch replaces a copy between two passes, which are recorded
+}
+
 // TestModel runs random histories against the real collect, point, walk and store,
 // and has the oracle judge every answer. A failure names its seed: run it alone with
 // -model.seed N -model.steps 100.
@@ -41,7 +49,11 @@ func TestModel(t *testing.T) {
 		steps /= 10
 	}
 	answers := map[answer]int{}
-	for seed := *modelSeed; seed < *modelSeed+uint64(steps/historySteps); seed++ {
+	seeds := slices.Clone(rareHistories)
+	for i := range uint64(steps / historySteps) {
+		seeds = append(seeds, *modelSeed+i)
+	}
+	for _, seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				h := newHistory(t, seed, answers)
@@ -382,7 +394,8 @@ func (h *history) verify() {
 		config.At, c.isOfToday = now().Add(pick(h, -time.Minute, -20*time.Second, time.Hour)), false
 	}
 	c.rested = p != h.server || time.Since(h.changed) > time.Minute && time.Since(p.troubled) > refresh
-	if h.ask(p, config, c) == verified && c.strict {
+	// A run at another time keeps no set, so its own fetch may replace the one that it used.
+	if before := len(h.deliveries); h.ask(p, config, c) == verified && c.strict && (c.isOfToday || len(h.deliveries) == before) {
 		if c.strict = false; h.ask(p, config, c) != verified {
 			h.fatal("the strict rules verify what the default does not")
 		}
@@ -411,6 +424,7 @@ func (h *history) ask(p *process, config walk.Config, c call) answer {
 		}}
 	}
 	var path *walk.Path
+	first := len(h.deliveries)
 	c.current = h.during(p, func() { path = must(walk.OnCache(config, h.cache, p.fetcher).Find(h.t.Context(), q)) })
 	c.at = path.At
 	c.answer, c.pathOnly = answersOf(path)
@@ -423,6 +437,12 @@ func (h *history) ask(p *process, config walk.Config, c call) answer {
 	}
 	if err := h.check(c); err != nil {
 		h.fatal("%v", err)
+	}
+	// An anchor's certificate that had not begun for this run is not kept for others.
+	for i := first; i < len(h.deliveries); i++ {
+		if d := &h.deliveries[i]; d.anchor != nil && d.anchor.notBefore.After(c.at) {
+			d.anchor = nil
+		}
 	}
 	if q.Record != nil {
 		h.replay(config, q, files, path)

@@ -49,7 +49,7 @@ type search struct {
 	consulted []*step
 	gaps      []*step // where there was no listing to consult
 	doubts    []doubt
-	excused   map[*step]bool // whose age does not matter, since a revocation decides
+	excused   map[doubt]bool // where age does not matter, since a revocation decides
 }
 
 type footedVisit struct {
@@ -74,7 +74,7 @@ const (
 func (p *pass) newSearch(t target) *search {
 	return &search{
 		pass: p, target: t, answered: func() bool { return false },
-		visited: map[footedVisit]bool{}, revisits: newRevisits(), excused: map[*step]bool{},
+		visited: map[footedVisit]bool{}, revisits: newRevisits(), excused: map[doubt]bool{},
 	}
 }
 
@@ -247,10 +247,10 @@ func (s *search) weighRevoked(ctx context.Context, at *step, revoked []*step) er
 		if _, err := s.descendChildren(ctx, at.under(newest)); err != nil {
 			return err
 		}
-		s.excused[at] = true
+		s.excused[doubt{at, at.ca.Manifest, aged}] = true
 	}
 	for above := at; ownKey && at.footing == sound && above != nil; above = above.parent {
-		s.excused[above] = true
+		s.excused[doubt{above, above.ca.Manifest, aged}], s.excused[doubt{above, above.uri, aged}] = true, true
 	}
 	return nil
 }
@@ -258,7 +258,7 @@ func (s *search) weighRevoked(ctx context.Context, at *step, revoked []*step) er
 // openDoubts returns an error for each doubt that is left, and what is wrong there.
 func (s *search) openDoubts() (errors finding.List, where []*step) {
 	for _, d := range s.doubts {
-		if d.cause != aged || !s.excused[d.at] {
+		if !s.excused[d] {
 			f := finding.New(finding.CachedDataUsed, "%s", d.cause)
 			f.Severity, f.URI = finding.Error, d.uri
 			errors, where = append(errors, f), including(where, d.at)

@@ -112,12 +112,16 @@ func (p *pass) enter(ctx context.Context, at *step, giveUpAt time.Time) (err err
 	if at.chooser != nil && (!at.cutShort || !giveUpAt.IsZero()) {
 		return nil
 	}
-	errand := p.errandTo(at.ca, p.wanted)
-	errand.GiveUpAt = giveUpAt
-	if at.chooser, at.choice, err = p.choosePoint(ctx, at.ca, errand, p.wanted); err != nil {
-		return err
+	if before := p.earlier.stepAt(at.ca); before != nil {
+		at.chooser, at.choice = before.chooser, before.choice
+	} else {
+		errand := p.errandTo(at.ca, p.wanted)
+		errand.GiveUpAt = giveUpAt
+		if at.chooser, at.choice, err = p.choosePoint(ctx, at.ca, errand, p.wanted); err != nil {
+			return err
+		}
+		at.cutShort = errand.GaveUp
 	}
-	at.cutShort = errand.GaveUp
 	at.use(at.choice.Set)
 	p.entered = including(p.entered, at)
 	p.revocations.Learn(at.chooser, at.choice, p.terms())
@@ -127,6 +131,19 @@ func (p *pass) enter(ctx context.Context, at *step, giveUpAt time.Time) (err err
 	return p.player.EachRevokingCRL(func(crlURI string, hash [32]byte, der []byte) error {
 		return p.revocations.LearnRecorded(at.ca.CA, crlURI, hash, der)
 	})
+}
+
+// stepAt returns the step by which a pass, which may be nil, or an earlier one chose
+// a CA's set. Passes that share their CRLs share those choices, as a replay will.
+func (p *pass) stepAt(ca *authority) *step {
+	for ; p != nil; p = p.earlier {
+		for _, at := range p.entered {
+			if at.ca.Facts == ca.Facts && at.anchor == ca.anchor && !at.cutShort {
+				return at
+			}
+		}
+	}
+	return nil
 }
 
 // revocation returns what revokes a certificate that a step's CA issued, or nil.
