@@ -9,6 +9,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
@@ -34,7 +35,14 @@ type syncCmd struct {
 	RPKI    rpkiFlags `embed:"" group:"rpki"`
 }
 
+// syncMemory is where Go's collector begins to work harder. At the live RPKI's size a
+// sync briefly needs some 220 MB, and the heap would otherwise grow to twice that.
+const syncMemory = 320 << 20
+
 func (c *syncCmd) Run(ctx context.Context, con *console) error {
+	if os.Getenv("GOMEMLIMIT") == "" {
+		defer debug.SetMemoryLimit(debug.SetMemoryLimit(syncMemory))
+	}
 	result, err := con.resultConsole(c.VRPs, c.CCR, c.CIR)
 	if err := errors.Join(err, c.check(c.RPKI.files()...), output{path: c.CIR}.check(append(c.RPKI.files(), c.VRPs, c.CCR)...)); err != nil {
 		return err

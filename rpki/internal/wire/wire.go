@@ -29,10 +29,13 @@ var writers = sync.Pool{New: func() any { return new(Codec) }}
 // Encode returns the record that fields describes.
 func Encode(fields func(*Codec)) []byte {
 	c := writers.Get().(*Codec)
-	defer writers.Put(c)
 	c.buf = c.buf[:0]
 	fields(c)
 	record := append(make([]byte, 0, len(c.buf)+crc32.Size), c.buf...)
+	// A registry's record is of tens of megabytes, and its buffer not worth keeping.
+	if cap(c.buf) <= 1<<20 {
+		writers.Put(c)
+	}
 	return binary.BigEndian.AppendUint32(record, crc32.ChecksumIEEE(record))
 }
 
