@@ -145,15 +145,22 @@ func TestAWaitForADeadRepositoryGivesWayWhenTheServerIsFull(t *testing.T) {
 	(<-waiting).isRefused(t, 503, busy, "had taken the longest")
 }
 
-func TestLargeChecklistsAreFewAtOnceAndLeaveRoomForSmallOnes(t *testing.T) {
-	l := startLab(t)
-	s := startSite(t, l)
+// startCrowdedSite returns one whose places for large requests are all taken, by unfinished uploads.
+func startCrowdedSite(t *testing.T, l *labtest.Lab) *site {
+	t.Helper()
+	s := startSite(t, l, func(c *setup) { c.largeTenure = time.Hour })
 	answers := make(chan answer, maxLarge+1)
 	for range maxLarge + 1 {
 		conn := s.begin(1<<20, rscPart+strings.Repeat("x", smallUpload+8<<10))
 		go func() { answers <- s.receive(conn) }()
 	}
 	(<-answers).isRefused(t, 503, busy, "4 large checklists")
+	return s
+}
+
+func TestLargeChecklistsAreFewAtOnceAndLeaveRoomForSmallOnes(t *testing.T) {
+	l := startLab(t)
+	s := startCrowdedSite(t, l)
 	s.upload(rsc(sign(t, l.CA("holder")))).is(t, verify.Verified)
 }
 

@@ -135,11 +135,12 @@ func TestLargeBundlesShareTheLimitOnLargeRequests(t *testing.T) {
 		t.Fatalf("%d bytes are no large bundle", len(bundle))
 	}
 	inflating := field("evidence", zipOf(t, file("request.json", strings.Repeat(" ", 2*smallUpload))))
-	isBusy := func(a answer) bool { return bytes.Contains(a.body, []byte("limit of 4 large checklists and bundles")) }
-	eventually(t, "unfinished large uploads left no room for a large bundle", func() bool {
-		s.begin(maxChecklist, rscPart+strings.Repeat("x", 2*smallUpload))
-		return isBusy(s.uploadTo("/v1/recheck", inflating)) && isBusy(s.upload(parts...))
-	})
+	s = startCrowdedSite(t, l)
+	for _, a := range []answer{s.uploadTo("/v1/recheck", inflating), s.upload(parts...)} {
+		if !bytes.Contains(a.body, []byte("limit of 4 large checklists and bundles")) {
+			t.Errorf("a large bundle found room: %.300s", a.body)
+		}
+	}
 }
 
 func TestEveryPostHasTheTokenAndTheLimits(t *testing.T) {

@@ -41,8 +41,9 @@ type Config struct {
 	// MaxWait is the longest that a request waits for the RPKI.
 	MaxWait time.Duration
 
-	// Tests lower these.
+	// Tests change these.
 	stall, drain, scanTime time.Duration
+	largeTenure            time.Duration
 	maxEvidence            int
 }
 
@@ -121,7 +122,7 @@ func newServer(config Config, loopback bool) *server {
 	s := &server{
 		Config: config, localOnly: loopback && config.Token == "",
 		requests: &gate{what: "requests", size: config.MaxRequests, tenure: requestTenure},
-		large:    &gate{what: "large checklists and bundles", size: maxLarge, tenure: heavyTenure},
+		large:    &gate{what: "large checklists and bundles", size: maxLarge, tenure: cmp.Or(config.largeTenure, heavyTenure)},
 		scans:    &gate{what: "pictures and archives", size: maxScans, tenure: heavyTenure},
 	}
 	s.metrics = newMetrics(s.requests)
