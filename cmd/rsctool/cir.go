@@ -51,14 +51,6 @@ func readCIR[T cir.Record](con *console, f oidFlag, path string, parse func([]by
 	return record, nil
 }
 
-func writeCIR(con *console, out output, marshal func() ([]byte, error)) error {
-	data, err := marshal()
-	if err != nil {
-		return fmt.Errorf("%s: %w", out.path, err)
-	}
-	return out.writeBytes(con, data)
-}
-
 type cirDiffCmd struct {
 	Old    string `arg:"" help:"The earlier Base CIR."`
 	New    string `arg:"" help:"The later one."`
@@ -84,7 +76,7 @@ func (c *cirDiffCmd) Run(con *console) error {
 	if err != nil {
 		return failure{exitRejected, err}
 	}
-	return writeCIR(con, out, delta.Marshal)
+	return writeRecord(con, out, delta.Marshal)
 }
 
 type cirApplyCmd struct {
@@ -113,7 +105,7 @@ func (c *cirApplyCmd) Run(con *console) error {
 			return failure{exitRejected, fmt.Errorf("%s: %w", path, err)}
 		}
 	}
-	return writeCIR(con, out, base.Marshal)
+	return writeRecord(con, out, base.Marshal)
 }
 
 // recordedFlags name a Base CIR and the place where its files are.

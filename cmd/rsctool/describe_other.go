@@ -78,7 +78,7 @@ func describeChallenge(data []byte, at time.Time) *description {
 	if at.After(c.Expires) {
 		d.Findings.Add(finding.ChallengeExpired, "the challenge expired at %s", stamp(c.Expires))
 	}
-	d.Challenge = &challengeDescription{c.Provider, c.Account, strings.Split(c.Resources.String(), ", "), c.Expires, c.Digest(data)}
+	d.Challenge = &challengeDescription{c.Provider, c.Account, c.Document().Resources, c.Expires, c.Digest(data)}
 	return d
 }
 

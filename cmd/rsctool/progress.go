@@ -13,6 +13,8 @@ import (
 	"github.com/rsctool/rsctool/verify"
 )
 
+const clearLine = "\r\x1b[K"
+
 func (c *console) showsProgress() bool { return c.errIsTerminal && os.Getenv("TERM") != "dumb" }
 
 // describeFetches names the oldest fetch in at most width columns, or is empty if there is none.
@@ -47,7 +49,6 @@ func (c *console) watchFetches(rp *rpki.RelyingParty) (stop func()) {
 	if !c.showsProgress() {
 		return func() {}
 	}
-	const clearLine = "\r\x1b[K"
 	done := make(chan struct{})
 	var watching sync.WaitGroup
 	watching.Go(func() {

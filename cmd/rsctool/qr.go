@@ -122,7 +122,7 @@ func (s sheetOutput) render(con *console, der []byte, checklist *object.Checklis
 		err = paper.SVG(&out, der, s.options)
 	case ".txt":
 		var lines []string
-		lines, err = paper.TextWith(der, s.options.Files)
+		lines, err = paper.Text(der, s.options.Files...)
 		out.WriteString(strings.Join(lines, "\n") + "\n")
 	default:
 		s.options.NoColor = !con.outIsTerminal || !colourWanted()

@@ -53,7 +53,7 @@ func (p *recheckProgress) await(ctx context.Context, next <-chan *verify.Recheck
 
 func (p *recheckProgress) clear() {
 	if p.shown {
-		fmt.Fprint(p.con.err, "\r\x1b[K")
+		fmt.Fprint(p.con.err, clearLine)
 		p.shown = false
 	}
 }

@@ -72,7 +72,7 @@ func (c *syncCmd) Run(ctx context.Context, con *console) error {
 	}
 	if c.CIR != "" {
 		record.Input.Software, record.Input.Version = "rsctool", version()
-		if err := writeRecord(con, c.CIR, record.Input.Marshal); err != nil {
+		if err := writeRecord(con, output{path: c.CIR}, record.Input.Marshal); err != nil {
 			return err
 		}
 	}
@@ -100,12 +100,12 @@ func syncWithProgress(ctx context.Context, con *console, rp *rpki.RelyingParty, 
 	return rp.Sync(ctx, options)
 }
 
-func writeRecord(con *console, path string, marshal func() ([]byte, error)) error {
+func writeRecord(con *console, out output, marshal func() ([]byte, error)) error {
 	data, err := marshal()
 	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+		return fmt.Errorf("%s: %w", out.path, err)
 	}
-	return output{path: path}.writeBytes(con, data)
+	return out.writeBytes(con, data)
 }
 
 func (f *resultFlags) check(inputs ...string) error {
@@ -134,7 +134,7 @@ func (f *resultFlags) report(con, result *console, summary *rpki.Summary, asJSON
 		if strings.EqualFold(filepath.Ext(f.CCR), ".gz") {
 			marshal = state.MarshalGzip
 		}
-		if err := writeRecord(con, f.CCR, marshal); err != nil {
+		if err := writeRecord(con, output{path: f.CCR}, marshal); err != nil {
 			return err
 		}
 	}

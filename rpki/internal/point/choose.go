@@ -155,13 +155,14 @@ func (c *Chooser) remembered() *Set {
 // fresher orders copies of equal rank. It decides what is reported, never which
 // manifest is used.
 func fresher(a, b store.Copy) int {
-	authenticated := func(c store.Copy) int {
-		if c.Via == cir.SourceRRDP {
-			return 1
-		}
-		return 0
+	return cmp.Or(cmp.Compare(a.Age, b.Age), oneIf(a.Via == cir.SourceRRDP)-oneIf(b.Via == cir.SourceRRDP), a.FetchedAt.Compare(b.FetchedAt))
+}
+
+func oneIf(is bool) int {
+	if is {
+		return 1
 	}
-	return cmp.Or(cmp.Compare(a.Age, b.Age), authenticated(a)-authenticated(b), a.FetchedAt.Compare(b.FetchedAt))
+	return 0
 }
 
 // rank orders sets by their manifests alone, never by transport, time of fetch

@@ -338,13 +338,9 @@ func (r *Revocations) Find(issuer object.KeyID, role object.Role, serial object.
 		}
 	}
 	// One in use needs no place of its own in the evidence. After that, the newest.
-	weight := func(crl *seenCRL) int {
-		if r.inUse[crl.manifest] {
-			return 1
-		}
-		return 0
-	}
-	slices.SortFunc(listing, func(a, b *seenCRL) int { return cmp.Or(weight(b)-weight(a), b.thisUpdate.Compare(a.thisUpdate)) })
+	slices.SortFunc(listing, func(a, b *seenCRL) int {
+		return cmp.Or(oneIf(r.inUse[b.manifest])-oneIf(r.inUse[a.manifest]), b.thisUpdate.Compare(a.thisUpdate))
+	})
 	for _, crl := range listing {
 		// A restored CA may use a serial again, so an entry that the newest CRL has
 		// dropped binds only certificates that had begun when it was last listed.

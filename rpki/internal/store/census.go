@@ -29,11 +29,8 @@ func (db *database) Prune(census *Census) error {
 		var rawKey, anchor, parent []byte
 		var notify, folder string
 		err := scan(&rawKey, &anchor, &parent, &notify, &folder)
-		var key Key
-		var s lineage
-		copy(key[:], rawKey)
+		key, s := keyFrom(rawKey), lineage{parent: keyFrom(parent)}
 		copy(s.anchor[:], anchor)
-		copy(s.parent[:], parent)
 		if _, met := census.Points[key]; !met {
 			s.homes = HomesOf(notify, folder)
 			unmet[key] = s

@@ -26,7 +26,7 @@ func makeCodes(checklist []byte, opt Options) ([]code, error) {
 	} else if opt.Raw {
 		return makeRawCode(checklist)
 	}
-	lines, err := TextWith(checklist, opt.Files)
+	lines, err := Text(checklist, opt.Files...)
 	if err != nil {
 		return nil, err
 	}

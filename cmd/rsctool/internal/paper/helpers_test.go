@@ -109,7 +109,7 @@ func printed[T any](t testing.TB, write func(io.Writer, T, Options) error, what 
 
 func textOf(t testing.TB, checklist []byte, files ...File) []string {
 	t.Helper()
-	lines, err := TextWith(checklist, files)
+	lines, err := Text(checklist, files...)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -121,7 +121,7 @@ func TestWhatTheFontLacksIsPrintedAsAnEscape(t *testing.T) {
 	wantInOrder(t, pages[0], `\u4e2d \U0001f600 a\u20dd`, `AS\u202e1 \x1b[0m (\) Tj`, "printed as escapes")
 }
 
-func TestASheetSaysWhatToDoAboutFilesThatItDoesNotPrint(t *testing.T) {
+func TestASheetHasStepsForFilesThatItDoesNotPrint(t *testing.T) {
 	binary, absent := fileOf("logo.png", "\x89PNG\x00secret"), fileOf("contract.pdf", "elsewhere")
 	s := signedSheet(t, binary, absent)
 	text := pagesOfText(t, printed(t, PDF, s, Options{Files: []File{binary}}))[0]

@@ -106,10 +106,10 @@ func TestAFileThatDoesNotMatchIsHandedOnAsAMismatch(t *testing.T) {
 func TestOnlyMatchingFilesArePrinted(t *testing.T) {
 	s, opt := letterSheet(t)
 	for _, f := range []File{{opt.Files[0].Entry, []byte("forged")}, fileOf("other.txt", shortLetter)} {
-		_, err := TextWith(s.Checklist, []File{f})
+		_, err := Text(s.Checklist, f)
 		wantError(t, err, f.Entry.Name+" does not match an entry")
 	}
-	_, err := TextWith(opaque(1700, 1), opt.Files)
+	_, err := Text(opaque(1700, 1), opt.Files...)
 	wantError(t, err, "no checklist that can be read")
 	opt.Raw = true
 	wantError(t, PNG(io.Discard, s.Checklist, opt), "leave out --raw")
@@ -164,7 +164,7 @@ func TestTheInflatedLimitIsTheSameForWriterAndReader(t *testing.T) {
 	for size := room - 2; size <= room+2; size++ {
 		f := fileOf("zeros", string(make([]byte, size)))
 		checklist := signedSheet(t, f).Checklist
-		_, refused := TextWith(checklist, []File{f})
+		_, refused := Text(checklist, f)
 		_, _, unread := scanAll(t, forged(t, checklist, item{1, f.Content}))
 		if over := 4+len(checklist)+6+size > maxInflated; (refused != nil) != over || (unread != nil) != over {
 			t.Errorf("over the limit: %t; the writer says %v and the reader %v", over, refused, unread)

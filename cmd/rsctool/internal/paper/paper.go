@@ -2,7 +2,7 @@
 // The codes may also carry files that the checklist lists, such as a letter.
 //
 // To print, call [PDF] for the sheet; [Terminal], [PNG] or [SVG] for the codes
-// alone; or [TextWith] for the text that they hold. To carry a file, pair it
+// alone; or [Text] for the text that they hold. To carry a file, pair it
 // with its entry first:
 //
 //	file, err := paper.Carry(checklist, "loa.txt", content)

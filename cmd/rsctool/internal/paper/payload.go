@@ -52,12 +52,9 @@ type part struct {
 	data          []byte
 }
 
-// Text returns the text of each code for a checklist alone, in order.
-func Text(checklist []byte) ([]string, error) { return TextWith(checklist, nil) }
-
-// TextWith returns the text of each code for a checklist and the files, if any,
+// Text returns the text of each code for a checklist and the files, if any,
 // that travel with it.
-func TextWith(checklist []byte, files []File) ([]string, error) {
+func Text(checklist []byte, files ...File) ([]string, error) {
 	if len(checklist) == 0 {
 		return nil, errEmpty
 	}
