@@ -59,7 +59,7 @@ func (cr *changeReader) read(r io.Reader, kind fileKind, want version) (*changeL
 	}
 	list := &changeList{memory: cr.memory, spill: cr.spill}
 	for {
-		e, ok, err := d.next()
+		e, ok, err := d.nextChild()
 		if err != nil {
 			return nil, err
 		}

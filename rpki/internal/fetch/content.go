@@ -58,6 +58,9 @@ func (c *content) readToEndTag(d *document) error {
 		if err := c.readUntil(d, '<', true); err != nil {
 			return err
 		}
+		if d.inPlain && d.skip(plainEndTag) {
+			return nil
+		}
 		if d.skip("<![CDATA[") {
 			if err := c.readUntil(d, ']', false); err != nil {
 				return err

@@ -24,6 +24,10 @@ const (
 type document struct {
 	markup  markupReader
 	decoder *xml.Decoder
+
+	plainAllowed bool
+	inPlain      bool // the decoder has not seen the start tag just read
+	attributes   [2]xml.Attr
 }
 
 // A markupReader feeds the decoder, which holds a whole token in memory, and
@@ -94,6 +98,7 @@ func openDocument(r io.Reader, root string) (*document, version, error) {
 	case !ok || start.Name.Local != root:
 		return nil, version{}, fmt.Errorf("the file is a <%s>, not a <%s>", shown(start.Name.Local), root)
 	}
+	d.plainAllowed = d.allowsPlain(start)
 	v, err := parseVersion(start)
 	return d, v, err
 }
@@ -162,7 +167,7 @@ func (d *document) next() (xml.StartElement, bool, error) {
 }
 
 // selfClosed reports whether the start tag just read ended in "/>".
-func (d *document) selfClosed() bool { return d.markup.prev == '/' }
+func (d *document) selfClosed() bool { return !d.inPlain && d.markup.prev == '/' }
 
 // endEmpty reads to the end of an element that has no content.
 func (d *document) endEmpty() error {

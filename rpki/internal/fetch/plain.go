@@ -1,0 +1,68 @@
+package fetch
+
+import (
+	"bytes"
+	"encoding/xml"
+	"slices"
+)
+
+// Package xml takes longer over a publish element's two tags than all the rest
+// takes over its object. Servers write those tags in one way, which is read here
+// without it. Anything else is left to it, and so is an element that is not wholly
+// in the buffer.
+
+const plainEndTag = "</publish>"
+
+// allowsPlain reports whether a <publish> under the root just read is RRDP's.
+func (d *document) allowsPlain(root xml.StartElement) bool {
+	return !d.selfClosed() && slices.Equal(defaultNamespaces(root), []string{rrdpNamespace})
+}
+
+func defaultNamespaces(e xml.StartElement) (names []string) {
+	for _, a := range e.Attr {
+		if a.Name == (xml.Name{Local: "xmlns"}) {
+			names = append(names, a.Value)
+		}
+	}
+	return names
+}
+
+// nextChild is next for a child of the root. What it returns is valid until the next call.
+func (d *document) nextChild() (xml.StartElement, bool, error) {
+	in := d.markup.in
+	window, _ := in.Peek(in.Buffered()) // what is buffered cannot fail
+	attributes, length := plainStartTag(window, d.attributes[:0])
+	if d.inPlain = d.plainAllowed && length > 0; !d.inPlain {
+		return d.next()
+	}
+	_, err := in.Discard(length)
+	return xml.StartElement{Name: xml.Name{Space: rrdpNamespace, Local: "publish"}, Attr: attributes}, true, err
+}
+
+// plainStartTag returns the length of the start tag at the head of window, or 0
+// unless window has a whole element of this form, with either attribute or both:
+//
+//	<publish uri="…" hash="…">text</publish>
+func plainStartTag(window []byte, attributes []xml.Attr) (_ []xml.Attr, length int) {
+	rest, ok := bytes.CutPrefix(bytes.TrimLeft(window, xmlSpace), []byte("<publish"))
+	if !ok {
+		return nil, 0
+	}
+	for _, name := range [...]string{"uri", "hash"} {
+		if quoted, has := bytes.CutPrefix(rest, []byte(" "+name+`="`)); has {
+			var value []byte
+			if value, rest, _ = bytes.Cut(quoted, []byte{'"'}); slices.ContainsFunc(value, needsDecoder) {
+				return nil, 0
+			}
+			attributes = append(attributes, xml.Attr{Name: xml.Name{Local: name}, Value: string(value)})
+		}
+	}
+	text, ok := bytes.CutPrefix(rest, []byte(">"))
+	if end := bytes.IndexByte(text, '<'); !ok || end < 0 || !bytes.HasPrefix(text[end:], []byte(plainEndTag)) {
+		return nil, 0
+	}
+	return attributes, len(window) - len(text)
+}
+
+// needsDecoder reports whether a byte may not stand for itself in an attribute's value.
+func needsDecoder(b byte) bool { return b <= ' ' || b > '~' || b == '&' || b == '<' || b == '>' }
