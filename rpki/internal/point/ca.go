@@ -14,7 +14,6 @@ package point
 
 import (
 	"context"
-	"crypto/sha256"
 	"runtime"
 	"time"
 
@@ -72,7 +71,7 @@ func factsOf(c *object.Certificate) Facts {
 }
 
 func keyOf(fields func(*wire.Codec)) store.Key {
-	sum := sha256.Sum256(wire.Encode(fields))
+	sum := wire.Sum(fields)
 	return store.Key(sum[:])
 }
 

@@ -16,7 +16,7 @@ import (
 // rulesVersion is written into every conclusion that the cache remembers. Raise
 // it whenever a check or the layout of such a record changes: the conclusions
 // are then drawn again from the files, which stay.
-const rulesVersion = 3
+const rulesVersion = 4
 
 // A head is what a manifest and its CRL say that holds at any time and under
 // any rules. Time and revocation are judged from it on every run.
@@ -96,6 +96,7 @@ type Set struct {
 	index    []store.Span
 	examined bool
 	indexed  bool
+	products []Product // once they have been asked for
 	// absent has the listed files that the copy lacks. A set that is used has
 	// none, unless a slim recording left them out.
 	absent []string

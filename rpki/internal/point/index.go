@@ -2,9 +2,11 @@ package point
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/rsctool/rsctool/rpki/internal/store"
 	"github.com/rsctool/rsctool/rpki/internal/wire"
@@ -29,7 +31,7 @@ var families = [...]resources.Family{resources.AS, resources.IPv4, resources.IPv
 
 type interval struct {
 	first, last []byte
-	child       store.File
+	child       *store.File
 }
 
 type intervals []interval
@@ -38,20 +40,35 @@ func (list *intervals) fields(c *wire.Codec) {
 	wire.List(c, list, func(in *interval, c *wire.Codec) {
 		wire.Bytes(c, &in.first)
 		wire.Bytes(c, &in.last)
+		if c.Reading() {
+			in.child = new(store.File)
+		}
 		in.child.Fields(c)
 	})
 }
 
 func indexValue(family byte, value []byte) []byte { return append([]byte{family}, value...) }
 
-func claimsOf(cert *object.Certificate, file store.File) intervals {
-	key := indexValue(keyFamily, cert.Key.ID[:])
-	claims := intervals{{key, key, file}}
+// compare leaves no ties, so that a set is always cut into the same spans. The cache
+// keeps the first spans that it is given for a set, and the last bounds.
+func (in interval) compare(other interval) int {
+	if order := bytes.Compare(in.first, other.first); order != 0 {
+		return order
+	}
+	return cmp.Or(bytes.Compare(in.last, other.last), strings.Compare(in.child.Name, other.child.Name))
+}
+
+// usualClaims is how many a certificate mostly has: its key, and a range of each family.
+const usualClaims = 1 + len(families)
+
+func appendClaims(claims intervals, id object.KeyID, held resources.Delegation, file *store.File) intervals {
+	key := indexValue(keyFamily, id[:])
+	claims = append(claims, interval{key, key, file})
 	for _, f := range families {
-		if cert.Resources.Inherit[f] {
+		if held.Inherit[f] {
 			claims = append(claims, interval{[]byte{byte(f)}, []byte{byte(f) + 1}, file})
 		}
-		for first, last := range cert.Resources.Set.Bounds(f) {
+		for first, last := range held.Set.Bounds(f) {
 			claims = append(claims, interval{indexValue(byte(f), first), indexValue(byte(f), last), file})
 		}
 	}
@@ -85,37 +102,49 @@ func (s *Set) claimsByHash() (map[[32]byte]intervals, error) {
 	return claims, nil
 }
 
-// buildIndex parses only the certificates that an earlier set, which may be nil, lacks.
-func (s *Set) buildIndex(ctx context.Context, earlier *Set) (err error) {
+// knownClaims returns those that need no parsing, and the certificates that do. They
+// are known from the set's products, or else from an earlier set, which may be nil.
+func (s *Set) knownClaims(earlier *Set) (claims intervals, unknown []store.File, err error) {
+	var before map[[32]byte]intervals
+	if s.products == nil && earlier != nil {
+		before, err = earlier.claimsByHash()
+	}
+	for i := range s.files {
+		f := &s.files[i]
+		if !strings.HasSuffix(f.Name, ".cer") {
+			continue
+		} else if claims == nil {
+			claims = make(intervals, 0, usualClaims*(len(s.files)-i))
+		}
+		if p := productNamed(s.products, f.Name); p != nil && p.CA != nil {
+			claims = appendClaims(claims, p.CA.Key, p.Resources, f)
+		} else if before[f.Hash] == nil {
+			unknown = append(unknown, *f)
+		}
+		for _, in := range before[f.Hash] {
+			claims = append(claims, interval{in.first, in.last, f})
+		}
+	}
+	return claims, unknown, err
+}
+
+func (s *Set) buildIndex(ctx context.Context, earlier *Set) error {
 	if !s.examined || s.indexed {
 		return nil
 	}
-	var known map[[32]byte]intervals
-	if earlier != nil {
-		if known, err = earlier.claimsByHash(); err != nil {
-			return err
-		}
+	all, unknown, err := s.knownClaims(earlier)
+	if err != nil {
+		return err
 	}
-	var all intervals
-	var unknown []store.File
-	for _, f := range s.files {
-		if !strings.HasSuffix(f.Name, ".cer") {
-			continue
-		} else if known[f.Hash] == nil {
-			unknown = append(unknown, f)
-		}
-		for _, in := range known[f.Hash] {
-			all = append(all, interval{in.first, in.last, f})
-		}
-	}
-	claims := make([]intervals, len(unknown))
+	var adding sync.Mutex
 	err = readEach(ctx, s.Read, unknown, func(i int, data []byte) {
 		if cert, _ := object.ParseCertificate(data); cert != nil && cert.Role != object.RoleRouter {
-			claims[i] = claimsOf(cert, unknown[i])
+			adding.Lock()
+			defer adding.Unlock()
+			all = appendClaims(all, cert.Key.ID, cert.Resources, &unknown[i])
 		}
 	})
-	all = append(all, slices.Concat(claims...)...)
-	slices.SortFunc(all, func(a, b interval) int { return bytes.Compare(a.first, b.first) })
+	slices.SortFunc(all, interval.compare)
 	var spans []store.Span
 	for part := range slices.Chunk(all, spanSize) {
 		last := slices.MaxFunc(part, func(a, b interval) int { return bytes.Compare(a.last, b.last) }).last
@@ -166,7 +195,7 @@ func (s *Set) lookUp(ctx context.Context, first, last []byte) (children store.Li
 		}
 		for _, in := range list {
 			if bytes.Compare(in.first, first) <= 0 && bytes.Compare(in.last, last) >= 0 {
-				children = append(children, in.child)
+				children = append(children, *in.child)
 			}
 		}
 	}

@@ -5,6 +5,8 @@ import (
 	"net/netip"
 	"path"
 	"slices"
+	"sort"
+	"strings"
 
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/internal/store"
@@ -192,9 +194,29 @@ func (r *productRecord) fields(c *wire.Codec) {
 	}
 }
 
-// Products returns everything that the manifest lists but its CRL. It
-// checks only the files that were not in the CA's previous set.
+// productNamed looks in a list that is in the order of names.
+func productNamed(list []Product, name string) *Product {
+	i, found := sort.Find(len(list), func(i int) int { return strings.Compare(name, list[i].File.Name) })
+	if !found {
+		return nil
+	}
+	return &list[i]
+}
+
+// Products returns everything that the manifest lists but its CRL.
 func (s *Set) Products(ctx context.Context) ([]Product, error) {
+	if s.products == nil {
+		list, err := s.checkProducts(ctx)
+		if err != nil {
+			return nil, err
+		}
+		s.products = list
+	}
+	return s.products, nil
+}
+
+// checkProducts checks only the files that were not in the CA's previous set.
+func (s *Set) checkProducts(ctx context.Context) ([]Product, error) {
 	var before productRecord
 	if s.memory != nil {
 		record, err := s.memory.Products(s.ca.Point)
@@ -219,12 +241,9 @@ func (s *Set) Products(ctx context.Context) ([]Product, error) {
 		if f.Hash == s.Manifest || f.Name == s.crlName {
 			continue
 		}
-		for len(before.list) > 0 && before.list[0].File.Name < f.Name {
-			before.list = before.list[1:]
-		}
 		var known Product
-		if len(before.list) > 0 && before.list[0].File.Name == f.Name && before.list[0].File.Hash == f.Hash {
-			known = before.list[0]
+		if p := productNamed(before.list, f.Name); p != nil && p.File.Hash == f.Hash {
+			known = *p
 		} else if isRead(f.Name) {
 			unchecked, places = append(unchecked, f), append(places, len(after.list))
 		}

@@ -2,6 +2,7 @@ package store
 
 import (
 	"crypto/sha256"
+	"database/sql"
 	"errors"
 	"slices"
 	"sort"
@@ -47,12 +48,12 @@ func (l Listing) Named(name string) Listing {
 
 // Digest identifies the names and contents.
 func (l Listing) Digest() [32]byte {
-	return sha256.Sum256(wire.Encode(func(c *wire.Codec) {
+	return wire.Sum(func(c *wire.Codec) {
 		for i := range l {
 			wire.Bytes(c, &l[i].Name)
 			c.Array(l[i].Hash[:])
 		}
-	}))
+	})
 }
 
 // Fields describes the listing to a codec.
@@ -65,7 +66,7 @@ func (db *database) listing(text string, args ...any) (list Listing, err error) 
 
 // scanListing reads a row whose last column is a listing.
 func scanListing(scan scanner, list *Listing, before ...any) error {
-	var record []byte
+	var record sql.RawBytes // a listing shares no memory with its record
 	if err := scan(append(before, &record)...); err != nil {
 		return err
 	}

@@ -57,13 +57,12 @@ func (s *search) hasROA(ctx context.Context, at *step, route Route) (bool, error
 	if err != nil || at.below() != sound || !at.set.HasROAs {
 		return false, err
 	}
-	if at.products == nil {
-		if at.products, err = at.set.Products(ctx); err != nil {
-			return false, err
-		}
+	products, err := at.set.Products(ctx)
+	if err != nil {
+		return false, err
 	}
-	for i := range at.products {
-		product := &at.products[i]
+	for i := range products {
+		product := &products[i]
 		if product.ROA == nil || !route.matches(product.ROA) {
 			continue
 		}

@@ -45,8 +45,7 @@ type step struct {
 	choice   point.Choice
 	set      *point.Set // nil if there is none
 	children map[string]*step
-	products []point.Product // once a route has needed them
-	refused  *step           // the same CA under a newer set that was refused
+	refused  *step // the same CA under a newer set that was refused
 
 	// What a recording needs.
 	needed            map[string]bool // by name
@@ -55,7 +54,7 @@ type step struct {
 }
 
 func (s *step) use(set *point.Set) {
-	s.set, s.products, s.children, s.needed = set, nil, map[string]*step{}, map[string]bool{}
+	s.set, s.children, s.needed = set, map[string]*step{}, map[string]bool{}
 }
 
 // below returns the footing of what the step's point lists.

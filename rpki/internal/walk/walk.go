@@ -177,6 +177,10 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, errand *collect.E
 		}
 		return choice.Standing, collect.Lack{Usable: choice.Standing != point.None, Torn: choice.Torn, Unfit: choice.Unfit}, err
 	})
+	// A whole walk wants the products anyway, and they spare the index its parsing.
+	if err == nil && w.scope == collect.Everything && choice.Standing != point.None {
+		_, err = choice.Set.Products(ctx)
+	}
 	// What was seen before a run was cut short has still been seen.
 	if err != nil {
 		return nil, choice, errors.Join(err, chooser.Remember(ctx, point.Choice{}, w.terms()))
@@ -237,13 +241,17 @@ type visit struct {
 }
 
 func (ca *authority) visit() visit {
-	ip, as := resources.Delegation{Set: ca.resources}.MarshalDER()
-	sum := sha256.Sum256(wire.Encode(func(c *wire.Codec) {
+	sum := wire.Sum(func(c *wire.Codec) {
 		c.Array(ca.Point[:])
 		wire.Bytes(c, &ca.Notify)
 		wire.Int(c, &ca.depth)
-		wire.Bytes(c, &ip)
-		wire.Bytes(c, &as)
-	}))
+		for _, f := range [...]resources.Family{resources.AS, resources.IPv4, resources.IPv6} {
+			for first, last := range ca.resources.Bounds(f) {
+				wire.Int(c, &f)
+				c.Array(first)
+				c.Array(last)
+			}
+		}
+	})
 	return visit{ca.anchor, store.Key(sum[:])}
 }

@@ -6,6 +6,7 @@
 package wire
 
 import (
+	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
@@ -28,15 +29,31 @@ var writers = sync.Pool{New: func() any { return new(Codec) }}
 
 // Encode returns the record that fields describes.
 func Encode(fields func(*Codec)) []byte {
+	c := write(fields)
+	defer c.release()
+	return slices.Clone(c.buf)
+}
+
+// Sum returns the SHA-256 of the record that fields describes.
+func Sum(fields func(*Codec)) [32]byte {
+	c := write(fields)
+	defer c.release()
+	return sha256.Sum256(c.buf)
+}
+
+func write(fields func(*Codec)) *Codec {
 	c := writers.Get().(*Codec)
 	c.buf = c.buf[:0]
 	fields(c)
-	record := append(make([]byte, 0, len(c.buf)+crc32.Size), c.buf...)
+	c.buf = binary.BigEndian.AppendUint32(c.buf, crc32.ChecksumIEEE(c.buf))
+	return c
+}
+
+func (c *Codec) release() {
 	// A registry's record is of tens of megabytes, and its buffer not worth keeping.
 	if cap(c.buf) <= 1<<20 {
 		writers.Put(c)
 	}
-	return binary.BigEndian.AppendUint32(record, crc32.ChecksumIEEE(record))
 }
 
 // Decode fills in the fields from a record. It may stop before the record's
@@ -103,9 +120,13 @@ func (c *Codec) Time(v *time.Time) {
 func (c *Codec) Array(v []byte) {
 	if c.reading {
 		copy(v, c.take(len(v)))
-	} else {
-		c.buf = append(c.buf, v...)
+		return
 	}
+	// append alone would copy a long record some five times over. Every long one has hashes.
+	if cap(c.buf)-len(c.buf) < 1024 {
+		c.buf = slices.Grow(c.buf, len(c.buf)+4096)
+	}
+	c.buf = append(c.buf, v...)
 }
 
 // Bytes codes a string or a byte slice. An empty slice is read as nil.
@@ -129,10 +150,6 @@ func List[S ~[]T, T any](c *Codec, v *S, item func(*T, *Codec)) {
 		*v = make(S, n)
 	}
 	for i := range *v {
-		// append alone would copy a long record some five times over.
-		if !c.reading && cap(c.buf)-len(c.buf) < 1024 {
-			c.buf = slices.Grow(c.buf, len(c.buf)+4096)
-		}
 		item(&(*v)[i], c)
 	}
 }
