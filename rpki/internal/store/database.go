@@ -78,7 +78,8 @@ type database struct {
 	file    fs.FileInfo
 	mode    access
 	readers *sql.DB
-	writer  *sql.DB // one connection, so this process's writers queue in Go
+	writer  *sql.DB       // one connection, so this process's writers queue in Go
+	batches chan struct{} // has an item for each batch of objects in that queue
 
 	retired  atomic.Bool // closed to be set aside, perhaps under other sessions
 	replaced atomic.Bool // another file has been seen in its place
@@ -100,7 +101,7 @@ func execOn(path, statements string) error {
 }
 
 func openDatabase(path string, file fs.FileInfo, mode access) (*database, error) {
-	db := &database{path: path, file: file, mode: mode}
+	db := &database{path: path, file: file, mode: mode, batches: make(chan struct{}, queuedBatches)}
 	// SQLite's own page caches are small: filling one costs more than asking the system again.
 	readers, err := connect(path, string(mode)+"&_pragma=cache_size(-500)", min(runtime.GOMAXPROCS(0)+1, 16), db)
 	if err != nil {

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"slices"
@@ -21,10 +22,13 @@ var ErrConflict = errors.New("another run updated the cache meanwhile")
 const (
 	batchBytes   = 256 << 10
 	batchObjects = 4096
+	// queuedBatches may wait for the file, among all fetches. With one, reading and
+	// writing would go in step, and leave a core idle.
+	queuedBatches = 6
 )
 
-// batches are used again, since memory that is touched for the first time is slow.
-var batches = sync.Pool{New: func() any { return &batch{data: make([]byte, 0, batchBytes+batchBytes/16)} }}
+// buffers are used again, since memory that is touched for the first time is slow.
+var buffers = sync.Pool{New: func() any { return new(make([]byte, 0, batchBytes+batchBytes/16)) }}
 
 // A Stage gathers one fetch of a repository. Nothing that it writes can be seen
 // before [Stage.Commit]. It is for one goroutine, and must be closed.
@@ -38,16 +42,19 @@ type Stage struct {
 	objects map[[32]byte]int64 // 0 until written
 	primed  bool               // objects includes what the repository holds
 
-	filling, writing *batch     // nil when empty
-	written          chan error // gives the result of writing; nil when idle
-	uncommitted      []idRange  // the objects written, which nothing names yet
+	filling     *batch    // nil when empty
+	writing     []*batch  // the oldest first
+	uncommitted []idRange // the objects written, which nothing names yet
 }
 
 type batch struct {
-	data    []byte
-	ends    []int
-	hashes  [][32]byte
+	data   *[]byte
+	ends   []int
+	hashes [][32]byte
+
+	written chan struct{} // closed once the rest is set
 	firstID int64
+	err     error
 }
 
 // Stage begins a fetch.
@@ -101,16 +108,17 @@ func (s *Stage) Put(hash [32]byte, data []byte) error {
 	}
 	s.objects[hash] = 0
 	if s.filling == nil {
-		s.filling = batches.Get().(*batch)
+		s.filling = &batch{data: buffers.Get().(*[]byte), written: make(chan struct{})}
+		*s.filling.data = (*s.filling.data)[:0]
 	}
 	b := s.filling
-	b.data = append(b.data, data...)
-	b.ends, b.hashes = append(b.ends, len(b.data)), append(b.hashes, hash)
+	*b.data = append(*b.data, data...)
+	b.ends, b.hashes = append(b.ends, len(*b.data)), append(b.hashes, hash)
 	limit := batchBytes
 	if !s.primed {
 		limit *= 4 // most deltas end before it is worth finding what is held
 	}
-	if len(b.data) < limit && len(b.ends) < batchObjects {
+	if len(*b.data) < limit && len(b.ends) < batchObjects {
 		return nil
 	}
 	return s.startWrite(true)
@@ -119,7 +127,7 @@ func (s *Stage) Put(hash [32]byte, data []byte) error {
 // startWrite writes the batch while the next one fills. If the fetch is large
 // it may be bringing what the repository holds already, which is not stored twice.
 func (s *Stage) startWrite(large bool) error {
-	if err := s.awaitWrite(); err != nil || s.filling == nil {
+	if err := s.awaitWrites(queuedBatches); err != nil || s.filling == nil {
 		return err
 	}
 	if large && !s.primed {
@@ -137,18 +145,23 @@ func (s *Stage) startWrite(large bool) error {
 		s.primed = true
 	}
 	b := s.filling
-	s.filling, s.writing = nil, b
+	s.filling, s.writing = nil, append(s.writing, b)
 	var rows [][]byte
 	hashes, start := b.hashes[:0], 0
 	for i, end := range b.ends {
 		if s.objects[b.hashes[i]] == 0 {
-			rows, hashes = append(rows, b.data[start:end]), append(hashes, b.hashes[i])
+			rows, hashes = append(rows, (*b.data)[start:end]), append(hashes, b.hashes[i])
 		}
 		start = end
 	}
 	b.hashes = hashes
-	s.written = make(chan error, 1)
-	go func(done chan<- error) { done <- s.db.insertObjects(rows, &b.firstID) }(s.written)
+	s.db.batches <- struct{}{}
+	go func() {
+		b.err = s.db.insertObjects(rows, &b.firstID)
+		buffers.Put(b.data)
+		<-s.db.batches
+		close(b.written)
+	}()
 	return nil
 }
 
@@ -158,42 +171,37 @@ func (db *database) insertObjects(rows [][]byte, firstID *int64) error {
 	}
 	return db.write(func(t *transaction) {
 		t.get("SELECT coalesce(max(id), 0) + 1 FROM objects", nil, firstID)
-		next := *firstID
+		// SQLite gives each row the next id. OR FAIL spares it a journal for each statement.
 		for group := range slices.Chunk(rows, 16) {
-			args := make([]any, 0, 2*len(group))
-			for _, data := range group {
-				args = append(args, next, data)
-				next++
+			args := make([]any, len(group))
+			for i, data := range group {
+				args[i] = data
 			}
-			// The driver binds an empty slice as NULL.
-			const row = "(?, coalesce(?, x''))"
-			t.exec("INSERT INTO objects VALUES "+row+strings.Repeat(", "+row, len(group)-1), args...)
+			t.exec("INSERT OR FAIL INTO objects (data) VALUES (?)"+strings.Repeat(", (?)", len(group)-1), args...)
 		}
 	})
 }
 
-func (s *Stage) awaitWrite() error {
-	if s.written == nil {
-		return nil
-	}
-	err := <-s.written
-	b := s.writing
-	if err == nil && len(b.hashes) > 0 {
-		s.uncommitted = append(s.uncommitted, idRange{b.firstID, b.firstID + int64(len(b.hashes)) - 1})
-	}
-	for i, hash := range b.hashes {
-		if s.objects[hash] == 0 {
-			s.objects[hash] = b.firstID + int64(i)
+// awaitWrites takes in the results of all but the latest few batches.
+func (s *Stage) awaitWrites(but int) (err error) {
+	for ; len(s.writing) > but; s.writing = s.writing[1:] {
+		b := s.writing[0]
+		if <-b.written; b.err == nil && len(b.hashes) > 0 {
+			s.uncommitted = append(s.uncommitted, idRange{b.firstID, b.firstID + int64(len(b.hashes)) - 1})
 		}
+		for i, hash := range b.hashes {
+			if s.objects[hash] == 0 {
+				s.objects[hash] = b.firstID + int64(i)
+			}
+		}
+		err = cmp.Or(err, b.err)
 	}
-	s.written, s.writing, *b = nil, nil, batch{data: b.data[:0], ends: b.ends[:0], hashes: b.hashes[:0]}
-	batches.Put(b)
 	return err
 }
 
 // Close deletes what was written and not committed. If it cannot, a sweep will.
 func (s *Stage) Close() {
-	if _ = s.awaitWrite(); len(s.uncommitted) > 0 {
+	if _ = s.awaitWrites(0); len(s.uncommitted) > 0 {
 		_ = s.db.deleteObjects(s.uncommitted)
 	}
 	s.uncommitted = nil
@@ -211,7 +219,7 @@ type Change struct {
 
 // Commit makes the files and the state visible, all at once.
 func (s *Stage) Commit(change Change) error {
-	if err := errors.Join(s.startWrite(change.Complete), s.awaitWrite()); err != nil {
+	if err := errors.Join(s.startWrite(change.Complete), s.awaitWrites(0)); err != nil {
 		return err
 	}
 	for _, list := range change.Folders {
