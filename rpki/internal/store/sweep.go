@@ -33,7 +33,7 @@ func (db *database) size() (bytes int64, err error) {
 }
 
 // SweepIsDue reports whether the last sweep was an hour ago, or the file has grown
-// by a quarter since, and by at least some bytes.
+// by a quarter since, and by at least some bytes. Its first filling is not growth.
 func (db *database) SweepIsDue(growth int64) (due bool, err error) {
 	if db.mode != readWrite {
 		return false, nil
@@ -43,11 +43,13 @@ func (db *database) SweepIsDue(growth int64) (due bool, err error) {
 	if due || err != nil {
 		return due, err
 	}
-	now, err := db.size()
+	last, err := db.Repository(sweptSize)
 	if err != nil {
 		return false, err
+	} else if last.State == nil {
+		return false, db.noteSize()
 	}
-	last, err := db.Repository(sweptSize)
+	now, err := db.size()
 	then, _ := strconv.ParseInt(string(last.State), 10, 64)
 	return now > then+max(then/4, growth), err
 }
@@ -174,6 +176,10 @@ func (db *database) finishSweep(lastID int64) error {
 	if err := db.deleteObjects(gaps(live, lastID)); err != nil {
 		return err
 	}
+	return db.noteSize()
+}
+
+func (db *database) noteSize() error {
 	bytes, err := db.size()
 	if err != nil {
 		return err
