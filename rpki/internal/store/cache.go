@@ -62,8 +62,9 @@ func (c *Cache) StagingDir() string { return filepath.Join(c.dir, stagingName) }
 // A Session is one run's use of the cache. It is safe for concurrent use.
 type Session struct {
 	*database
-	end    func()
-	survey *survey // nil unless everything is being walked
+	end       func()
+	survey    *survey // nil unless everything is being walked
+	surveying sync.WaitGroup
 
 	mu      sync.Mutex
 	pending pending
@@ -124,7 +125,10 @@ func (c *Cache) CheckWritable() error {
 func (c *Cache) readOnly() bool { return isReadOnly(c.dir) || isReadOnly(c.Path()) }
 
 // End closes the session. What has not been flushed is lost.
-func (s *Session) End() { s.end() }
+func (s *Session) End() {
+	s.surveying.Wait()
+	s.end()
+}
 
 func (c *Cache) leave(db *database) {
 	c.mu.Lock()

@@ -3,8 +3,6 @@ package store
 import (
 	"sync"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 )
 
 // A survey is what a walk of everything will ask about each CA, read in a few long
@@ -14,6 +12,9 @@ type survey struct {
 	mu       sync.Mutex
 	points   map[Key]*surveyedPoint // nil for one that has been given out
 	products map[Key][]byte         // nil for one that has been given out
+	// The products take longest, so they are read while the walk begins. Until then
+	// none is known to be absent.
+	hasProducts bool
 
 	noCRLs       bool
 	repositories map[Name]func() (*surveyedRepository, error) // the ones that exist
@@ -36,25 +37,15 @@ func (s *Session) Survey() error {
 		points: map[Key]*surveyedPoint{}, products: map[Key][]byte{},
 		repositories: map[Name]func() (*surveyedRepository, error){},
 	}
-	var tables errgroup.Group
-	tables.Go(func() error {
-		return s.query("SELECT key, head, file_set NOT NULL FROM points", nil, func(scan scanner) error {
-			var key []byte
-			p := &surveyedPoint{}
-			err := scan(&key, &p.head, &p.hasSet)
-			v.points[keyFrom(key)] = p
-			return err
-		})
+	s.surveying.Go(func() { v.readProducts(s.database) })
+	err := s.query("SELECT key, head, file_set NOT NULL FROM points", nil, func(scan scanner) error {
+		var key []byte
+		p := &surveyedPoint{}
+		err := scan(&key, &p.head, &p.hasSet)
+		v.points[keyFrom(key)] = p
+		return err
 	})
-	tables.Go(func() error {
-		return s.query("SELECT key, list FROM products", nil, func(scan scanner) error {
-			var key, list []byte
-			err := scan(&key, &list)
-			v.products[keyFrom(key)] = list
-			return err
-		})
-	})
-	if err := tables.Wait(); err != nil {
+	if err != nil {
 		return err
 	}
 	hasTable, err := s.findCRLs()
@@ -70,6 +61,23 @@ func (s *Session) Survey() error {
 	}
 	s.survey = v
 	return err
+}
+
+// readProducts leaves any error for the queries that are then made in its place.
+func (v *survey) readProducts(db *database) {
+	err := db.query("SELECT key, list FROM products", nil, func(scan scanner) error {
+		var key, list []byte
+		err := scan(&key, &list)
+		v.mu.Lock()
+		defer v.mu.Unlock()
+		if _, given := v.products[keyFrom(key)]; !given {
+			v.products[keyFrom(key)] = list
+		}
+		return err
+	})
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.hasProducts = err == nil
 }
 
 func keyFrom(column []byte) (key Key) {
@@ -150,8 +158,8 @@ func (v *survey) productsOf(key Key) (record []byte, answered bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	record, exists := v.products[key]
-	if exists {
+	if exists || !v.hasProducts {
 		v.products[key] = nil
 	}
-	return record, record != nil || !exists
+	return record, record != nil || !exists && v.hasProducts
 }
