@@ -32,7 +32,7 @@ func (d Delegation) MarshalDER() (ipAddrBlocks, asIdentifiers []byte) {
 }
 
 func sequence(content cryptobyte.BuilderContinuation) []byte {
-	var b cryptobyte.Builder
+	b := cryptobyte.NewBuilder(make([]byte, 0, 64))
 	b.AddASN1(asn1.SEQUENCE, content)
 	return b.BytesOrPanic() // a growing builder fails only past 4 GB
 }

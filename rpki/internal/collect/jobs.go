@@ -99,11 +99,7 @@ func (f *Fetcher) intoCache(name store.Name, pull func(context.Context, *staging
 		case a.failure != nil:
 			return nil
 		}
-		change := store.Change{Complete: update.Complete, Withdrawn: update.Withdrawn, Folders: map[string]store.Listing{}}
-		for _, file := range update.Files {
-			folder, base := uri.Split(file.URI)
-			change.Folders[folder] = append(change.Folders[folder], store.File{Name: base, Hash: file.Hash, ModTime: file.ModTime})
-		}
+		change := store.Change{Complete: update.Complete, Withdrawn: update.Withdrawn, Folders: byFolder(update.Files)}
 		if a.warnings = update.Warnings; name.Kind != store.RRDP {
 			return stage.Commit(change)
 		}
@@ -112,6 +108,24 @@ func (f *Fetcher) intoCache(name store.Name, pull func(context.Context, *staging
 		}
 		return stage.commitKeepingDisplaced(change)
 	}
+}
+
+func byFolder(files []fetch.File) map[string]store.Listing {
+	sizes := map[string]int{}
+	for _, file := range files {
+		folder, _ := uri.Split(file.URI)
+		sizes[folder]++
+	}
+	folders := make(map[string]store.Listing, len(sizes))
+	for _, file := range files {
+		folder, name := uri.Split(file.URI)
+		list := folders[folder]
+		if list == nil {
+			list = make(store.Listing, 0, sizes[folder])
+		}
+		folders[folder] = append(list, store.File{Name: name, Hash: file.Hash, ModTime: file.ModTime})
+	}
+	return folders
 }
 
 func (e *Errand) rrdpJob(p pace) job {

@@ -11,7 +11,10 @@ import (
 // without it. Anything else is left to it, and so is an element that is not wholly
 // in the buffer.
 
-const plainEndTag = "</publish>"
+const (
+	plainEndTag  = "</publish>"
+	usualElement = 4 << 10 // in bytes, at most
+)
 
 // allowsPlain reports whether a <publish> under the root just read is RRDP's.
 func (d *document) allowsPlain(root xml.StartElement) bool {
@@ -30,7 +33,7 @@ func defaultNamespaces(e xml.StartElement) (names []string) {
 // nextChild is next for a child of the root. What it returns is valid until the next call.
 func (d *document) nextChild() (xml.StartElement, bool, error) {
 	in := d.markup.in
-	window, _ := in.Peek(in.Buffered()) // what is buffered cannot fail
+	window, _ := in.Peek(max(in.Buffered(), usualElement)) // the next read repeats any error
 	attributes, length := plainStartTag(window, d.attributes[:0])
 	if d.inPlain = d.plainAllowed && length > 0; !d.inPlain {
 		return d.next()

@@ -128,7 +128,7 @@ func (u URI) String() string { return u.Scheme + "://" + u.Host + "/" + u.Path }
 // a row.
 func (u URI) HasEmptySegment() bool {
 	path, _, _ := strings.Cut(u.Path, "?")
-	return strings.Contains("/"+path, "//")
+	return strings.HasPrefix(path, "/") || strings.Contains(path, "//")
 }
 
 // Hostname returns the host without port or brackets.
