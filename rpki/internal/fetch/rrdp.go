@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/internal/uri"
@@ -195,15 +197,16 @@ func (f *rrdpFetch) loadSnapshot(ctx context.Context) (*Update, error) {
 		return nil, err
 	}
 	files := make([]File, 0, list.count)
-	seen := make(map[string]struct{}, list.count)
 	err = list.each(func(c change) error {
-		if _, twice := seen[c.uri]; twice {
-			return fmt.Errorf("it publishes %s twice", c.uri)
-		}
-		seen[c.uri] = struct{}{}
 		files = append(files, c.file())
 		return nil
 	})
+	slices.SortFunc(files, func(a, b File) int { return strings.Compare(a.URI, b.URI) })
+	for i := 1; i < len(files) && err == nil; i++ {
+		if files[i].URI == files[i-1].URI {
+			err = fmt.Errorf("it publishes %s twice", files[i].URI)
+		}
+	}
 	if err != nil {
 		return nil, fmt.Errorf("snapshot %s: %w", f.notification.snapshot.uri, err)
 	}

@@ -224,7 +224,7 @@ func TestABadURIOrAnOversizedObjectCostsOnlyItself(t *testing.T) {
 	r := newReplica(s.client(t, Config{Limits: Limits{ObjectSize: 100_000}}), s)
 	u := r.sync(t)
 	wantWarning(t, u, "(3 in all)")
-	want := []File{{URI: module + "big", Hash: hashOf(big), Oversized: true}, {URI: module + "a", Hash: hashOf("")}, {URI: module + "fits", Hash: hashOf(big[1:])}}
+	want := []File{{URI: module + "a", Hash: hashOf("")}, {URI: module + "big", Hash: hashOf(big), Oversized: true}, {URI: module + "fits", Hash: hashOf(big[1:])}}
 	if !reflect.DeepEqual(u.Files, want) || len(r.objects) != 2 {
 		t.Fatalf("got %+v, with %d objects in the sink", u.Files, len(r.objects))
 	}
