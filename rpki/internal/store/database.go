@@ -20,12 +20,13 @@ import (
 // Format is the version of the file, kept in SQLite's user_version.
 const Format = 1
 
-const pageSize = 8192 // as the schema sets it
+// pageSize is as the schema sets it. A file made by an earlier release has smaller pages.
+const pageSize = 32 << 10
 
 // Within a row the large values come last, so that reading the others does not
 // touch them.
 const schema = `
-PRAGMA page_size = 8192;
+PRAGMA page_size = 32768;
 PRAGMA auto_vacuum = INCREMENTAL;
 BEGIN;
 CREATE TABLE objects (id INTEGER PRIMARY KEY, data BLOB NOT NULL);
@@ -86,13 +87,15 @@ type database struct {
 	sessions int         // guarded by the Cache's mu
 
 	checkpointing sync.Mutex
-	hasCRLs       atomic.Bool // the table is known to exist
+	logged        atomic.Int64 // bytes written since the last checkpoint
+	hasCRLs       atomic.Bool  // the table is known to exist
 
 	statements sync.Map // query text to *sql.Stmt, on readers
 }
 
+// execOn is for a draft, which is thrown away if anything fails.
 func execOn(path, statements string) error {
-	db, err := connect(path, "_pragma=synchronous(OFF)", 1, nil)
+	db, err := connect(path, "_pragma=synchronous(OFF)&_pragma=journal_mode(OFF)", 1, nil)
 	if err != nil {
 		return err
 	}
@@ -110,7 +113,7 @@ func openDatabase(path string, file fs.FileInfo, mode access) (*database, error)
 	// A transaction that starts as a reader fails at once if it must wait to
 	// write, so each takes the write lock first.
 	writer, err := connect(path, string(mode)+"&_txlock=immediate&_pragma=synchronous(NORMAL)"+
-		"&_pragma=cache_size(-1000)&_pragma=wal_autocheckpoint(8000)&_pragma=journal_size_limit(67108864)", 1, db)
+		"&_pragma=cache_size(-1000)&_pragma=wal_autocheckpoint(2000)&_pragma=journal_size_limit(67108864)", 1, db)
 	if err != nil {
 		return nil, errors.Join(err, readers.Close())
 	}
@@ -127,17 +130,6 @@ func openDatabase(path string, file fs.FileInfo, mode access) (*database, error)
 	}
 	db.close()
 	return nil, err
-}
-
-// checkpoint lets the disk catch up with a large write while the run goes on,
-// and not at its end. If it fails, the log keeps the data for a later one.
-func (db *database) checkpoint() {
-	if db.checkpointing.TryLock() {
-		go func() {
-			defer db.checkpointing.Unlock()
-			_, _ = db.readers.Exec("PRAGMA wal_checkpoint(PASSIVE)")
-		}()
-	}
 }
 
 // close has no error to give: whatever was committed is in the log, which the
@@ -235,6 +227,7 @@ func (db *database) blobs(text string, args ...any) (values [][]byte, err error)
 type transaction struct {
 	tx         *sql.Tx
 	statements map[string]*sql.Stmt
+	bytes      int // of the blobs written
 	err        error
 }
 
@@ -251,6 +244,7 @@ func (db *database) write(changes func(*transaction)) error {
 		_ = tx.Rollback() // SQLite may have rolled back already
 		return db.explain(t.err)
 	}
+	defer db.noteLogged(t.bytes)
 	return db.explain(tx.Commit())
 }
 
@@ -270,6 +264,10 @@ func (t *transaction) prepare(text string) *sql.Stmt {
 // exec returns the number of rows changed.
 func (t *transaction) exec(text string, args ...any) (changed int64) {
 	if statement := t.prepare(text); t.err == nil {
+		for _, arg := range args {
+			blob, _ := arg.([]byte)
+			t.bytes += len(blob)
+		}
 		var result sql.Result
 		if result, t.err = statement.Exec(args...); t.err == nil {
 			changed, t.err = result.RowsAffected()

@@ -87,7 +87,6 @@ func (s *Session) queue(change func(*transaction)) error {
 	if !full {
 		return nil
 	}
-	defer s.checkpoint()
 	return s.Flush()
 }
 

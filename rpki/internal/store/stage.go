@@ -228,9 +228,6 @@ func (s *Stage) Commit(change Change) error {
 		}
 		list.Sort()
 	}
-	if len(s.objects) > batchObjects {
-		defer s.db.checkpoint()
-	}
 	name, changed := s.Base.Name.String(), 0
 	if change.Complete || len(change.Folders)+len(change.Withdrawn) > 0 {
 		changed = 1

@@ -193,3 +193,38 @@ func TestAChangedObjectIsDamageAndTheFileIsSetAsideOnce(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+// distinctMany is like many, with other contents in each round.
+func distinctMany(round int) files {
+	all := many()
+	for name := range all {
+		all[name] += fmt.Sprint(round)
+	}
+	return all
+}
+
+func TestGrowthMakesASweepDueButTheFirstFillingDoesNot(t *testing.T) {
+	_, s := open(t, t.TempDir())
+	for round, want := range []bool{false, true} {
+		must(t, stage(t, s, repository, true, distinctMany(round))())
+		if due, err := s.SweepIsDue(1 << 20); err != nil || due != want {
+			t.Errorf("after fetch %d a sweep is due: %t (%v), want %t", round+1, due, err, want)
+		}
+	}
+}
+
+func TestTheLogIsUsedAgainDuringALongRun(t *testing.T) {
+	cache, s := open(t, t.TempDir())
+	for round := range 5 {
+		must(t, stage(t, s, repository, true, distinctMany(round))())
+		s.checkpointing.Lock()
+		s.checkpointing.Unlock() //nolint:staticcheck // it waits for the checkpoint
+	}
+	file, err := os.Stat(cache.Path())
+	must(t, err)
+	log, err := os.Stat(cache.Path() + "-wal")
+	must(t, err)
+	if log.Size() > file.Size()/2 {
+		t.Errorf("the log has %d bytes, and the file %d", log.Size(), file.Size())
+	}
+}

@@ -110,6 +110,7 @@ func (w *walk) sync(ctx context.Context, tally Tally, in *inputs) error {
 	if err := w.flush(); err != nil || !w.fetches() || w.clock != point.Running {
 		return err
 	}
+	defer w.memory.Checkpoint()
 	return w.memory.Prune(&s.census)
 }
 
