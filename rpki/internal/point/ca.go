@@ -93,6 +93,7 @@ type CA struct {
 	// The certificate is read only if it is needed, by the one goroutine that
 	// has the CA.
 	certificate *object.Certificate
+	der         []byte // nil unless it is still at hand
 	file        store.File
 	read        store.Reader
 }
@@ -102,12 +103,15 @@ func (ca *CA) Certificate() (*object.Certificate, error) {
 	if ca.certificate != nil {
 		return ca.certificate, nil
 	}
-	contents, err := ca.read([]store.File{ca.file})
-	if err != nil {
-		return nil, err
+	if ca.der == nil {
+		contents, err := ca.read([]store.File{ca.file})
+		if err != nil {
+			return nil, err
+		}
+		ca.der = contents[0]
 	}
 	var found finding.List
-	if ca.certificate, found = object.ParseCertificate(contents[0]); ca.certificate == nil {
+	if ca.certificate, found = object.ParseCertificate(ca.der); ca.certificate == nil {
 		return nil, found.Err()
 	}
 	return ca.certificate, nil

@@ -33,7 +33,7 @@ type Product struct {
 	ASPA      *object.ASPAContent // without providers if they are over the limit
 	RouterKey *object.PublicKey   // its ID and Raw
 
-	certificate *object.Certificate // if it was just parsed, and is worth keeping
+	der []byte // of a CA certificate that was just checked, unless it is large
 }
 
 // A Kind is a type of product.
@@ -87,6 +87,9 @@ func isRead(name string) bool {
 	return slices.Contains([]string{".cer", ".roa", ".asa"}, path.Ext(name))
 }
 
+// usualCertificate is the size of most CA certificates, at most.
+const usualCertificate = 2 << 10
+
 // checkProduct parses a file as its suffix says, and checks it against its issuer.
 func checkProduct(file store.File, data []byte, issuer *object.Certificate, crlURI string) (Product, *object.Certificate) {
 	p := Product{File: file}
@@ -117,7 +120,9 @@ func checkProduct(file store.File, data []byte, issuer *object.Certificate, crlU
 		case cert.Role == object.RoleEE:
 			p.findings.Add(finding.WrongType, "a certificate in a repository must be a CA's or a router's")
 		default:
-			p.CA = new(factsOf(cert))
+			if p.CA = new(factsOf(cert)); len(data) <= usualCertificate {
+				p.der = data
+			}
 		}
 	}
 	if cert == nil {
@@ -158,7 +163,7 @@ func (p *Product) Role() object.Role {
 
 // Child returns the CA that a product of a set is, once judged valid.
 func (p *Product) Child(s *Set) *CA {
-	return &CA{Facts: *p.CA, anchor: s.ca.anchor, parent: s.ca.Point, certificate: p.certificate, file: p.File, read: s.Read}
+	return &CA{Facts: *p.CA, anchor: s.ca.anchor, parent: s.ca.Point, der: p.der, file: p.File, read: s.Read}
 }
 
 // Product checks one listed file, and returns it with its certificate's key.
@@ -172,7 +177,7 @@ func (s *Set) Product(file store.File) (p Product, key object.KeyID, err error) 
 		return p, key, err
 	}
 	p, cert := checkProduct(file, contents[0], issuer, s.CRLURI())
-	if p.certificate = cert; cert != nil {
+	if cert != nil {
 		key = cert.Key.ID
 	}
 	return p, key, nil

@@ -62,19 +62,29 @@ func CopyOf(names []string, contents [][]byte) Copy {
 	}
 }
 
+// A heldFolder is a row of the folders table. It is empty if there is none.
+type heldFolder struct {
+	digest  []byte
+	listing []byte // nil if it is yet to be read
+}
+
 // Copies returns a folder's copy in each of its homes that has ever been
 // fetched, the latest first.
 func (s *Session) Copies(homes Homes) (copies []Copy, err error) {
-	folder := homes.Folder.URI
-	add := func(repository Name, fetchedAt time.Time, digest [32]byte) {
-		c := Copy{
-			Repository: repository, Via: cir.SourceRRDP, FetchedAt: fetchedAt, Digest: digest, Read: s.Read,
-			List: sync.OnceValues(func() (Listing, error) { return s.Folder(repository, folder) }),
-		}
+	add := func(repository Name, fetchedAt time.Time, held heldFolder) {
+		c := Copy{Repository: repository, Via: cir.SourceRRDP, FetchedAt: fetchedAt, Read: s.Read}
+		copy(c.Digest[:], held.digest)
+		c.List = sync.OnceValues(func() (list Listing, err error) {
+			if held.listing == nil {
+				return s.Folder(repository, homes.Folder.URI)
+			}
+			err = s.Decode(held.listing, list.Fields)
+			return list, err
+		})
 		if repository.Kind.IsRsync() {
 			c.Via = cir.SourceRsync
 		}
-		if digest != [32]byte{} || repository.Kind != Displaced {
+		if c.Digest != [32]byte{} || repository.Kind != Displaced {
 			copies = append(copies, c)
 		}
 	}
@@ -87,18 +97,16 @@ func (s *Session) Copies(homes Homes) (copies []Copy, err error) {
 	return copies, err
 }
 
-func (db *database) eachCopy(homes Homes, visit func(Name, time.Time, [32]byte)) error {
+func (db *database) eachCopy(homes Homes, visit func(Name, time.Time, heldFolder)) error {
 	const text = `SELECT name, fetched_at, digest FROM repositories
 		LEFT JOIN folders ON repository = id AND uri = ? WHERE name IN (?, ?, ?, ?)`
 	args := []any{homes.Folder.URI, homes.RRDP.String(), homes.Module.String(), homes.Folder.String(), homes.Displaced.String()}
 	return db.query(text, args, func(scan scanner) error {
 		var name string
 		var fetched int64
-		var column []byte
-		var digest [32]byte
-		err := scan(&name, &fetched, &column)
-		copy(digest[:], column)
-		visit(parseName(name), time.Unix(0, fetched), digest)
+		var held heldFolder
+		err := scan(&name, &fetched, &held.digest)
+		visit(parseName(name), time.Unix(0, fetched), held)
 		return err
 	})
 }

@@ -27,7 +27,7 @@ type surveyedPoint struct {
 
 type surveyedRepository struct {
 	fetchedAt time.Time
-	digests   map[string][32]byte // by folder
+	folders   map[string]heldFolder // guarded by the survey's mu
 }
 
 // Survey prepares the session for a walk of everything. It must not be called
@@ -57,7 +57,7 @@ func (s *Session) Survey() error {
 	}
 	repositories, err := s.repositories()
 	for _, r := range repositories {
-		v.repositories[r.Name] = s.repositoryOnce(r.Name)
+		v.repositories[r.Name] = s.repositoryOnce(r.Name, digestsOnly)
 	}
 	s.survey = v
 	return err
@@ -90,36 +90,41 @@ func (s *Session) Refetched(name Name) {
 	if v := s.survey; v != nil {
 		v.mu.Lock()
 		defer v.mu.Unlock()
-		v.repositories[name] = s.repositoryOnce(name)
+		if v.repositories[name] == nil {
+			v.repositories[name] = s.repositoryOnce(name, withListings) // every folder is news
+		} else {
+			v.repositories[name] = s.repositoryOnce(name, digestsOnly)
+		}
 		if name.Kind == RRDP {
 			name.Kind = Displaced
-			v.repositories[name] = s.repositoryOnce(name)
+			v.repositories[name] = s.repositoryOnce(name, digestsOnly)
 		}
 	}
 }
 
+// What a survey reads of each folder, beside its digest.
+const digestsOnly, withListings = "NULL", "listing"
+
 // repositoryOnce gives nil for a repository that has never been fetched.
-func (s *Session) repositoryOnce(name Name) func() (*surveyedRepository, error) {
+func (s *Session) repositoryOnce(name Name, column string) func() (*surveyedRepository, error) {
 	return sync.OnceValues(func() (r *surveyedRepository, err error) {
-		const text = "SELECT fetched_at, coalesce(uri, ''), digest FROM repositories LEFT JOIN folders ON repository = id WHERE name = ?"
+		text := "SELECT fetched_at, coalesce(uri, ''), digest, " + column + " FROM repositories LEFT JOIN folders ON repository = id WHERE name = ?"
 		err = s.query(text, []any{name.String()}, func(scan scanner) error {
 			var fetched int64
-			var folder string
-			var column []byte
-			err := scan(&fetched, &folder, &column)
+			var uri string
+			var f heldFolder
+			err := scan(&fetched, &uri, &f.digest, &f.listing)
 			if r == nil {
-				r = &surveyedRepository{time.Unix(0, fetched), map[string][32]byte{}}
+				r = &surveyedRepository{time.Unix(0, fetched), map[string]heldFolder{}}
 			}
-			var digest [32]byte
-			copy(digest[:], column)
-			r.digests[folder] = digest
+			r.folders[uri] = f
 			return err
 		})
 		return r, err
 	})
 }
 
-func (v *survey) eachCopy(homes Homes, visit func(Name, time.Time, [32]byte)) error {
+func (v *survey) eachCopy(homes Homes, visit func(Name, time.Time, heldFolder)) error {
 	for _, name := range [...]Name{homes.RRDP, homes.Module, homes.Folder, homes.Displaced} {
 		v.mu.Lock()
 		load := v.repositories[name]
@@ -131,10 +136,21 @@ func (v *survey) eachCopy(homes Homes, visit func(Name, time.Time, [32]byte)) er
 		if err != nil {
 			return err
 		} else if r != nil {
-			visit(name, r.fetchedAt, r.digests[homes.Folder.URI])
+			visit(name, r.fetchedAt, v.takeFolder(r, homes.Folder.URI))
 		}
 	}
 	return nil
+}
+
+// takeFolder gives a listing out once, so that its memory is freed as the walk goes on.
+func (v *survey) takeFolder(r *surveyedRepository, uri string) heldFolder {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	f := r.folders[uri]
+	if f.listing != nil {
+		r.folders[uri] = heldFolder{digest: f.digest}
+	}
+	return f
 }
 
 // point reports whether the survey has the answer, which may be that there is no such point.

@@ -1,0 +1,55 @@
+package store
+
+import (
+	"slices"
+	"testing"
+)
+
+func TestASurveyGivesProductsWhetherOrNotItHasReadThemYet(t *testing.T) {
+	_, s := open(t, t.TempDir())
+	kept, absent := Key{1}, Key{2}
+	for _, wait := range []bool{false, true} {
+		put := func(record string) {
+			must(t, s.PutProducts(kept, []byte(record)))
+			must(t, s.Flush())
+		}
+		want := func(key Key, record string) {
+			t.Helper()
+			if got, err := s.Products(key); err != nil || string(got) != record {
+				t.Errorf("having waited (%t), the products are %q (%v), want %q", wait, got, err, record)
+			}
+		}
+		put("first")
+		if wait {
+			must(t, s.Survey())
+			s.surveying.Wait()
+		} else {
+			s.survey = &survey{products: map[Key][]byte{}}
+		}
+		want(kept, "first")
+		want(absent, "")
+		s.survey.readProducts(s.database) // it must not bring back what has been given out
+		put("second")
+		want(kept, "second")
+	}
+}
+
+func TestASurveyedFolderIsListedAsItWasLastFetched(t *testing.T) {
+	_, s := open(t, t.TempDir())
+	must(t, s.Survey())
+	for _, name := range []string{"first.roa", "second.roa"} {
+		must(t, stage(t, s, repository, true, files{name: name})())
+		s.Refetched(repository)
+		for asking := range 2 {
+			copies, err := s.Copies(HomesOf(repository.URI, folder))
+			if must(t, err); len(copies) != 1 {
+				t.Fatalf("%d copies, want 1", len(copies))
+			}
+			list, err := copies[0].List()
+			must(t, err)
+			if !slices.EqualFunc(list, []string{name}, func(f File, name string) bool { return f.Name == name }) || list.Digest() != copies[0].Digest {
+				t.Errorf("asking %d lists %v, want %s under the copy's digest", asking, list, name)
+			}
+		}
+	}
+}
