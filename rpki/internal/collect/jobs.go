@@ -76,7 +76,14 @@ func (s *staging) local(err error) error {
 	return err
 }
 
-func (s *staging) put(hash fetch.Hash, data []byte) error { return s.local(s.Put(hash, data)) }
+func (r *Run) sinkInto(s *staging) fetch.Sink {
+	return func(hash fetch.Hash, data []byte) error {
+		if r.Arrived != nil {
+			r.Arrived(hash, data)
+		}
+		return s.local(s.Put(hash, data))
+	}
+}
 
 // intoCache makes a job's run of a function that fetches into a stage.
 func (f *Fetcher) intoCache(name store.Name, pull func(context.Context, *staging) (*fetch.Update, error)) func(context.Context, *attempt) error {
@@ -132,7 +139,7 @@ func (e *Errand) rrdpJob(p pace) job {
 	f, key := e.run.Fetcher, e.key(store.Name{Kind: store.RRDP, URI: e.place.Notify}, p)
 	return job{attemptKey: key, repository: key.name, run: f.intoCache(key.name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
 		request := fetch.RRDPRequest{
-			Notify: key.name.URI, AllowPrivate: key.private, Now: time.Now(), Sink: stage.put, Progress: stage.progress,
+			Notify: key.name.URI, AllowPrivate: key.private, Now: time.Now(), Sink: e.run.sinkInto(stage), Progress: stage.progress,
 			Held: func(fileURI string) (fetch.Hash, bool, error) {
 				hash, ok, err := stage.Held(fileURI)
 				return hash, ok, stage.local(err)
@@ -158,7 +165,7 @@ func (e *Errand) rsyncJob(scope Scope, p pace) job {
 	f, key := e.run.Fetcher, e.key(name, p)
 	return job{attemptKey: key, repository: module, run: f.intoCache(name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
 		request := fetch.RsyncRequest{
-			Folder: name.URI, Recursive: name == module, AllowPrivate: key.private, Sink: stage.put, Progress: stage.progress,
+			Folder: name.URI, Recursive: name == module, AllowPrivate: key.private, Sink: e.run.sinkInto(stage), Progress: stage.progress,
 			Held: (&seed{staging: stage, homes: homes}).held,
 		}
 		if p == hurried {

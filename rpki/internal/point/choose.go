@@ -67,6 +67,8 @@ type candidate struct {
 
 // A Chooser gathers the copies of one CA's point. It is for one goroutine.
 type Chooser struct {
+	Preview *Preview // may be nil
+
 	ca     *CA
 	memory *store.Session
 	rules  finding.Rules
@@ -388,7 +390,7 @@ func (c *Chooser) Remember(ctx context.Context, choice Choice, terms Terms) erro
 	if !s.examined {
 		return c.memory.RewriteHead(c.ca.Point, s.key, wire.Encode(s.fields))
 	}
-	if err := s.buildIndex(ctx, c.remembered()); err != nil {
+	if err := s.buildIndex(ctx, c.remembered(), c.Preview); err != nil {
 		return err
 	}
 	return c.memory.Promote(store.Point{

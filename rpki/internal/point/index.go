@@ -75,6 +75,15 @@ func appendClaims(claims intervals, id object.KeyID, held resources.Delegation, 
 	return claims
 }
 
+// parseClaims returns nil for a file that can be no child CA.
+func parseClaims(der []byte, file *store.File) intervals {
+	cert, _ := object.ParseCertificate(der)
+	if cert == nil || cert.Role == object.RoleRouter {
+		return nil
+	}
+	return appendClaims(make(intervals, 0, usualClaims), cert.Key.ID, cert.Resources, file)
+}
+
 // claimsByHash returns what the index of a remembered set has of each certificate,
 // or nothing if any of it is missing.
 func (s *Set) claimsByHash() (map[[32]byte]intervals, error) {
@@ -102,9 +111,9 @@ func (s *Set) claimsByHash() (map[[32]byte]intervals, error) {
 	return claims, nil
 }
 
-// knownClaims returns those that need no parsing, and the certificates that do. They
-// are known from the set's products, or else from an earlier set, which may be nil.
-func (s *Set) knownClaims(earlier *Set) (claims intervals, unknown []store.File, err error) {
+// knownClaims returns those that need no parsing, and the certificates that do. They are
+// known from the set's products, an earlier set or a preview. The last two may be nil.
+func (s *Set) knownClaims(earlier *Set, preview *Preview) (claims intervals, unknown []store.File, err error) {
 	var before map[[32]byte]intervals
 	if s.products == nil && earlier != nil {
 		before, err = earlier.claimsByHash()
@@ -118,31 +127,36 @@ func (s *Set) knownClaims(earlier *Set) (claims intervals, unknown []store.File,
 		}
 		if p := productNamed(s.products, f.Name); p != nil && p.CA != nil {
 			claims = appendClaims(claims, p.CA.Key, p.Resources, f)
-		} else if before[f.Hash] == nil {
+			continue
+		}
+		known := before[f.Hash]
+		if known == nil {
+			known = preview.claimsOf(f.Hash)
+		}
+		if known == nil {
 			unknown = append(unknown, *f)
 		}
-		for _, in := range before[f.Hash] {
+		for _, in := range known {
 			claims = append(claims, interval{in.first, in.last, f})
 		}
 	}
 	return claims, unknown, err
 }
 
-func (s *Set) buildIndex(ctx context.Context, earlier *Set) error {
+func (s *Set) buildIndex(ctx context.Context, earlier *Set, preview *Preview) error {
 	if !s.examined || s.indexed {
 		return nil
 	}
-	all, unknown, err := s.knownClaims(earlier)
+	all, unknown, err := s.knownClaims(earlier, preview)
 	if err != nil {
 		return err
 	}
 	var adding sync.Mutex
 	err = readEach(ctx, s.Read, unknown, func(i int, data []byte) {
-		if cert, _ := object.ParseCertificate(data); cert != nil && cert.Role != object.RoleRouter {
-			adding.Lock()
-			defer adding.Unlock()
-			all = appendClaims(all, cert.Key.ID, cert.Resources, &unknown[i])
-		}
+		claims := parseClaims(data, &unknown[i])
+		adding.Lock()
+		defer adding.Unlock()
+		all = append(all, claims...)
 	})
 	slices.SortFunc(all, interval.compare)
 	var spans []store.Span
@@ -172,7 +186,7 @@ func (s *Set) ChildrenHolding(ctx context.Context, want resources.Set) (store.Li
 }
 
 func (s *Set) lookUp(ctx context.Context, first, last []byte) (children store.Listing, err error) {
-	if err := s.buildIndex(ctx, nil); err != nil {
+	if err := s.buildIndex(ctx, nil, nil); err != nil {
 		return nil, err
 	}
 	var records [][]byte

@@ -43,6 +43,7 @@ type walk struct {
 	scope   collect.Scope
 	source  source
 	memory  *store.Session // nil unless the source is the cache
+	preview *point.Preview // nil unless one path is wanted from the cache
 	stopped time.Time      // the clock's reading, while a recording is made
 }
 
@@ -167,6 +168,7 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, errand *collect.E
 	if chooser, err = point.Recall(ca.CA, w.memory, w.terms()); err != nil {
 		return nil, choice, err
 	}
+	chooser.Preview = w.preview
 	err = gather(ctx, errand, wanted, func(copies []store.Copy) (point.Standing, collect.Lack, error) {
 		err := chooser.Consider(copies)
 		if err == nil && w.scope == collect.OnePath {

@@ -159,7 +159,12 @@ func (wr *Walker) runOnCache(ctx context.Context, p plan, job func(*walk) error)
 	}
 	defer session.End()
 	run := wr.fetcher.Begin(session, p.scope, p.refresh, p.began)
-	if err := job(&walk{Walker: wr, scope: p.scope, source: run, memory: session}); err != nil {
+	w := &walk{Walker: wr, scope: p.scope, source: run, memory: session}
+	if p.scope == collect.OnePath { // a whole walk parses every certificate in checking it
+		w.preview = new(point.Preview)
+		run.Arrived = w.preview.Offer
+	}
+	if err := job(w); err != nil {
 		_ = session.Flush() // to keep the CRLs that were seen
 		return err
 	}

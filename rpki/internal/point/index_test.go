@@ -1,0 +1,153 @@
+package point
+
+import (
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/sha256"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/rsctool/rsctool/rpki/internal/store"
+	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/rpki/resources"
+)
+
+const testFolder = "rsync://host.example/module/ca/"
+
+// A registry issues every certificate for its own key, so that their claims tie.
+type registry struct {
+	object.Authority
+	t        *testing.T
+	names    []string
+	contents [][]byte
+}
+
+func newRegistry(t *testing.T) *registry {
+	t.Helper()
+	key, err := rsa.GenerateKey(rand.Reader, object.KeyBits)
+	if err != nil {
+		t.Fatal(err)
+	}
+	r := &registry{Authority: object.Authority{Key: key}, t: t}
+	r.Certificate = r.issue(object.RoleAnchor, "0.0.0.0/0")
+	return r
+}
+
+func (r *registry) issue(role object.Role, held string) *object.Certificate {
+	r.t.Helper()
+	key, err := object.NewPublicKey(r.Key.Public())
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	cert, err := r.Issue(object.Template{
+		Role: role, Serial: object.RandomSerial(), Key: key, Resources: resources.Delegation{Set: resources.MustParse(held)},
+		Validity: object.Validity{NotBefore: time.Now(), NotAfter: time.Now().Add(time.Hour)},
+		URIs:     object.URIs{Repository: testFolder, Manifest: testFolder + "ca.mft"},
+	})
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	return cert
+}
+
+func (r *registry) publish(data []byte) {
+	r.names, r.contents = append(r.names, fmt.Sprintf("%04d.cer", len(r.names))), append(r.contents, data)
+}
+
+// set returns the registry's files as if just examined, and counts those that are read.
+func (r *registry) set(reads *int) *Set {
+	held := store.CopyOf(r.names, r.contents)
+	files, err := held.List()
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	var counting sync.Mutex
+	return &Set{ca: &CA{certificate: r.Certificate}, files: files, examined: true, Read: func(wanted []store.File) ([][]byte, error) {
+		counting.Lock()
+		defer counting.Unlock()
+		*reads += len(wanted)
+		return held.Read(wanted)
+	}}
+}
+
+// manyRanges has more claims than a preview keeps.
+func manyRanges() string {
+	var list []string
+	for i := range maxPreviewedClaims {
+		list = append(list, fmt.Sprintf("10.%d.0.0/16", 2*i))
+	}
+	return strings.Join(list, ",")
+}
+
+func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
+	r := newRegistry(t)
+	r.publish([]byte("no certificate"))
+	r.publish(r.issue(object.RoleCA, manyRanges()).Raw)
+	for i := range 2*previewBatch + 4 {
+		r.publish(r.issue(object.RoleCA, fmt.Sprintf("10.0.0.0/%d", 8+i%3)).Raw)
+	}
+	build := func(t *testing.T, set *Set, preview *Preview) *Set {
+		t.Helper()
+		if err := set.buildIndex(t.Context(), nil, preview); err != nil {
+			t.Fatal(err)
+		}
+		return set
+	}
+	want := build(t, r.set(new(int)), nil)
+	if found, err := want.ChildrenHolding(t.Context(), resources.MustParse("10.128.0.0/24")); err != nil || len(found) != (2*previewBatch+4)/3 {
+		t.Fatalf("%d children hold the prefix (%v), want those with the /8", len(found), err)
+	}
+	same := func(t *testing.T, got *Set, reads, wantReads int) {
+		t.Helper()
+		if !reflect.DeepEqual(got.index, want.index) || !slices.Equal(got.bounds, want.bounds) {
+			t.Error("the index differs from that made by reading every file")
+		}
+		if reads != wantReads {
+			t.Errorf("%d files were read, want %d", reads, wantReads)
+		}
+	}
+
+	t.Run("from its products", func(t *testing.T) {
+		var reads int
+		set := r.set(&reads)
+		if _, err := set.Products(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		reads = 0
+		build(t, set, nil)
+		same(t, set, reads, 1)
+	})
+	t.Run("from a preview", func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			var preview Preview
+			var buffer []byte // a fetch uses one again and again
+			for _, data := range append(r.contents, r.issue(object.RoleCA, "10.128.0.0/9").Raw) {
+				buffer = append(buffer[:0], data...)
+				preview.Offer(sha256.Sum256(data), buffer)
+			}
+			synctest.Wait()
+			var reads int
+			set := build(t, r.set(&reads), &preview)
+			same(t, set, reads, 2+5) // the first two, and those after the last whole batch
+		})
+	})
+}
+
+func TestAPreviewTakesOnlySoManyFiles(t *testing.T) {
+	der := newRegistry(t).issue(object.RoleCA, "10.0.0.0/8").Raw
+	synctest.Test(t, func(t *testing.T) {
+		preview := Preview{taken: maxPreviewed - previewBatch}
+		for i := range 3 * previewBatch {
+			preview.Offer([32]byte{byte(i)}, der)
+		}
+		if synctest.Wait(); len(preview.claims) != previewBatch || len(preview.waiting) != 0 {
+			t.Errorf("it holds %d files and has %d waiting, want %d and none", len(preview.claims), len(preview.waiting), previewBatch)
+		}
+	})
+}
