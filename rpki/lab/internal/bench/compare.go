@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"os/exec"
 	"runtime"
 	"strconv"
 	"strings"
@@ -52,9 +53,12 @@ func compare(ctx context.Context, dir, program string, o options) (err error) {
 	if err := b.fillScratch(folder(dir)); err != nil {
 		return err
 	}
-	b.ours = []rsctool{{program, b.scratch, folder(b.scratch.in("this"))}}
-	if o.earlier != "" {
-		b.ours = append(b.ours, rsctool{o.earlier, b.scratch, folder(b.scratch.in("earlier"))})
+	err = b.enter("this", program)
+	if err == nil && o.earlier != "" {
+		err = b.enter("earlier", o.earlier)
+	}
+	if err != nil {
+		return err
 	}
 	if !o.alone {
 		if b.peer, err = findPeer(o.peer, b.scratch, folder(b.scratch.in("peer"))); err != nil {
@@ -78,14 +82,37 @@ func compare(ctx context.Context, dir, program string, o options) (err error) {
 	return b.printTable(ctx, o)
 }
 
+// enter adds a fresh copy of an rsctool. How a program's file came into the page
+// cache can change the time of its start by a fifth, so all come in the same way.
+func (b *bench) enter(name, program string) error {
+	path, err := exec.LookPath(program)
+	if err != nil {
+		return err
+	}
+	r := rsctool{b.scratch.in(name + "-rsctool"), b.scratch, folder(b.scratch.in(name))}
+	b.ours = append(b.ours, r)
+	return copyFile(path, r.program, 0o755)
+}
+
+// copyFile streams, since the benchmark's own memory counts towards that of its children.
+func copyFile(from, to string, mode os.FileMode) error {
+	source, err := os.Open(from)
+	if err != nil {
+		return err
+	}
+	defer source.Close()
+	target, err := os.OpenFile(to, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(target, source)
+	return errors.Join(err, target.Close())
+}
+
 // fillScratch copies what rpki-client must still read after it has given up root.
 func (b *bench) fillScratch(from folder) error {
 	for _, name := range []string{"lab.tal", "tls-ca.pem", "loa.sig", "loa.txt", "big.sig"} {
-		data, err := os.ReadFile(from.in(name))
-		if err == nil {
-			err = os.WriteFile(b.scratch.in(name), data, 0o644)
-		}
-		if err != nil {
+		if err := copyFile(from.in(name), b.scratch.in(name), 0o644); err != nil {
 			return err
 		}
 	}
