@@ -106,14 +106,14 @@ func execOn(path, statements string) error {
 func openDatabase(path string, file fs.FileInfo, mode access) (*database, error) {
 	db := &database{path: path, file: file, mode: mode, batches: make(chan struct{}, queuedBatches)}
 	// SQLite's own page caches are small: filling one costs more than asking the system again.
-	readers, err := connect(path, string(mode)+"&_pragma=cache_size(-500)", min(runtime.GOMAXPROCS(0)+1, 16), db)
+	readers, err := connect(path, string(mode)+"&_pragma=cache_size(-200)", min(runtime.GOMAXPROCS(0)+1, 16), db)
 	if err != nil {
 		return nil, err
 	}
 	// A transaction that starts as a reader fails at once if it must wait to
 	// write, so each takes the write lock first.
 	writer, err := connect(path, string(mode)+"&_txlock=immediate&_pragma=synchronous(NORMAL)"+
-		"&_pragma=cache_size(-1000)&_pragma=wal_autocheckpoint(2000)&_pragma=journal_size_limit(67108864)", 1, db)
+		"&_pragma=cache_size(-2000)&_pragma=wal_autocheckpoint(2000)&_pragma=journal_size_limit(67108864)", 1, db)
 	if err != nil {
 		return nil, errors.Join(err, readers.Close())
 	}
