@@ -16,18 +16,18 @@ const (
 	usualElement = 4 << 10 // in bytes, at most
 )
 
-// allowsPlain reports whether a <publish> under the root just read is RRDP's.
+// allowsPlain reports whether a <publish> under the root just read is surely RRDP's. A root
+// with any prefix is left to package xml, which can report another attribute as xmlns.
 func (d *document) allowsPlain(root xml.StartElement) bool {
-	return !d.selfClosed() && slices.Equal(defaultNamespaces(root), []string{rrdpNamespace})
-}
-
-func defaultNamespaces(e xml.StartElement) (names []string) {
-	for _, a := range e.Attr {
-		if a.Name == (xml.Name{Local: "xmlns"}) {
-			names = append(names, a.Value)
+	var defaults []string
+	for _, a := range root.Attr {
+		if a.Name.Space != "" {
+			return false
+		} else if a.Name.Local == "xmlns" {
+			defaults = append(defaults, a.Value)
 		}
 	}
-	return names
+	return !d.selfClosed() && slices.Equal(defaults, []string{rrdpNamespace})
 }
 
 // nextChild is next for a child of the root. What it returns is valid until the next call.
@@ -43,7 +43,7 @@ func (d *document) nextChild() (xml.StartElement, bool, error) {
 }
 
 // plainStartTag returns the length of the start tag at the head of window, or 0
-// unless window has a whole element of this form, with either attribute or both:
+// unless window has a whole element of this form, in which the attributes are optional:
 //
 //	<publish uri="…" hash="…">text</publish>
 func plainStartTag(window []byte, attributes []xml.Attr) (_ []xml.Attr, length int) {
