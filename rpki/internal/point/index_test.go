@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"reflect"
 	"slices"
@@ -46,9 +47,10 @@ func (r *registry) issue(role object.Role, held string) *object.Certificate {
 		r.t.Fatal(err)
 	}
 	cert, err := r.Issue(object.Template{
-		Role: role, Serial: object.RandomSerial(), Key: key, Resources: resources.Delegation{Set: resources.MustParse(held)},
-		Validity: object.Validity{NotBefore: time.Now(), NotAfter: time.Now().Add(time.Hour)},
-		URIs:     object.URIs{Repository: testFolder, Manifest: testFolder + "ca.mft"},
+		Role: role, Serial: object.RandomSerial(), Key: key,
+		Resources: resources.Delegation{Set: resources.MustParse(held), Inherit: [3]bool{resources.IPv6: role == object.RoleCA}},
+		Validity:  object.Validity{NotBefore: time.Now(), NotAfter: time.Now().Add(time.Hour)},
+		URIs:      object.URIs{Repository: testFolder, Manifest: testFolder + "ca.mft"},
 	})
 	if err != nil {
 		r.t.Fatal(err)
@@ -76,11 +78,11 @@ func (r *registry) set(reads *int) *Set {
 	}}
 }
 
-// manyRanges has more claims than a preview keeps.
-func manyRanges() string {
+// ranges returns a list of prefixes that do not touch.
+func ranges(count int) string {
 	var list []string
-	for i := range maxPreviewedClaims {
-		list = append(list, fmt.Sprintf("10.%d.0.0/16", 2*i))
+	for i := range count {
+		list = append(list, fmt.Sprintf("10.0.%d.%d/32", i/100, i%100*2))
 	}
 	return strings.Join(list, ",")
 }
@@ -88,7 +90,7 @@ func manyRanges() string {
 func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 	r := newRegistry(t)
 	r.publish([]byte("no certificate"))
-	r.publish(r.issue(object.RoleCA, manyRanges()).Raw)
+	r.publish(r.issue(object.RoleCA, ranges(maxPreviewedClaims)).Raw)
 	for i := range 2*previewBatch + 4 {
 		r.publish(r.issue(object.RoleCA, fmt.Sprintf("10.0.0.0/%d", 8+i%3)).Raw)
 	}
@@ -123,6 +125,24 @@ func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 		build(t, set, nil)
 		same(t, set, reads, 1)
 	})
+	t.Run("from an earlier set", func(t *testing.T) {
+		cache := store.New(t.TempDir())
+		defer cache.Close()
+		session, err := cache.Begin(t.Context())
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer session.End()
+		if err := errors.Join(session.Promote(store.Point{Head: []byte{0}, Files: want.files, Spans: want.index}), session.Flush()); err != nil {
+			t.Fatal(err)
+		}
+		var reads int
+		set := r.set(&reads)
+		if err := set.buildIndex(t.Context(), &Set{head: want.head, memory: session}, nil); err != nil {
+			t.Fatal(err)
+		}
+		same(t, set, reads, 1)
+	})
 	t.Run("from a preview", func(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			var preview Preview
@@ -139,15 +159,23 @@ func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 	})
 }
 
-func TestAPreviewTakesOnlySoManyFiles(t *testing.T) {
-	der := newRegistry(t).issue(object.RoleCA, "10.0.0.0/8").Raw
-	synctest.Test(t, func(t *testing.T) {
-		preview := Preview{taken: maxPreviewed - previewBatch}
-		for i := range 3 * previewBatch {
-			preview.Offer([32]byte{byte(i)}, der)
+func TestAPreviewTakesOnlySoMuch(t *testing.T) {
+	r := newRegistry(t)
+	usual, large := r.issue(object.RoleCA, ranges(1)).Raw, r.issue(object.RoleCA, ranges(300)).Raw
+	for name, test := range map[string]struct {
+		preview *Preview
+		der     []byte
+		want    int
+	}{
+		"near its end":          {&Preview{taken: maxPreviewed - 3}, usual, 3},
+		"behind with parsing":   {&Preview{parsing: maxParsing}, usual, 0},
+		"of large certificates": {&Preview{}, large, 0},
+	} {
+		for range 5 {
+			test.preview.Offer(sha256.Sum256(test.der), test.der)
 		}
-		if synctest.Wait(); len(preview.claims) != previewBatch || len(preview.waiting) != 0 {
-			t.Errorf("it holds %d files and has %d waiting, want %d and none", len(preview.claims), len(preview.waiting), previewBatch)
+		if got := len(test.preview.waiting); got != test.want {
+			t.Errorf("a preview %s took %d files, want %d", name, got, test.want)
 		}
-	})
+	}
 }

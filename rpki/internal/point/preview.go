@@ -14,6 +14,7 @@ type Preview struct {
 	mu      sync.Mutex
 	taken   int
 	waiting []arrival
+	parsing int                    // batches
 	claims  map[[32]byte]intervals // by the file's hash
 }
 
@@ -26,6 +27,7 @@ type arrival struct {
 const (
 	maxPreviewed       = 1 << 15
 	maxPreviewedClaims = 2 * usualClaims
+	maxParsing         = 32
 )
 
 // previewBatch is how many certificates are worth a goroutine.
@@ -38,31 +40,31 @@ func (p *Preview) Offer(hash [32]byte, data []byte) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.taken == maxPreviewed {
+	if p.taken == maxPreviewed || p.parsing == maxParsing {
 		return
 	}
 	p.taken++
 	if p.waiting = append(p.waiting, arrival{hash, slices.Clone(data)}); len(p.waiting) == previewBatch {
 		go p.parse(p.waiting)
-		p.waiting = nil
+		p.waiting, p.parsing = nil, p.parsing+1
 	}
 }
 
 func (p *Preview) parse(batch []arrival) {
-	for _, a := range batch {
-		if claims := parseClaims(a.der, nil); len(claims) <= maxPreviewedClaims {
-			p.keep(a.hash, claims)
-		}
+	parsed := make([]intervals, len(batch))
+	for i, a := range batch {
+		parsed[i] = parseClaims(a.der, nil)
 	}
-}
-
-func (p *Preview) keep(hash [32]byte, claims intervals) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.claims == nil {
+	if p.parsing--; p.claims == nil {
 		p.claims = map[[32]byte]intervals{}
 	}
-	p.claims[hash] = claims
+	for i, claims := range parsed {
+		if len(claims) <= maxPreviewedClaims {
+			p.claims[batch[i].hash] = claims
+		}
+	}
 }
 
 // claimsOf returns claims that name no child, or nil. p may be nil.

@@ -215,7 +215,9 @@ func (s *Set) Products(ctx context.Context) ([]Product, error) {
 		if err != nil {
 			return nil, err
 		}
-		s.products = list
+		if s.products = list; list == nil {
+			s.products = []Product{}
+		}
 	}
 	return s.products, nil
 }
