@@ -62,12 +62,13 @@ func endlessSnapshot(start, unit string) stubSnapshotServer {
 	}}
 }
 
-// numberedSnapshot has n small objects, all different, whose URIs name gives.
-func numberedSnapshot(n int, name func(int) string) stubSnapshotServer {
+// numberedSnapshot has n objects, all different, whose URIs name gives. Each is
+// a number and the padding, which is base64.
+func numberedSnapshot(n int, padding string, name func(int) string) stubSnapshotServer {
 	write := func(w io.Writer) {
 		_, err := io.WriteString(w, stubSnapshot)
 		for i := 0; i < n && err == nil; i++ {
-			_, err = fmt.Fprintf(w, `<publish uri="rsync://127.0.0.1/stub/%s">%08d</publish>`, name(i), i)
+			_, err = fmt.Fprintf(w, `<publish uri="rsync://127.0.0.1/stub/%s">%08d%s</publish>`, name(i), i, padding)
 		}
 		_, _ = io.WriteString(w, "</snapshot>")
 	}

@@ -28,3 +28,11 @@ func (db *database) Checkpoint() {
 		db.logged.Store(0)
 	}()
 }
+
+// emptyLog gives the log's space back to the disk.
+func (db *database) emptyLog() error {
+	db.checkpointing.Lock() // beside another checkpoint, SQLite would do nothing
+	defer db.checkpointing.Unlock()
+	_, err := db.writer.Exec("PRAGMA wal_checkpoint(TRUNCATE)")
+	return db.explain(err)
+}

@@ -244,8 +244,10 @@ func (db *database) write(changes func(*transaction)) error {
 		_ = tx.Rollback() // SQLite may have rolled back already
 		return db.explain(t.err)
 	}
-	defer db.noteLogged(t.bytes)
-	return db.explain(tx.Commit())
+	if err = tx.Commit(); err == nil {
+		db.noteLogged(t.bytes)
+	}
+	return db.explain(err)
 }
 
 func (t *transaction) fail(err error) {

@@ -53,11 +53,6 @@ func (c *Cache) MakeRoom(ctx context.Context) error {
 	return c.rebuild(ctx, s.database, live)
 }
 
-func (db *database) emptyLog() error {
-	_, err := db.writer.Exec("PRAGMA wal_checkpoint(TRUNCATE)")
-	return db.explain(err)
-}
-
 func (c *Cache) rebuild(ctx context.Context, old *database, live []int64) error {
 	hasCRLs, err := old.findCRLs()
 	if err != nil {

@@ -25,6 +25,8 @@ const (
 	// queuedBatches may wait for the file, among all fetches. With one, reading and
 	// writing would go in step, and leave a core idle.
 	queuedBatches = 6
+	// A batch over this size has some huge object. It neither queues nor leaves its buffer.
+	hugeBatch = 8 * batchBytes
 )
 
 // buffers are used again, since memory that is touched for the first time is slow.
@@ -48,7 +50,7 @@ type Stage struct {
 }
 
 type batch struct {
-	data   *[]byte
+	data   *[]byte // nil once its writing has begun
 	ends   []int
 	hashes [][32]byte
 
@@ -155,13 +157,19 @@ func (s *Stage) startWrite(large bool) error {
 		start = end
 	}
 	b.hashes = hashes
+	buffer, huge := b.data, cap(*b.data) > hugeBatch
+	b.data = nil
 	s.db.batches <- struct{}{}
 	go func() {
-		b.err = s.db.insertObjects(rows, &b.firstID)
-		buffers.Put(b.data)
+		if b.err = s.db.insertObjects(rows, &b.firstID); !huge {
+			buffers.Put(buffer)
+		}
 		<-s.db.batches
 		close(b.written)
 	}()
+	if huge {
+		return s.awaitWrites(0)
+	}
 	return nil
 }
 

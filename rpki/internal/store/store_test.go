@@ -228,3 +228,30 @@ func TestTheLogIsUsedAgainDuringALongRun(t *testing.T) {
 		t.Errorf("the log has %d bytes, and the file %d", log.Size(), file.Size())
 	}
 }
+
+func TestTheLogIsEmptiedBesideACheckpoint(t *testing.T) {
+	cache, s := open(t, t.TempDir())
+	for round := range 4 {
+		must(t, s.PutProducts(Key{byte(round)}, make([]byte, 2*checkpointBytes)))
+		must(t, s.Flush())
+		time.Sleep(time.Duration(round) * time.Millisecond) // to meet it at several stages
+		must(t, s.emptyLog())
+		log, err := os.Stat(cache.Path() + "-wal")
+		if must(t, err); log.Size() != 0 {
+			t.Fatalf("the log still has %d bytes", log.Size())
+		}
+	}
+}
+
+func TestHugeObjectsDoNotQueue(t *testing.T) {
+	_, s := open(t, t.TempDir())
+	st, err := s.Stage(repository)
+	must(t, err)
+	defer st.Close()
+	huge := make([]byte, hugeBatch+1)
+	must(t, st.Put(sha256.Sum256(huge), huge))
+	if st.filling != nil || len(st.writing) > 0 {
+		t.Error("the stage still holds the object")
+	}
+	wantObjects(t, s, 1)
+}

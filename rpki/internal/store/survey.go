@@ -2,6 +2,7 @@ package store
 
 import (
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -18,7 +19,11 @@ type survey struct {
 
 	noCRLs       bool
 	repositories map[Name]func() (*surveyedRepository, error) // the ones that exist
+	listed       atomic.Int64                                 // the bytes of the listings read so far
 }
+
+// maxListed bounds the listings that a survey keeps, since no CA may ever ask for them.
+const maxListed = 32 << 20
 
 type surveyedPoint struct {
 	head   []byte
@@ -57,7 +62,7 @@ func (s *Session) Survey() error {
 	}
 	repositories, err := s.repositories()
 	for _, r := range repositories {
-		v.repositories[r.Name] = s.repositoryOnce(r.Name, digestsOnly)
+		v.repositories[r.Name] = v.repositoryOnce(s.database, r.Name, digestsOnly)
 	}
 	s.survey = v
 	return err
@@ -91,13 +96,13 @@ func (s *Session) Refetched(name Name) {
 		v.mu.Lock()
 		defer v.mu.Unlock()
 		if v.repositories[name] == nil {
-			v.repositories[name] = s.repositoryOnce(name, withListings) // every folder is news
+			v.repositories[name] = v.repositoryOnce(s.database, name, withListings) // every folder is news
 		} else {
-			v.repositories[name] = s.repositoryOnce(name, digestsOnly)
+			v.repositories[name] = v.repositoryOnce(s.database, name, digestsOnly)
 		}
 		if name.Kind == RRDP {
 			name.Kind = Displaced
-			v.repositories[name] = s.repositoryOnce(name, digestsOnly)
+			v.repositories[name] = v.repositoryOnce(s.database, name, digestsOnly)
 		}
 	}
 }
@@ -106,16 +111,19 @@ func (s *Session) Refetched(name Name) {
 const digestsOnly, withListings = "NULL", "listing"
 
 // repositoryOnce gives nil for a repository that has never been fetched.
-func (s *Session) repositoryOnce(name Name, column string) func() (*surveyedRepository, error) {
+func (v *survey) repositoryOnce(db *database, name Name, column string) func() (*surveyedRepository, error) {
 	return sync.OnceValues(func() (r *surveyedRepository, err error) {
 		text := "SELECT fetched_at, coalesce(uri, ''), digest, " + column + " FROM repositories LEFT JOIN folders ON repository = id WHERE name = ?"
-		err = s.query(text, []any{name.String()}, func(scan scanner) error {
+		err = db.query(text, []any{name.String()}, func(scan scanner) error {
 			var fetched int64
 			var uri string
 			var f heldFolder
 			err := scan(&fetched, &uri, &f.digest, &f.listing)
 			if r == nil {
 				r = &surveyedRepository{time.Unix(0, fetched), map[string]heldFolder{}}
+			}
+			if v.listed.Add(int64(len(f.listing))) > maxListed {
+				f.listing = nil
 			}
 			r.folders[uri] = f
 			return err
@@ -142,7 +150,7 @@ func (v *survey) eachCopy(homes Homes, visit func(Name, time.Time, heldFolder)) 
 	return nil
 }
 
-// takeFolder gives a listing out once, so that its memory is freed as the walk goes on.
+// takeFolder gives a listing out once, and lets go of it.
 func (v *survey) takeFolder(r *surveyedRepository, uri string) heldFolder {
 	v.mu.Lock()
 	defer v.mu.Unlock()

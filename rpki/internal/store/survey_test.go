@@ -53,3 +53,17 @@ func TestASurveyedFolderIsListedAsItWasLastFetched(t *testing.T) {
 		}
 	}
 }
+
+func TestASurveyKeepsOnlySoManyListings(t *testing.T) {
+	for listed, want := range map[int64]bool{0: true, maxListed: false} {
+		_, s := open(t, t.TempDir())
+		must(t, s.Survey())
+		s.survey.listed.Store(listed)
+		must(t, stage(t, s, repository, true, files{"a.roa": "a"})())
+		s.Refetched(repository)
+		r, err := s.survey.repositories[repository]()
+		if must(t, err); r.folders[folder].listing != nil != want {
+			t.Errorf("after %d bytes of listings, another is kept: %t, want %t", listed, !want, want)
+		}
+	}
+}

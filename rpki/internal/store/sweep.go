@@ -33,7 +33,8 @@ func (db *database) size() (bytes int64, err error) {
 }
 
 // SweepIsDue reports whether the last sweep was an hour ago, or the file has grown
-// by a quarter since, and by at least some bytes. Its first filling is not growth.
+// by a quarter since, and by at least some bytes. Its first filling is not growth:
+// the first call records the size to compare with.
 func (db *database) SweepIsDue(growth int64) (due bool, err error) {
 	if db.mode != readWrite {
 		return false, nil
