@@ -63,12 +63,17 @@ func endlessSnapshot(start, unit string) stubSnapshotServer {
 }
 
 // numberedSnapshot has n objects, all different, whose URIs name gives. Each is
-// a number and the padding, which is base64.
-func numberedSnapshot(n int, padding string, name func(int) string) stubSnapshotServer {
+// a number and some blocks of 3 kB.
+func numberedSnapshot(n, blocks int, name func(int) string) stubSnapshotServer {
+	block := bytes.Repeat([]byte("AAAA"), 1000)
 	write := func(w io.Writer) {
 		_, err := io.WriteString(w, stubSnapshot)
 		for i := 0; i < n && err == nil; i++ {
-			_, err = fmt.Fprintf(w, `<publish uri="rsync://127.0.0.1/stub/%s">%08d%s</publish>`, name(i), i, padding)
+			_, _ = fmt.Fprintf(w, `<publish uri="rsync://127.0.0.1/stub/%s">%08d`, name(i), i)
+			for range blocks {
+				_, _ = w.Write(block)
+			}
+			_, err = io.WriteString(w, "</publish>")
 		}
 		_, _ = io.WriteString(w, "</snapshot>")
 	}

@@ -16,7 +16,7 @@ import (
 func BenchmarkSyncMemoryAgainstBadServers(b *testing.B) {
 	folder := strings.Repeat(strings.Repeat("a", 99)+"/", 19)
 	numbered := func(n int, name func(int) string) func() stubSnapshotServer {
-		return func() stubSnapshotServer { return numberedSnapshot(n, "", name) }
+		return func() stubSnapshotServer { return numberedSnapshot(n, 0, name) }
 	}
 	endless := func(unit string) func() stubSnapshotServer {
 		return func() stubSnapshotServer { return endlessSnapshot(stubPublish, unit) }
@@ -32,7 +32,7 @@ func BenchmarkSyncMemoryAgainstBadServers(b *testing.B) {
 		{"endless-objects", "15m", "entries limit", numbered(1_100_000, func(i int) string { return fmt.Sprint(i, ".roa") })},
 		{"endless-long-uris", "15m", "list size limit", numbered(60_000, func(i int) string { return fmt.Sprintf("%x/%sa.roa", sha256.Sum256([]byte(fmt.Sprint(i))), folder) })},
 		{"valid-huge-objects", "15m", "[manifest-missing", func() stubSnapshotServer {
-			return numberedSnapshot(40, strings.Repeat("AAAA", 19<<20/3), func(i int) string { return fmt.Sprint(i, ".roa") })
+			return numberedSnapshot(40, 19_000/3, func(i int) string { return fmt.Sprint(i, ".roa") })
 		}},
 		{"valid-long-uris", "15m", "[manifest-missing", numbered(51_000, func(i int) string { return fmt.Sprint(folder, i, ".roa") })},
 	} {
