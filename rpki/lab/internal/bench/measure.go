@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"runtime"
@@ -68,12 +69,13 @@ func (t trial) run(ctx context.Context) (total usage, err error) {
 }
 
 // inTurn runs the trials one after another, over and over, so that whatever else
-// the machine does falls on all alike. It gives each its median times and its peak.
+// the machine does falls on all alike. The order is shuffled, so that none always meets
+// the disk as another left it. It gives each its median times and its peak.
 func inTurn(ctx context.Context, runs int, trials []trial) ([]usage, error) {
 	samples := make([][]usage, len(trials))
 	for range runs {
-		for i, t := range trials {
-			u, err := t.run(ctx)
+		for _, i := range rand.Perm(len(trials)) {
+			u, err := trials[i].run(ctx)
 			if err != nil {
 				return nil, err
 			}
