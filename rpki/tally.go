@@ -201,10 +201,10 @@ func (o Origin) origin() Origin { return o }
 func (t *tally) summary(at time.Time) *Summary {
 	t.ValidatedAt = at
 	t.VRPs = distinct(t.VRPs, func(a, b VRP) int {
-		if order := a.Prefix.Addr().Compare(b.Prefix.Addr()); order != 0 {
+		if order := a.Prefix.Compare(b.Prefix); order != 0 {
 			return order
 		}
-		return cmp.Or(cmp.Compare(a.Prefix.Bits(), b.Prefix.Bits()), cmp.Compare(a.MaxLength, b.MaxLength), cmp.Compare(a.AS, b.AS))
+		return cmp.Or(cmp.Compare(a.MaxLength, b.MaxLength), cmp.Compare(a.AS, b.AS))
 	})
 	t.ASPAs = distinct(t.ASPAs, func(a, b ASPA) int {
 		return cmp.Or(cmp.Compare(a.Customer, b.Customer), slices.Compare(a.Providers, b.Providers))
