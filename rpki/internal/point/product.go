@@ -33,7 +33,10 @@ type Product struct {
 	ASPA      *object.ASPAContent // without providers if they are over the limit
 	RouterKey *object.PublicKey   // its ID and Raw
 
-	der []byte // of a CA certificate that was just checked, unless it is large
+	// A CA certificate that was just checked. A search keeps its few parsed. A whole
+	// walk has too many for that, and keeps the DER of those that are not large.
+	certificate *object.Certificate
+	der         []byte
 }
 
 // A Kind is a type of product.
@@ -163,7 +166,7 @@ func (p *Product) Role() object.Role {
 
 // Child returns the CA that a product of a set is, once judged valid.
 func (p *Product) Child(s *Set) *CA {
-	return &CA{Facts: *p.CA, anchor: s.ca.anchor, parent: s.ca.Point, der: p.der, file: p.File, read: s.Read}
+	return &CA{Facts: *p.CA, anchor: s.ca.anchor, parent: s.ca.Point, certificate: p.certificate, der: p.der, file: p.File, read: s.Read}
 }
 
 // Product checks one listed file, and returns it with its certificate's key.
@@ -177,7 +180,7 @@ func (s *Set) Product(file store.File) (p Product, key object.KeyID, err error) 
 		return p, key, err
 	}
 	p, cert := checkProduct(file, contents[0], issuer, s.CRLURI())
-	if cert != nil {
+	if p.certificate = cert; cert != nil {
 		key = cert.Key.ID
 	}
 	return p, key, nil
