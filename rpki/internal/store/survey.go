@@ -95,11 +95,11 @@ func (s *Session) Refetched(name Name) {
 	if v := s.survey; v != nil {
 		v.mu.Lock()
 		defer v.mu.Unlock()
+		column := digestsOnly
 		if v.repositories[name] == nil {
-			v.repositories[name] = v.repositoryOnce(s.database, name, withListings) // every folder is news
-		} else {
-			v.repositories[name] = v.repositoryOnce(s.database, name, digestsOnly)
+			column = withListings // every folder is news
 		}
+		v.repositories[name] = v.repositoryOnce(s.database, name, column)
 		if name.Kind == RRDP {
 			name.Kind = Displaced
 			v.repositories[name] = v.repositoryOnce(s.database, name, digestsOnly)
