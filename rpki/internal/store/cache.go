@@ -65,9 +65,7 @@ type Session struct {
 	end       func()
 	survey    *survey // nil unless everything is being walked
 	surveying sync.WaitGroup
-
-	mu      sync.Mutex
-	pending pending
+	pending   pending
 
 	relocating sync.Mutex
 	objects    map[[32]byte]int64 // by hash; nil until a file has moved
@@ -124,9 +122,11 @@ func (c *Cache) CheckWritable() error {
 
 func (c *Cache) readOnly() bool { return isReadOnly(c.dir) || isReadOnly(c.Path()) }
 
-// End closes the session. What has not been flushed is lost.
+// End closes the session. What has not been flushed may be lost.
 func (s *Session) End() {
 	s.surveying.Wait()
+	s.pending.writing.Lock()
+	defer s.pending.writing.Unlock()
 	s.end()
 }
 

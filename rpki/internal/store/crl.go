@@ -1,6 +1,7 @@
 package store
 
 import (
+	"slices"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/internal/wire"
@@ -64,7 +65,11 @@ func (s *Session) ChangeCRLs(issuer [20]byte, change CRLChange) error {
 	if err != nil {
 		return err
 	}
-	return s.queue(func(t *transaction) {
+	bytes := 0
+	for _, crl := range slices.Concat(change.Add, change.Rewrite) {
+		bytes += len(crl.Record) + len(crl.DER)
+	}
+	return s.queue(bytes, func(t *transaction) {
 		if !found {
 			t.exec(crlsSchema)
 		}

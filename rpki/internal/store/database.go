@@ -79,8 +79,10 @@ type database struct {
 	file    fs.FileInfo
 	mode    access
 	readers *sql.DB
-	writer  *sql.DB       // one connection, so this process's writers queue in Go
-	batches chan struct{} // has an item for each batch of objects in that queue
+	writer  *sql.DB // one connection, so this process's writers queue in Go
+
+	batches  chan *batch // of all fetches, waiting to be written
+	batching sync.Mutex  // held from taking some until they are
 
 	retired  atomic.Bool // closed to be set aside, perhaps under other sessions
 	replaced atomic.Bool // another file has been seen in its place
@@ -104,15 +106,15 @@ func execOn(path, statements string) error {
 }
 
 func openDatabase(path string, file fs.FileInfo, mode access) (*database, error) {
-	db := &database{path: path, file: file, mode: mode, batches: make(chan struct{}, queuedBatches)}
+	db := &database{path: path, file: file, mode: mode, batches: make(chan *batch, batchesInGroup)}
 	// SQLite's own page caches are small: filling one costs more than asking the system again.
 	readers, err := connect(path, string(mode)+"&_pragma=cache_size(-200)", min(runtime.GOMAXPROCS(0)+1, 16), db)
 	if err != nil {
 		return nil, err
 	}
 	// A transaction that starts as a reader fails at once if it must wait to
-	// write, so each takes the write lock first.
-	writer, err := connect(path, string(mode)+"&_txlock=immediate&_pragma=synchronous(NORMAL)"+
+	// write, so each takes the write lock first. A statement's journal is a few pages.
+	writer, err := connect(path, string(mode)+"&_txlock=immediate&_pragma=synchronous(NORMAL)&_pragma=temp_store(MEMORY)"+
 		"&_pragma=cache_size(-2000)&_pragma=wal_autocheckpoint(2000)&_pragma=journal_size_limit(67108864)", 1, db)
 	if err != nil {
 		return nil, errors.Join(err, readers.Close())

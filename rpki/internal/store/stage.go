@@ -5,8 +5,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"strings"
-	"sync"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/internal/uri"
@@ -16,21 +14,6 @@ import (
 // ErrConflict means that another run changed what this one was working from,
 // such as a repository whose deltas were being fetched. Start again.
 var ErrConflict = errors.New("another run updated the cache meanwhile")
-
-// A batch of objects is written once it is this large, so that no transaction
-// waits on the network, and memory does not grow with the snapshot.
-const (
-	batchBytes   = 256 << 10
-	batchObjects = 4096
-	// queuedBatches may wait for the file, among all fetches. With one, reading and
-	// writing would go in step, and leave a core idle.
-	queuedBatches = 6
-	// A batch over this size has some huge object. It neither queues nor leaves its buffer.
-	hugeBatch = 8 * batchBytes
-)
-
-// buffers are used again, since memory that is touched for the first time is slow.
-var buffers = sync.Pool{New: func() any { return new(make([]byte, 0, batchBytes+batchBytes/16)) }}
 
 // A Stage gathers one fetch of a repository. Nothing that it writes can be seen
 // before [Stage.Commit]. It is for one goroutine, and must be closed.
@@ -47,16 +30,6 @@ type Stage struct {
 	filling     *batch    // nil when empty
 	writing     []*batch  // the oldest first
 	uncommitted []idRange // the objects written, which nothing names yet
-}
-
-type batch struct {
-	data   *[]byte // nil once its writing has begun
-	ends   []int
-	hashes [][32]byte
-
-	written chan struct{} // closed once the rest is set
-	firstID int64
-	err     error
 }
 
 // Stage begins a fetch.
@@ -110,12 +83,10 @@ func (s *Stage) Put(hash [32]byte, data []byte) error {
 	}
 	s.objects[hash] = 0
 	if s.filling == nil {
-		s.filling = &batch{data: buffers.Get().(*[]byte), written: make(chan struct{})}
-		*s.filling.data = (*s.filling.data)[:0]
+		s.filling = newBatch()
 	}
 	b := s.filling
-	*b.data = append(*b.data, data...)
-	b.ends, b.hashes = append(b.ends, len(*b.data)), append(b.hashes, hash)
+	b.add(hash, data)
 	limit := batchBytes
 	if !s.primed {
 		limit *= 4 // most deltas end before it is worth finding what is held
@@ -129,7 +100,7 @@ func (s *Stage) Put(hash [32]byte, data []byte) error {
 // startWrite writes the batch while the next one fills. If the fetch is large
 // it may be bringing what the repository holds already, which is not stored twice.
 func (s *Stage) startWrite(large bool) error {
-	if err := s.awaitWrites(queuedBatches); err != nil || s.filling == nil {
+	if err := s.takeWritten(); err != nil || s.filling == nil {
 		return err
 	}
 	if large && !s.primed {
@@ -146,55 +117,27 @@ func (s *Stage) startWrite(large bool) error {
 		}
 		s.primed = true
 	}
-	b := s.filling
+	b, huge := s.filling, s.filling.isHuge()
 	s.filling, s.writing = nil, append(s.writing, b)
-	var rows [][]byte
-	hashes, start := b.hashes[:0], 0
-	for i, end := range b.ends {
-		if s.objects[b.hashes[i]] == 0 {
-			rows, hashes = append(rows, (*b.data)[start:end]), append(hashes, b.hashes[i])
-		}
-		start = end
-	}
-	b.hashes = hashes
-	buffer, huge := b.data, cap(*b.data) > hugeBatch
-	b.data = nil
-	s.db.batches <- struct{}{}
-	go func() {
-		if b.err = s.db.insertObjects(rows, &b.firstID); !huge {
-			buffers.Put(buffer)
-		}
-		<-s.db.batches
-		close(b.written)
-	}()
+	s.db.queueBatch(b, func(hash [32]byte) bool { return s.objects[hash] == 0 })
 	if huge {
-		return s.awaitWrites(0)
+		return s.awaitWrites()
 	}
 	return nil
 }
 
-func (db *database) insertObjects(rows [][]byte, firstID *int64) error {
-	if len(rows) == 0 {
-		return nil
+func (s *Stage) awaitWrites() error {
+	if len(s.writing) > 0 {
+		s.db.writeBatches()
 	}
-	return db.write(func(t *transaction) {
-		t.get("SELECT coalesce(max(id), 0) + 1 FROM objects", nil, firstID)
-		// SQLite gives each row the next id. OR FAIL spares it a journal for each statement.
-		for group := range slices.Chunk(rows, 16) {
-			args := make([]any, len(group))
-			for i, data := range group {
-				args[i] = data
-			}
-			t.exec("INSERT OR FAIL INTO objects (data) VALUES (?)"+strings.Repeat(", (?)", len(group)-1), args...)
-		}
-	})
+	return s.takeWritten()
 }
 
-// awaitWrites takes in the results of all but the latest few batches.
-func (s *Stage) awaitWrites(but int) (err error) {
-	for ; len(s.writing) > but; s.writing = s.writing[1:] {
+// takeWritten takes in the results of the batches that have been written.
+func (s *Stage) takeWritten() (err error) {
+	for ; len(s.writing) > 0 && s.writing[0].isWritten(); s.writing = s.writing[1:] {
 		b := s.writing[0]
-		if <-b.written; b.err == nil && len(b.hashes) > 0 {
+		if b.err == nil && len(b.hashes) > 0 {
 			s.uncommitted = append(s.uncommitted, idRange{b.firstID, b.firstID + int64(len(b.hashes)) - 1})
 		}
 		for i, hash := range b.hashes {
@@ -209,7 +152,7 @@ func (s *Stage) awaitWrites(but int) (err error) {
 
 // Close deletes what was written and not committed. If it cannot, a sweep will.
 func (s *Stage) Close() {
-	if _ = s.awaitWrites(0); len(s.uncommitted) > 0 {
+	if _ = s.awaitWrites(); len(s.uncommitted) > 0 {
 		_ = s.db.deleteObjects(s.uncommitted)
 	}
 	s.uncommitted = nil
@@ -227,7 +170,7 @@ type Change struct {
 
 // Commit makes the files and the state visible, all at once.
 func (s *Stage) Commit(change Change) error {
-	if err := errors.Join(s.startWrite(change.Complete), s.awaitWrites(0)); err != nil {
+	if err := errors.Join(s.startWrite(change.Complete), s.awaitWrites()); err != nil {
 		return err
 	}
 	for _, list := range change.Folders {
