@@ -23,7 +23,6 @@ func (rp *RelyingParty) Sync(ctx context.Context, options SyncOptions) (*Summary
 	if err != nil {
 		return nil, err
 	}
-	summary := t.summary(at)
-	summary.Findings = append(summary.Findings, notes...)
-	return summary, nil
+	t.ValidatedAt, t.Findings = at, append(t.Findings, notes...)
+	return &t.Summary, nil
 }

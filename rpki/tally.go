@@ -198,8 +198,7 @@ func distinct[T interface{ origin() Origin }](list []T, compare func(a, b T) int
 
 func (o Origin) origin() Origin { return o }
 
-func (t *tally) summary(at time.Time) *Summary {
-	t.ValidatedAt = at
+func (t *tally) End() {
 	t.VRPs = distinct(t.VRPs, func(a, b VRP) int {
 		if order := a.Prefix.Compare(b.Prefix); order != 0 {
 			return order
@@ -226,5 +225,4 @@ func (t *tally) summary(at time.Time) *Summary {
 			return cmp.Or(strings.Compare(a.URI, b.URI), cmp.Compare(a.Code, b.Code), strings.Compare(a.Message, b.Message))
 		})
 	}
-	return &t.Summary
 }

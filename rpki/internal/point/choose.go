@@ -360,17 +360,11 @@ func (c *Chooser) Inputs(choice Choice) (main *store.Copy, others []store.Copy) 
 	return main, others
 }
 
-// Remember queues for the cache what was seen: the CRLs always, and the chosen
-// set as the last complete one if the clock is running.
-func (c *Chooser) Remember(ctx context.Context, choice Choice, terms Terms) error {
-	if c.memory == nil {
-		return nil
-	}
-	if err := c.rememberCRLs(terms); err != nil {
-		return err
-	}
+// Promote queues the chosen set for the cache as the last complete one, if the clock
+// is running. The set's products, if they have been asked for, spare its index the parsing.
+func (c *Chooser) Promote(ctx context.Context, choice Choice, terms Terms) error {
 	// What only the legacy rules allow must not displace what today's do.
-	if choice.chosen == nil || terms.Clock != Running || choice.chosen.found.Failed() {
+	if c.memory == nil || choice.chosen == nil || terms.Clock != Running || choice.chosen.found.Failed() {
 		return nil
 	}
 	s := choice.Set

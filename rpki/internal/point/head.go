@@ -97,6 +97,7 @@ type Set struct {
 	examined bool
 	indexed  bool
 	products []Product // once they have been asked for
+	unsaved  bool      // the cache has other products, or none
 	// absent has the listed files that the copy lacks. A set that is used has
 	// none, unless a slim recording left them out.
 	absent []string

@@ -244,7 +244,7 @@ func (s *Set) checkProducts(ctx context.Context) ([]Product, error) {
 	if err != nil {
 		return nil, err
 	}
-	after := productRecord{rules: rulesVersion, set: s.key, crlName: s.crlName, list: make([]Product, 0, len(files))}
+	list := make([]Product, 0, len(files))
 	var unchecked []store.File
 	var places []int
 	for _, f := range files {
@@ -255,10 +255,10 @@ func (s *Set) checkProducts(ctx context.Context) ([]Product, error) {
 		if p := productNamed(before.list, f.Name); p != nil && p.File.Hash == f.Hash {
 			known = *p
 		} else if isRead(f.Name) {
-			unchecked, places = append(unchecked, f), append(places, len(after.list))
+			unchecked, places = append(unchecked, f), append(places, len(list))
 		}
 		known.File = f
-		after.list = append(after.list, known)
+		list = append(list, known)
 	}
 	issuer, err := s.ca.Certificate()
 	if err != nil {
@@ -266,10 +266,18 @@ func (s *Set) checkProducts(ctx context.Context) ([]Product, error) {
 	}
 	crlURI := s.CRLURI()
 	err = readEach(ctx, s.Read, unchecked, func(i int, data []byte) {
-		after.list[places[i]], _ = checkProduct(unchecked[i], data, issuer, crlURI)
+		list[places[i]], _ = checkProduct(unchecked[i], data, issuer, crlURI)
 	})
-	if err == nil && s.memory != nil {
-		err = s.memory.PutProducts(s.ca.Point, wire.Encode(after.fields))
+	s.unsaved = err == nil && s.memory != nil
+	return list, err
+}
+
+// RememberProducts queues for the cache any that had to be checked.
+func (s *Set) RememberProducts() error {
+	if !s.unsaved {
+		return nil
 	}
-	return after.list, err
+	s.unsaved = false
+	record := productRecord{rules: rulesVersion, set: s.key, crlName: s.crlName, list: s.products}
+	return s.memory.PutProducts(s.ca.Point, wire.Encode(record.fields))
 }

@@ -156,9 +156,12 @@ func (c *Chooser) hasNews() bool {
 	return slices.ContainsFunc(c.candidates, func(cand *candidate) bool { return cand.set.examined })
 }
 
-// rememberCRLs adds the CRLs that were examined, and takes from earlier ones what
-// later ones repeat.
-func (c *Chooser) rememberCRLs(terms Terms) error {
+// RememberCRLs queues for the cache the CRLs that were examined, and takes from
+// earlier ones what later ones repeat.
+func (c *Chooser) RememberCRLs(terms Terms) error {
+	if c.memory == nil {
+		return nil
+	}
 	all := slices.DeleteFunc(slices.Clone(c.crls), (*seenCRL).isPin)
 	known := len(all)
 	for _, cand := range c.candidates {

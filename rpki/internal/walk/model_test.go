@@ -351,6 +351,7 @@ func (h *history) fatal(format string, args ...any) {
 type visitedSites map[string]bool // by folder
 
 func (v visitedSites) Begin()                            { clear(v) }
+func (v visitedSites) End()                              {}
 func (v visitedSites) Anchor(string, bool, finding.List) {}
 func (v visitedSites) Point(at *walk.Visit, _, _ int)    { v[at.CA.Repository] = true }
 

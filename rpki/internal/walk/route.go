@@ -58,6 +58,9 @@ func (s *search) hasROA(ctx context.Context, at *step, route Route) (bool, error
 		return false, err
 	}
 	products, err := at.set.Products(ctx)
+	if err == nil {
+		err = at.set.RememberProducts()
+	}
 	if err != nil {
 		return false, err
 	}

@@ -2,6 +2,7 @@ package walk
 
 import (
 	"context"
+	"errors"
 	"runtime"
 	"sync"
 	"time"
@@ -22,6 +23,8 @@ type Tally interface {
 	Begin()
 	Anchor(name string, valid bool, found finding.List)
 	Point(v *Visit, done, found int)
+	// End follows the last point, while the cache is being brought up to date.
+	End()
 }
 
 // A Visit is what a sync found at one CA.
@@ -106,6 +109,9 @@ func (w *walk) sync(ctx context.Context, tally Tally, in *inputs) error {
 	if err := group.Wait(); err != nil {
 		return err
 	}
+	var ending sync.WaitGroup
+	ending.Go(tally.End)
+	defer ending.Wait()
 	// A run at another time meets other CAs than the cache has to serve.
 	if err := w.flush(); err != nil || !w.fetches() || w.clock != point.Running {
 		return err
@@ -213,6 +219,15 @@ func (s *syncer) validate(ctx context.Context, ca *authority, again bool) error 
 	for i := range v.Products {
 		v.Verdicts[i] = s.judge(&v.Products[i], ca, v.Set, terms).Under(terms.Rules)
 	}
+	// A registry's records take a while to make, and its children need not wait for them.
+	if s.add(ctx, ca, v); v.Set != nil {
+		err = v.Set.RememberProducts()
+	}
+	return errors.Join(err, chooser.Promote(ctx, choice, terms))
+}
+
+// add tallies a visit, and enqueues the valid children that it found.
+func (s *syncer) add(ctx context.Context, ca *authority, v *Visit) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.census.Points[ca.Point] = s.census.Points[ca.Point] || v.Set != nil
@@ -223,11 +238,10 @@ func (s *syncer) validate(ctx context.Context, ca *authority, again bool) error 
 			if child := ca.child(p, v.Set); !s.enqueue(ctx, child) {
 				v.Verdicts[i] = append(verdict, finding.List{tooManyPaths()}.At(child.uri)...)
 			}
-		case terms.Rules.Strict || verdict.Has(finding.ChainTooDeep):
+		case s.config.Rules.Strict || verdict.Has(finding.ChainTooDeep):
 			s.want(p.CA) // a run under the usual rules may need it
 		}
 	}
 	s.done++
 	s.tally.Point(v, s.done, s.found)
-	return nil
 }

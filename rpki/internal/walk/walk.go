@@ -159,8 +159,8 @@ func (w *walk) errandTo(ca *authority, wanted store.Age) *collect.Errand {
 	return w.source.Point(collect.Place{Anchor: &ca.anchor.Anchor, Notify: ca.Notify, Repository: ca.Repository, Manifest: ca.Manifest}, wanted)
 }
 
-// choosePoint returns the set to use for a CA. Its findings have the trouble of
-// fetching too.
+// choosePoint returns the set to use for a CA, which the caller is to promote. Its
+// findings have the trouble of fetching too.
 func (w *walk) choosePoint(ctx context.Context, ca *authority, errand *collect.Errand, wanted store.Age) (chooser *point.Chooser, choice point.Choice, err error) {
 	if err := ctx.Err(); err != nil {
 		return nil, choice, err
@@ -179,16 +179,12 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, errand *collect.E
 		}
 		return choice.Standing, collect.Lack{Usable: choice.Standing != point.None, Torn: choice.Torn, Unfit: choice.Unfit}, err
 	})
-	// A whole walk wants the products anyway, and they spare the index its parsing.
-	if err == nil && w.scope == collect.Everything && choice.Standing != point.None {
-		_, err = choice.Set.Products(ctx)
-	}
 	// What was seen before a run was cut short has still been seen.
-	if err != nil {
-		return nil, choice, errors.Join(err, chooser.Remember(ctx, point.Choice{}, w.terms()))
+	if err = errors.Join(err, chooser.RememberCRLs(w.terms())); err != nil {
+		return nil, choice, err
 	}
 	choice.Findings = slices.Concat(choice.Findings, errand.Trouble).At(ca.Manifest)
-	return chooser, choice, chooser.Remember(ctx, choice, w.terms())
+	return chooser, choice, nil
 }
 
 // judge returns the findings about a product of ca, before any rules are applied.
