@@ -114,3 +114,22 @@ func TestWhatAnotherReleaseConcludedIsDrawnAgainFromTheFiles(t *testing.T) {
 	expect(t, w.validate(w.ee, offline), rpki.Invalid, finding.EERevoked, finding.ManifestRollback)
 	expectVRPs(t, w.sync(offline), holderVRP)
 }
+
+func TestCheckedProductsAreRemembered(t *testing.T) {
+	for name, run := range map[string]func(*world){
+		"by a sync":             func(w *world) { w.sync() },
+		"by a search for a ROA": func(w *world) { w.expectRoute(route("192.0.2.0/24", 64500), rpki.Valid) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			run(w)
+			db := must(sql.Open("sqlite", w.cacheFile()))
+			defer db.Close()
+			var records int
+			do(db.QueryRow("SELECT count(*) FROM products JOIN points USING (key) WHERE folder = ?", w.holder.URI("")).Scan(&records))
+			if records != 1 {
+				t.Errorf("the cache has %d records of the holder's products, want 1", records)
+			}
+		})
+	}
+}

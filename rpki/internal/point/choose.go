@@ -67,8 +67,6 @@ type candidate struct {
 
 // A Chooser gathers the copies of one CA's point. It is for one goroutine.
 type Chooser struct {
-	Preview *Preview // may be nil
-
 	ca     *CA
 	memory *store.Session
 	rules  finding.Rules
@@ -361,8 +359,9 @@ func (c *Chooser) Inputs(choice Choice) (main *store.Copy, others []store.Copy) 
 }
 
 // Promote queues the chosen set for the cache as the last complete one, if the clock
-// is running. The set's products, if they have been asked for, spare its index the parsing.
-func (c *Chooser) Promote(ctx context.Context, choice Choice, terms Terms) error {
+// is running. Its index needs no parsing of what its products have shown, or a
+// preview, which may be nil.
+func (c *Chooser) Promote(ctx context.Context, choice Choice, terms Terms, preview *Preview) error {
 	// What only the legacy rules allow must not displace what today's do.
 	if c.memory == nil || choice.chosen == nil || terms.Clock != Running || choice.chosen.found.Failed() {
 		return nil
@@ -384,7 +383,7 @@ func (c *Chooser) Promote(ctx context.Context, choice Choice, terms Terms) error
 	if !s.examined {
 		return c.memory.RewriteHead(c.ca.Point, s.key, wire.Encode(s.fields))
 	}
-	if err := s.buildIndex(ctx, c.remembered(), c.Preview); err != nil {
+	if err := s.buildIndex(ctx, c.remembered(), preview); err != nil {
 		return err
 	}
 	return c.memory.Promote(store.Point{

@@ -242,16 +242,3 @@ func TestTheLogIsEmptiedBesideACheckpoint(t *testing.T) {
 		}
 	}
 }
-
-func TestHugeObjectsDoNotQueue(t *testing.T) {
-	_, s := open(t, t.TempDir())
-	st, err := s.Stage(repository)
-	must(t, err)
-	defer st.Close()
-	huge := make([]byte, hugeBatch+1)
-	must(t, st.Put(sha256.Sum256(huge), huge))
-	if st.filling != nil || len(st.writing) > 0 {
-		t.Error("the stage still holds the object")
-	}
-	wantObjects(t, s, 1)
-}

@@ -220,10 +220,11 @@ func (s *syncer) validate(ctx context.Context, ca *authority, again bool) error 
 		v.Verdicts[i] = s.judge(&v.Products[i], ca, v.Set, terms).Under(terms.Rules)
 	}
 	// A registry's records take a while to make, and its children need not wait for them.
-	if s.add(ctx, ca, v); v.Set != nil {
+	s.add(ctx, ca, v)
+	if v.Set != nil {
 		err = v.Set.RememberProducts()
 	}
-	return errors.Join(err, chooser.Promote(ctx, choice, terms))
+	return errors.Join(err, chooser.Promote(ctx, choice, terms, nil))
 }
 
 // add tallies a visit, and enqueues the valid children that it found.

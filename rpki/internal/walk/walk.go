@@ -168,7 +168,6 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, errand *collect.E
 	if chooser, err = point.Recall(ca.CA, w.memory, w.terms()); err != nil {
 		return nil, choice, err
 	}
-	chooser.Preview = w.preview
 	err = gather(ctx, errand, wanted, func(copies []store.Copy) (point.Standing, collect.Lack, error) {
 		err := chooser.Consider(copies)
 		if err == nil && w.scope == collect.OnePath {
