@@ -2,6 +2,7 @@ package rpki_test
 
 import (
 	"bytes"
+	"context"
 	"crypto/rand"
 	"database/sql"
 	"errors"
@@ -218,5 +219,24 @@ func TestAFailedDownloadLeavesNothing(t *testing.T) {
 	expectMessage(t, path.Findings, finding.FetchFailed, "its hash is not the one in the notification")
 	if after := w.cacheState(); after.Objects != before.Objects || after.Bytes > before.Bytes+100_000 {
 		t.Errorf("before: %+v\nafter: %+v", before, after)
+	}
+}
+
+func TestAnInterruptedSyncKeepsEverySetThatItHasUsed(t *testing.T) {
+	w := newWorld(t)
+	ctx, interrupt := context.WithCancel(t.Context())
+	defer interrupt()
+	rp := w.open()
+	defer rp.Close()
+	_, err := rp.Sync(ctx, rpki.SyncOptions{Progress: func(done, _ int) {
+		if done == 2 {
+			interrupt()
+		}
+	}})
+	if !errors.Is(err, context.Canceled) {
+		t.Fatalf("the sync gave %v, want an interruption", err)
+	}
+	if got := w.cacheState().CAs; got != 2 {
+		t.Errorf("the cache has the sets of %d points, want the anchor's and the registry's", got)
 	}
 }

@@ -1,6 +1,7 @@
 package rpki_test
 
 import (
+	"database/sql"
 	"fmt"
 	"net"
 	"os"
@@ -259,6 +260,61 @@ func TestAChecklistOnceRefusedIsNotCrowdedOutByLaterCRLs(t *testing.T) {
 		w.sync()
 	}
 	w.expectReplayed(w.ee, rpki.Invalid, finding.EERevoked)
+}
+
+// renewWithLongCRL reissues with a CRL of over a megabyte.
+func renewWithLongCRL(ca *lab.CA) {
+	do(ca.Renew(func(d *lab.Draft) {
+		for range 60_000 {
+			d.CRL.Revoked = append(d.CRL.Revoked, object.Revocation{Serial: object.RandomSerial(), Time: d.CRL.ThisUpdate})
+		}
+	}))
+}
+
+func TestAVerdictKeepsARevocationThatItsOwnFetchCrowdsOut(t *testing.T) {
+	w := newWorld(t)
+	for i := range 8 {
+		w.holder.Revoked = nil
+		if i == 0 {
+			w.holder.Revoke(w.ee.Serial)
+		} else {
+			w.holder.Revoke(object.RandomSerial())
+		}
+		w.publish()
+		w.sync()
+	}
+	w.holder.Revoked = nil
+	renewWithLongCRL(w.holder)
+	w.publish()
+	for range 2 {
+		expect(t, w.validate(w.ee, refresh(time.Nanosecond)), rpki.Invalid, finding.EERevoked)
+	}
+}
+
+func TestACRLThatCouldNotBeWrittenIsSeenAgain(t *testing.T) {
+	w := newWorld(t)
+	w.sync()
+	w.holder.Revoke(w.ee.Serial)
+	renewWithLongCRL(w.holder)
+	w.publish()
+
+	db := must(sql.Open("sqlite", w.cacheFile()))
+	defer db.Close()
+	// SQLite refuses so large a value, and that is not taken for damage.
+	must(db.Exec("CREATE TRIGGER refuse BEFORE INSERT ON crls WHEN length(new.der) > 100000 BEGIN SELECT randomblob(2000000000); END"))
+	rp := w.open()
+	_, err := rp.Sync(t.Context(), rpki.SyncOptions{})
+	if rp.Close(); err == nil {
+		t.Fatal("the sync did not fail")
+	}
+	must(db.Exec("DROP TRIGGER refuse"))
+	w.sync()
+
+	w.holder.Revoked = nil
+	do(w.holder.Renew())
+	w.publish()
+	w.sync()
+	expect(t, w.validate(w.ee), rpki.Invalid, finding.EERevoked)
 }
 
 func TestAnotherCACannotCrowdOutARememberedCRL(t *testing.T) {

@@ -381,14 +381,16 @@ func (c *Chooser) Promote(ctx context.Context, choice Choice, terms Terms, previ
 	s.outranked = append(slices.DeleteFunc(outranked, func(d [32]byte) bool { return !isNews(d) }), s.outranked...)
 	s.outranked = s.outranked[:min(len(s.outranked), maxOutranked)]
 	if !s.examined {
-		return c.memory.RewriteHead(c.ca.Point, s.key, wire.Encode(s.fields))
+		c.memory.RewriteHead(c.ca.Point, s.key, wire.Encode(s.fields))
+		return nil
 	}
 	if err := s.buildIndex(ctx, c.remembered(), preview); err != nil {
 		return err
 	}
-	return c.memory.Promote(store.Point{
+	c.memory.Promote(store.Point{
 		Key: c.ca.Point, ThisUpdate: s.ThisUpdate, NextUpdate: s.NextUpdate, Head: wire.Encode(s.fields),
 		Anchor: c.ca.anchor, Parent: c.ca.parent, Notify: c.ca.Notify, Folder: c.ca.Repository,
 		Set: s.key, Files: s.files, Spans: s.index,
 	})
+	return nil
 }

@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"reflect"
 	"slices"
@@ -133,7 +132,8 @@ func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 			t.Fatal(err)
 		}
 		defer session.End()
-		if err := errors.Join(session.Promote(store.Point{Head: []byte{0}, Files: want.files, Spans: want.index}), session.Flush()); err != nil {
+		session.Promote(store.Point{Head: []byte{0}, Files: want.files, Spans: want.index})
+		if err := session.Flush(); err != nil {
 			t.Fatal(err)
 		}
 		var reads int

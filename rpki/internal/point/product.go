@@ -273,11 +273,10 @@ func (s *Set) checkProducts(ctx context.Context) ([]Product, error) {
 }
 
 // RememberProducts queues for the cache any that had to be checked.
-func (s *Set) RememberProducts() error {
-	if !s.unsaved {
-		return nil
+func (s *Set) RememberProducts() {
+	if s.unsaved {
+		record := productRecord{rules: rulesVersion, set: s.key, crlName: s.crlName, list: s.products}
+		s.memory.PutProducts(s.ca.Point, wire.Encode(record.fields))
+		s.unsaved = false
 	}
-	s.unsaved = false
-	record := productRecord{rules: rulesVersion, set: s.key, crlName: s.crlName, list: s.products}
-	return s.memory.PutProducts(s.ca.Point, wire.Encode(record.fields))
 }

@@ -69,7 +69,7 @@ func (s *Session) ChangeCRLs(issuer [20]byte, change CRLChange) error {
 	for _, crl := range slices.Concat(change.Add, change.Rewrite) {
 		bytes += len(crl.Record) + len(crl.DER)
 	}
-	return s.queue(bytes, func(t *transaction) {
+	s.queue(bytes, func(t *transaction) {
 		if !found {
 			t.exec(crlsSchema)
 		}
@@ -84,4 +84,5 @@ func (s *Session) ChangeCRLs(issuer [20]byte, change CRLChange) error {
 			t.exec("DELETE FROM crls WHERE issuer = ? AND manifest = ?", issuer[:], manifest[:])
 		}
 	})
+	return nil
 }

@@ -1,49 +1,60 @@
 package store
 
 import (
-	"cmp"
+	"slices"
 	"sync"
 )
 
 // pending holds back what a session concludes, so that hundreds of points share a
-// transaction, and writes it beside the walk.
+// transaction. No change is written unless all before it are: a set that was promoted
+// without its CRL would never be examined again, and the CRL would be unseen.
 type pending struct {
 	mu      sync.Mutex
 	changes []func(*transaction)
-	bytes   int
+	bytes   int // queued since the last write began
 
-	writing sync.Mutex // held from taking the changes until they are written
-	err     error      // of a write that nobody waited for; guarded by writing
+	writing sync.Mutex // held from taking the changes until they are written or put back
+	err     error      // of the last write; guarded by writing
 }
 
 // pendingBytes is how much is worth a transaction.
 const pendingBytes = 1 << 20
 
-// queue takes a change that holds about so many bytes. An error is of earlier ones.
-func (s *Session) queue(bytes int, change func(*transaction)) error {
+// queue takes a change that holds about so many bytes, and does no harm if made twice.
+func (s *Session) queue(bytes int, change func(*transaction)) {
 	const overhead = 256
 	p := &s.pending
 	p.mu.Lock()
-	p.changes = append(p.changes, change)
-	p.bytes += bytes + overhead
-	full := p.bytes >= pendingBytes
-	if full {
-		p.bytes = 0 // so that only this caller waits for the last write
+	defer p.mu.Unlock()
+	p.changes, p.bytes = append(p.changes, change), p.bytes+bytes+overhead
+}
+
+// WriteBehind begins to write what has been queued, if that is much. An error is of
+// the write before. It is not for a verdict, which may yet need a CRL that is to be dropped.
+func (s *Session) WriteBehind() error {
+	p := &s.pending
+	p.mu.Lock()
+	much := p.bytes >= pendingBytes
+	if much {
+		p.bytes = 0 // so that only this caller waits for the write before
 	}
 	p.mu.Unlock()
-	if !full {
+	if !much {
 		return nil
 	}
 	p.writing.Lock()
-	err := p.err
+	if p.err != nil {
+		defer p.writing.Unlock()
+		return p.err
+	}
 	go func() {
 		defer p.writing.Unlock()
 		s.writePending()
 	}()
-	return err
+	return nil
 }
 
-// Flush returns once what has been queued is written.
+// Flush writes all that has been queued, including what an earlier write failed to.
 func (s *Session) Flush() error {
 	s.pending.writing.Lock()
 	defer s.pending.writing.Unlock()
@@ -61,9 +72,14 @@ func (s *Session) writePending() {
 	if len(changes) == 0 {
 		return
 	}
-	p.err = cmp.Or(p.err, s.write(func(t *transaction) {
+	p.err = s.write(func(t *transaction) {
 		for _, change := range changes {
 			change(t)
 		}
-	}))
+	})
+	if p.err != nil {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.changes = slices.Concat(changes, p.changes)
+	}
 }

@@ -1,43 +1,51 @@
 package store
 
 import (
-	"bytes"
 	"errors"
+	"slices"
 	"testing"
 )
 
-func TestQueuedChangesAreWrittenInOrder(t *testing.T) {
+func TestNoChangeIsWrittenWithoutThoseBeforeIt(t *testing.T) {
 	_, s := open(t, t.TempDir())
-	var last []byte
-	for i := range 10 {
-		last = bytes.Repeat([]byte{byte(i)}, pendingBytes/3)
-		must(t, s.PutProducts(Key{}, last))
+	var made []int
+	diskIsFull := true
+	change := func(n int) {
+		s.queue(pendingBytes, func(t *transaction) {
+			if n == 1 && diskIsFull {
+				t.fail(ErrFull)
+			} else if t.err == nil {
+				made = append(made, n)
+			}
+		})
 	}
+	change(0)
 	must(t, s.Flush())
-	if got, err := s.Products(Key{}); err != nil || !bytes.Equal(got, last) {
-		t.Errorf("the record begins %.1x (%v), want %.1x", got, err, last)
+	change(1)
+	must(t, s.WriteBehind())
+	change(2)
+	if err := s.WriteBehind(); !errors.Is(err, ErrFull) {
+		t.Errorf("the next write gave %v, want ErrFull", err)
+	}
+	change(3)
+	if err := s.Flush(); !errors.Is(err, ErrFull) || !slices.Equal(made, []int{0}) {
+		t.Errorf("Flush gave %v and the changes made are %v, want ErrFull and the first alone", err, made)
+	}
+	diskIsFull = false
+	if must(t, s.Flush()); !slices.Equal(made, []int{0, 1, 2, 3}) {
+		t.Errorf("the changes made are %v, want all four in order", made)
 	}
 }
 
-func TestASessionEndsOnlyAfterTheWriteBesideIt(t *testing.T) {
+func TestASessionEndsOnlyAfterTheWriteBehindIt(t *testing.T) {
 	dir := t.TempDir()
 	cache, s := open(t, dir)
-	must(t, s.PutProducts(Key{}, make([]byte, pendingBytes)))
+	s.PutProducts(Key{}, make([]byte, pendingBytes))
+	must(t, s.WriteBehind())
 	s.End()
 	cache.Close()
 	_, s = open(t, dir)
 	if got, err := s.Products(Key{}); err != nil || len(got) != pendingBytes {
 		t.Errorf("the record has %d bytes (%v), want %d", len(got), err, pendingBytes)
-	}
-}
-
-func TestAWriteThatFailsBesideTheWalkIsReported(t *testing.T) {
-	_, s := open(t, t.TempDir())
-	must(t, s.queue(pendingBytes, func(t *transaction) { t.fail(ErrFull) }))
-	if err := s.PutProducts(Key{}, make([]byte, pendingBytes)); !errors.Is(err, ErrFull) {
-		t.Errorf("the next write gave %v, want ErrFull", err)
-	}
-	if err := s.Flush(); !errors.Is(err, ErrFull) {
-		t.Errorf("Flush gave %v, want ErrFull", err)
 	}
 }

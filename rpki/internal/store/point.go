@@ -76,14 +76,14 @@ func (s *Session) Products(key Key) ([]byte, error) {
 
 // Promote queues p to become its CA's last complete set, unless another process
 // has by then promoted a later one.
-func (s *Session) Promote(p Point) error {
+func (s *Session) Promote(p Point) {
 	listing := wire.Encode(p.Files.Fields)
 	p.Files = nil
 	bytes := len(listing) + len(p.Head)
 	for _, span := range p.Spans {
 		bytes += len(span.Children)
 	}
-	return s.queue(bytes, func(t *transaction) {
+	s.queue(bytes, func(t *transaction) {
 		if t.exec(`INSERT INTO points VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) ON CONFLICT (key) DO UPDATE
 			SET this_update = ?2, next_update = ?3, file_set = ?4, anchor = ?5, parent = ?6, notify = ?7, folder = ?8, head = ?9
 			WHERE this_update <= ?2`,
@@ -100,13 +100,13 @@ func (s *Session) Promote(p Point) error {
 }
 
 // PutProducts queues a record of what a point's files were found to hold.
-func (s *Session) PutProducts(key Key, record []byte) error {
-	return s.queue(len(record), func(t *transaction) { t.exec("INSERT OR REPLACE INTO products VALUES (?, ?)", key[:], record) })
+func (s *Session) PutProducts(key Key, record []byte) {
+	s.queue(len(record), func(t *transaction) { t.exec("INSERT OR REPLACE INTO products VALUES (?, ?)", key[:], record) })
 }
 
 // RewriteHead queues another head for a point, if it still has that set.
-func (s *Session) RewriteHead(key, set Key, head []byte) error {
-	return s.queue(len(head), func(t *transaction) {
+func (s *Session) RewriteHead(key, set Key, head []byte) {
+	s.queue(len(head), func(t *transaction) {
 		t.exec("UPDATE points SET head = ? WHERE key = ? AND file_set = ?", head, key[:], set[:])
 	})
 }

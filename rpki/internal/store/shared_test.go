@@ -19,7 +19,7 @@ func TestASessionNeverWritesToTheFileThatReplacedItsOwn(t *testing.T) {
 	_, fresh := open(t, dir)
 	must(t, stage(t, fresh, repository, true, files{"f": "new"})())
 
-	must(t, a.Promote(Point{NextUpdate: time.Now(), Head: []byte("of the old file"), Files: list}))
+	a.Promote(Point{NextUpdate: time.Now(), Head: []byte("of the old file"), Files: list})
 	cause := a.Flush()
 	if !errors.Is(cause, ErrDamaged) {
 		t.Fatalf("got %v, want ErrDamaged, which starts the run again", cause)

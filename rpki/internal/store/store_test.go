@@ -137,7 +137,7 @@ func TestAnEarlierSetNeverReplacesALaterOne(t *testing.T) {
 	_, s := open(t, t.TempDir())
 	now := time.Now()
 	for i, head := range []string{"later", "earlier"} {
-		must(t, s.Promote(Point{ThisUpdate: now.Add(-time.Duration(i) * time.Hour), NextUpdate: now, Head: []byte(head), Set: Key{byte(i)}}))
+		s.Promote(Point{ThisUpdate: now.Add(-time.Duration(i) * time.Hour), NextUpdate: now, Head: []byte(head), Set: Key{byte(i)}})
 		must(t, s.Flush())
 	}
 	if head, _, err := s.Head(Key{}); err != nil || string(head) != "later" {
@@ -150,7 +150,8 @@ func TestASweepWaitsForSessionsAndKeepsTheLastCompleteSet(t *testing.T) {
 	must(t, stage(t, s, repository, true, files{"good": "kept by the point"})())
 	list, err := s.Folder(repository, folder)
 	must(t, err)
-	must(t, errors.Join(s.Promote(Point{NextUpdate: time.Now(), Head: []byte{0}, Files: list}), s.Flush()))
+	s.Promote(Point{NextUpdate: time.Now(), Head: []byte{0}, Files: list})
+	must(t, s.Flush())
 	must(t, stage(t, s, repository, true, many())())
 	must(t, stage(t, s, repository, true, files{"new": "fetched"})())
 
@@ -232,7 +233,7 @@ func TestTheLogIsUsedAgainDuringALongRun(t *testing.T) {
 func TestTheLogIsEmptiedBesideACheckpoint(t *testing.T) {
 	cache, s := open(t, t.TempDir())
 	for round := range 4 {
-		must(t, s.PutProducts(Key{byte(round)}, make([]byte, 2*checkpointBytes)))
+		s.PutProducts(Key{byte(round)}, make([]byte, 2*checkpointBytes))
 		must(t, s.Flush())
 		time.Sleep(time.Duration(round) * time.Millisecond) // to meet it at several stages
 		must(t, s.emptyLog())

@@ -10,7 +10,7 @@ func TestASurveyGivesProductsWhetherOrNotItHasReadThemYet(t *testing.T) {
 	kept, absent := Key{1}, Key{2}
 	for _, wait := range []bool{false, true} {
 		put := func(record string) {
-			must(t, s.PutProducts(kept, []byte(record)))
+			s.PutProducts(kept, []byte(record))
 			must(t, s.Flush())
 		}
 		want := func(key Key, record string) {

@@ -58,12 +58,10 @@ func (s *search) hasROA(ctx context.Context, at *step, route Route) (bool, error
 		return false, err
 	}
 	products, err := at.set.Products(ctx)
-	if err == nil {
-		err = at.set.RememberProducts()
-	}
 	if err != nil {
 		return false, err
 	}
+	at.set.RememberProducts()
 	for i := range products {
 		product := &products[i]
 		if product.ROA == nil || !route.matches(product.ROA) {

@@ -2,7 +2,6 @@ package walk
 
 import (
 	"context"
-	"errors"
 	"runtime"
 	"sync"
 	"time"
@@ -221,10 +220,16 @@ func (s *syncer) validate(ctx context.Context, ca *authority, again bool) error 
 	}
 	// A registry's records take a while to make, and its children need not wait for them.
 	s.add(ctx, ca, v)
-	if v.Set != nil {
-		err = v.Set.RememberProducts()
+	if s.memory == nil {
+		return nil
+	} else if v.Set != nil {
+		v.Set.RememberProducts()
 	}
-	return errors.Join(err, chooser.Promote(ctx, choice, terms, nil))
+	// The set has been used, so it guards against rollback even if the run is cut short.
+	if err := chooser.Promote(context.WithoutCancel(ctx), choice, terms, nil); err != nil {
+		return err
+	}
+	return s.memory.WriteBehind()
 }
 
 // add tallies a visit, and enqueues the valid children that it found.
