@@ -76,6 +76,9 @@ func scanListing(scan scanner, list *Listing, before ...any) error {
 // readBatch is how many objects one query asks for.
 const readBatch = 12
 
+// With IN, SQLite would first make a table of the ids.
+var selectBatch = "SELECT id, data FROM (VALUES (?)" + strings.Repeat(", (?)", readBatch-1) + ") CROSS JOIN objects ON id = column1"
+
 // Read returns the contents of files, having checked their hashes.
 func (s *Session) Read(files []File) ([][]byte, error) {
 	contents, err := s.objectsOf(files)
@@ -127,7 +130,7 @@ func (db *database) objectsOf(files []File) ([][]byte, error) {
 	for batch := range slices.Chunk(files, readBatch) {
 		text, ids, found := "SELECT id, data FROM objects WHERE id = ?", make([]any, 1), make([][]byte, len(batch))
 		if len(batch) > 1 {
-			text, ids = "SELECT id, data FROM objects WHERE id IN (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", make([]any, readBatch)
+			text, ids = selectBatch, make([]any, readBatch)
 		}
 		for i, f := range batch {
 			ids[i] = f.Object
