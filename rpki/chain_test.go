@@ -1,8 +1,10 @@
 package rpki_test
 
 import (
+	"bytes"
 	"fmt"
 	"net/http"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -108,6 +110,23 @@ func certifyAgain(parent *lab.CA, name string, ca *lab.CA, edits ...lab.Edit) {
 		edit(&t)
 	}
 	parent.Put(name, must(parent.Issue(t)).Raw)
+}
+
+func TestACertificateThatCannotBeDecodedIsNoPartOfAPath(t *testing.T) {
+	w := newWorld(t)
+	_, name := filepath.Split(w.holder.CertificateURI())
+	start := w.holder.Certificate.NotBefore.UTC().Format("060102150405Z")
+	der := bytes.Replace(w.holder.Certificate.Raw, []byte(start), []byte("no time here."), 1)
+	if _, _, ok := object.Claims(der); !ok {
+		t.Fatal("the index would not nominate it")
+	}
+	w.registry.Put(name, der)
+	w.publish()
+	path := w.validate(w.ee)
+	expect(t, path, rpki.Invalid, finding.IssuerNotFound)
+	if last := path.Chain[len(path.Chain)-1]; last.SKI != w.registry.Certificate.Key.ID {
+		t.Errorf("the path ends at %+v, want the registry", last)
+	}
 }
 
 func TestALoopEndsAtTheRepeatedKey(t *testing.T) {

@@ -124,13 +124,20 @@ func (p *parser) checkExtensions(list extensions, c *Certificate) {
 	c.Resources = p.parseResources("the certificate", ip, as)
 }
 
+func (list extensions) claimCA() bool {
+	return list.get(oidBasicConstraints) != nil || string(list.get(oidKeyUsage)) == derKeyUsageCA
+}
+
+func (list extensions) claimRouter() bool {
+	return !list.claimCA() && hasRouterUsage(list.get(oidExtendedKeyUsage))
+}
+
 // claimedRole goes by more than one sign, so that a certificate with one thing
 // wrong is refused for that thing.
 func claimedRole(list extensions, c *Certificate) Role {
-	if list.get(oidBasicConstraints) == nil && string(list.get(oidKeyUsage)) != derKeyUsageCA {
-		if hasRouterUsage(list.get(oidExtendedKeyUsage)) {
-			return RoleRouter
-		}
+	if list.claimRouter() {
+		return RoleRouter
+	} else if !list.claimCA() {
 		return RoleEE
 	}
 	var aki KeyID

@@ -43,6 +43,7 @@ func FuzzObject(f *testing.F) {
 		if list != nil && (in.Kind != KindChecklist || list.Signed.contentType != oidChecklist) {
 			t.Fatalf("%s was read as a checklist", in.Kind.Describe())
 		}
+		checkClaims(t, der)
 		if !bytes.Equal(before, der) {
 			t.Fatal("parsing changed its input")
 		}

@@ -16,7 +16,7 @@ import (
 // rulesVersion is written into every conclusion that the cache remembers. Raise
 // it whenever a check or the layout of such a record changes: the conclusions
 // are then drawn again from the files, which stay.
-const rulesVersion = 4
+const rulesVersion = 5
 
 // A head is what a manifest and its CRL say that holds at any time and under
 // any rules. Time and revocation are judged from it on every run.

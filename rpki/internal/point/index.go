@@ -77,11 +77,11 @@ func appendClaims(claims intervals, id object.KeyID, held resources.Delegation, 
 
 // parseClaims returns nil for a file that can be no child CA.
 func parseClaims(der []byte, file *store.File) intervals {
-	cert, _ := object.ParseCertificate(der)
-	if cert == nil || cert.Role == object.RoleRouter {
+	key, held, ok := object.Claims(der)
+	if !ok {
 		return nil
 	}
-	return appendClaims(make(intervals, 0, usualClaims), cert.Key.ID, cert.Resources, file)
+	return appendClaims(make(intervals, 0, usualClaims), key, held, file)
 }
 
 // claimsByHash returns what the index of a remembered set has of each certificate,

@@ -10,7 +10,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/internal/store"
@@ -90,7 +89,8 @@ func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 	r := newRegistry(t)
 	r.publish([]byte("no certificate"))
 	r.publish(r.issue(object.RoleCA, ranges(maxPreviewedClaims)).Raw)
-	for i := range 2*previewBatch + 4 {
+	const children = 3 * spanSize
+	for i := range children {
 		r.publish(r.issue(object.RoleCA, fmt.Sprintf("10.0.0.0/%d", 8+i%3)).Raw)
 	}
 	build := func(t *testing.T, set *Set, preview *Preview) *Set {
@@ -101,7 +101,7 @@ func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 		return set
 	}
 	want := build(t, r.set(new(int)), nil)
-	if found, err := want.ChildrenHolding(t.Context(), resources.MustParse("10.128.0.0/24")); err != nil || len(found) != (2*previewBatch+4)/3 {
+	if found, err := want.ChildrenHolding(t.Context(), resources.MustParse("10.128.0.0/24")); err != nil || len(found) != children/3 {
 		t.Fatalf("%d children hold the prefix (%v), want those with the /8", len(found), err)
 	}
 	same := func(t *testing.T, got *Set, reads, wantReads int) {
@@ -144,38 +144,25 @@ func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 		same(t, set, reads, 1)
 	})
 	t.Run("from a preview", func(t *testing.T) {
-		synctest.Test(t, func(t *testing.T) {
-			var preview Preview
-			var buffer []byte // a fetch uses one again and again
-			for _, data := range append(r.contents, r.issue(object.RoleCA, "10.128.0.0/9").Raw) {
-				buffer = append(buffer[:0], data...)
-				preview.Offer(sha256.Sum256(data), buffer)
-			}
-			synctest.Wait()
-			var reads int
-			set := build(t, r.set(&reads), &preview)
-			same(t, set, reads, 2+5) // the first two, and those after the last whole batch
-		})
+		var preview Preview
+		var buffer []byte // a fetch uses one again and again
+		for _, data := range append(r.contents, r.issue(object.RoleCA, "10.128.0.0/9").Raw) {
+			buffer = append(buffer[:0], data...)
+			preview.Offer(sha256.Sum256(data), buffer)
+		}
+		var reads int
+		set := build(t, r.set(&reads), &preview)
+		same(t, set, reads, 2)
 	})
 }
 
 func TestAPreviewTakesOnlySoMuch(t *testing.T) {
-	r := newRegistry(t)
-	usual, large := r.issue(object.RoleCA, ranges(1)).Raw, r.issue(object.RoleCA, ranges(300)).Raw
-	for name, test := range map[string]struct {
-		preview *Preview
-		der     []byte
-		want    int
-	}{
-		"near its end":          {&Preview{taken: maxPreviewed - 3}, usual, 3},
-		"behind with parsing":   {&Preview{parsing: maxParsing}, usual, 0},
-		"of large certificates": {&Preview{}, large, 0},
-	} {
-		for range 5 {
-			test.preview.Offer(sha256.Sum256(test.der), test.der)
-		}
-		if got := len(test.preview.waiting); got != test.want {
-			t.Errorf("a preview %s took %d files, want %d", name, got, test.want)
-		}
+	der := newRegistry(t).issue(object.RoleCA, ranges(1)).Raw
+	var preview Preview
+	for i := range maxPreviewed + 5 {
+		preview.Offer([32]byte{byte(i), byte(i >> 8)}, der)
+	}
+	if got := len(preview.claims); got != maxPreviewed {
+		t.Errorf("it took %d files, want %d", got, maxPreviewed)
 	}
 }

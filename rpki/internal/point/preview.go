@@ -1,69 +1,38 @@
 package point
 
 import (
-	"slices"
 	"sync"
 
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// A Preview does the index's parsing while a fetch is still arriving, so that a
-// search need not wait for it afterwards. What it holds follows from a file's content
-// alone, and what it lacks is read from the cache. It is safe for concurrent use.
+// A Preview notes the claims of certificates while a fetch has them at hand, so that
+// a search need not read them back for the index. What it holds follows from a file's
+// content alone, and what it lacks is read from the cache. It is safe for concurrent use.
 type Preview struct {
-	mu      sync.Mutex
-	taken   int
-	waiting []arrival
-	parsing int                    // batches
-	claims  map[[32]byte]intervals // by the file's hash
-}
-
-type arrival struct {
-	hash [32]byte
-	der  []byte
+	mu     sync.Mutex
+	claims map[[32]byte]intervals // by the file's hash
 }
 
 // Nothing that arrives has been checked, so these bound what a server can make us hold.
 const (
 	maxPreviewed       = 1 << 15
 	maxPreviewedClaims = 2 * usualClaims
-	maxParsing         = 32
 )
-
-// previewBatch is how many certificates are worth a goroutine.
-const previewBatch = 64
 
 // Offer takes a file with its SHA-256 hash. It keeps no reference to data.
 func (p *Preview) Offer(hash [32]byte, data []byte) {
 	if len(data) > usualCertificate || object.Detect(data) != object.KindCertificate {
 		return
 	}
+	claims := parseClaims(data, nil)
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.taken == maxPreviewed || p.parsing == maxParsing {
-		return
-	}
-	p.taken++
-	if p.waiting = append(p.waiting, arrival{hash, slices.Clone(data)}); len(p.waiting) == previewBatch {
-		go p.parse(p.waiting)
-		p.waiting, p.parsing = nil, p.parsing+1
-	}
-}
-
-func (p *Preview) parse(batch []arrival) {
-	parsed := make([]intervals, len(batch))
-	for i, a := range batch {
-		parsed[i] = parseClaims(a.der, nil)
-	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.parsing--; p.claims == nil {
+	if p.claims == nil {
 		p.claims = map[[32]byte]intervals{}
 	}
-	for i, claims := range parsed {
-		if len(claims) <= maxPreviewedClaims {
-			p.claims[batch[i].hash] = claims
-		}
+	if len(p.claims) < maxPreviewed && len(claims) <= maxPreviewedClaims {
+		p.claims[hash] = claims
 	}
 }
 

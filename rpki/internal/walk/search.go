@@ -204,7 +204,8 @@ func (s *search) descendChildren(ctx context.Context, at *step) (revoked []*step
 		if err != nil {
 			return nil, err
 		}
-		if child.found.Failed() && at.below() == sound {
+		// One that cannot be decoded has no key to show in a path.
+		if child.found.Failed() && child.key != (object.KeyID{}) && at.below() == sound {
 			s.invalid = including(s.invalid, child)
 		}
 		switch {
