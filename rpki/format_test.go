@@ -124,9 +124,9 @@ func TestCheckedProductsAreRemembered(t *testing.T) {
 			w := newWorld(t)
 			run(w)
 			db := must(sql.Open("sqlite", w.cacheFile()))
-			defer db.Close()
 			var records int
 			do(db.QueryRow("SELECT count(*) FROM products JOIN points USING (key) WHERE folder = ?", w.holder.URI("")).Scan(&records))
+			do(db.Close())
 			if records != 1 {
 				t.Errorf("the cache has %d records of the holder's products, want 1", records)
 			}

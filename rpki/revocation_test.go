@@ -2,6 +2,7 @@ package rpki_test
 
 import (
 	"database/sql"
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -272,22 +273,38 @@ func renewWithLongCRL(ca *lab.CA) {
 }
 
 func TestAVerdictKeepsARevocationThatItsOwnFetchCrowdsOut(t *testing.T) {
-	w := newWorld(t)
-	for i := range 8 {
-		w.holder.Revoked = nil
-		if i == 0 {
+	// revoke returns the CA that revokes.
+	for code, revoke := range map[finding.Code]func(*world) *lab.CA{
+		finding.EERevoked: func(w *world) *lab.CA {
 			w.holder.Revoke(w.ee.Serial)
-		} else {
-			w.holder.Revoke(object.RandomSerial())
-		}
-		w.publish()
-		w.sync()
-	}
-	w.holder.Revoked = nil
-	renewWithLongCRL(w.holder)
-	w.publish()
-	for range 2 {
-		expect(t, w.validate(w.ee, refresh(time.Nanosecond)), rpki.Invalid, finding.EERevoked)
+			return w.holder
+		},
+		finding.CARevoked: func(w *world) *lab.CA {
+			w.registry.Revoke(w.holder.Certificate.Serial)
+			return w.registry
+		},
+	} {
+		t.Run(string(code), func(t *testing.T) {
+			w := newWorld(t)
+			issuer := revoke(w)
+			for range 8 {
+				w.publish()
+				w.sync()
+				issuer.Revoked = nil
+				issuer.Revoke(object.RandomSerial())
+			}
+			renewWithLongCRL(issuer)
+			w.publish()
+			w.config.Refresh = time.Nanosecond
+			w.expectReplayed(w.ee, rpki.Invalid, code)
+
+			db := must(sql.Open("sqlite", w.cacheFile()))
+			var kept int
+			do(errors.Join(db.QueryRow("SELECT count(*) FROM crls WHERE issuer = ?", issuer.Certificate.Key.ID[:]).Scan(&kept), db.Close()))
+			if want := map[finding.Code]int{finding.EERevoked: 9, finding.CARevoked: 8}[code]; kept != want {
+				t.Errorf("the key has %d CRLs, want %d: the newest eight, and a checklist's own", kept, want)
+			}
+		})
 	}
 }
 
@@ -299,7 +316,6 @@ func TestACRLThatCouldNotBeWrittenIsSeenAgain(t *testing.T) {
 	w.publish()
 
 	db := must(sql.Open("sqlite", w.cacheFile()))
-	defer db.Close()
 	// SQLite refuses so large a value, and that is not taken for damage.
 	must(db.Exec("CREATE TRIGGER refuse BEFORE INSERT ON crls WHEN length(new.der) > 100000 BEGIN SELECT randomblob(2000000000); END"))
 	rp := w.open()
@@ -308,6 +324,7 @@ func TestACRLThatCouldNotBeWrittenIsSeenAgain(t *testing.T) {
 		t.Fatal("the sync did not fail")
 	}
 	must(db.Exec("DROP TRIGGER refuse"))
+	do(db.Close())
 	w.sync()
 
 	w.holder.Revoked = nil

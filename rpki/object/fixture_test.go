@@ -218,7 +218,11 @@ type rule struct {
 func checkRules(t *testing.T, issuer Authority, build func(edit) []byte, rules []rule) {
 	t.Helper()
 	for _, r := range append(rules, rule{"unchanged", func(*node) {}, accepted}) {
-		t.Run(r.name, func(t *testing.T) { expect(t, Inspect(build(r.change), issuer.Certificate, testNow).Findings, r.want) })
+		t.Run(r.name, func(t *testing.T) {
+			der := build(r.change)
+			expect(t, Inspect(der, issuer.Certificate, testNow).Findings, r.want)
+			checkClaims(t, der)
+		})
 	}
 }
 

@@ -169,7 +169,7 @@ func (s *Set) buildIndex(ctx context.Context, earlier *Set, preview *Preview) er
 	return err
 }
 
-// ChildrenWithKey returns the certificates that are for a key.
+// ChildrenWithKey returns the certificates that claim a key.
 func (s *Set) ChildrenWithKey(ctx context.Context, key object.KeyID) (store.Listing, error) {
 	value := indexValue(keyFamily, key[:])
 	return s.lookUp(ctx, value, value)

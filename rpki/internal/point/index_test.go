@@ -157,8 +157,12 @@ func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 }
 
 func TestAPreviewTakesOnlySoMuch(t *testing.T) {
-	der := newRegistry(t).issue(object.RoleCA, ranges(1)).Raw
+	r := newRegistry(t)
+	der, large := r.issue(object.RoleCA, ranges(1)).Raw, r.issue(object.RoleCA, ranges(300)).Raw
 	var preview Preview
+	if allocations := testing.AllocsPerRun(10, func() { preview.Offer([32]byte{}, large) }); allocations > 0 {
+		t.Errorf("a large certificate cost %.0f allocations, and was to be passed over", allocations)
+	}
 	for i := range maxPreviewed + 5 {
 		preview.Offer([32]byte{byte(i), byte(i >> 8)}, der)
 	}

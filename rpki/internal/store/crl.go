@@ -59,7 +59,7 @@ func (db *database) CRLContent(issuer [20]byte, manifest [32]byte) (der []byte, 
 	return der, err
 }
 
-// ChangeCRLs queues a change, to be made whole or not at all.
+// ChangeCRLs queues a change. A CRL loses its entries only with or after the adding of the one that repeats them.
 func (s *Session) ChangeCRLs(issuer [20]byte, change CRLChange) error {
 	found, err := s.findCRLs()
 	if err != nil {
@@ -80,9 +80,11 @@ func (s *Session) ChangeCRLs(issuer [20]byte, change CRLChange) error {
 		for _, crl := range change.Rewrite {
 			t.exec("UPDATE crls SET record = ? WHERE issuer = ? AND manifest = ?", crl.Record, issuer[:], crl.Manifest[:])
 		}
-		for _, manifest := range change.Drop {
-			t.exec("DELETE FROM crls WHERE issuer = ? AND manifest = ?", issuer[:], manifest[:])
-		}
 	})
+	for _, manifest := range change.Drop {
+		s.queueDrop(func(t *transaction) {
+			t.exec("DELETE FROM crls WHERE issuer = ? AND manifest = ?", issuer[:], manifest[:])
+		})
+	}
 	return nil
 }

@@ -3,16 +3,20 @@ package store
 import (
 	"errors"
 	"slices"
+	"sync"
 	"testing"
 )
 
 func TestNoChangeIsWrittenWithoutThoseBeforeIt(t *testing.T) {
 	_, s := open(t, t.TempDir())
 	var made []int
+	var during sync.Once // the write that fails
 	diskIsFull := true
-	change := func(n int) {
+	var change func(n int)
+	change = func(n int) {
 		s.queue(pendingBytes, func(t *transaction) {
 			if n == 1 && diskIsFull {
+				during.Do(func() { change(2) })
 				t.fail(ErrFull)
 			} else if t.err == nil {
 				made = append(made, n)
@@ -23,7 +27,8 @@ func TestNoChangeIsWrittenWithoutThoseBeforeIt(t *testing.T) {
 	must(t, s.Flush())
 	change(1)
 	must(t, s.WriteBehind())
-	change(2)
+	s.pending.writing.Lock()
+	s.pending.writing.Unlock() //nolint:staticcheck // it waits for the write
 	if err := s.WriteBehind(); !errors.Is(err, ErrFull) {
 		t.Errorf("the next write gave %v, want ErrFull", err)
 	}

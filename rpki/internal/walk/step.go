@@ -119,7 +119,7 @@ func (p *pass) enter(ctx context.Context, at *step, giveUpAt time.Time) (err err
 		if at.chooser, at.choice, err = p.choosePoint(ctx, at.ca, errand, p.wanted); err != nil {
 			return err
 		}
-		if err := at.chooser.Promote(ctx, at.choice, p.terms(), p.preview); err != nil {
+		if err := p.promote(ctx, at.chooser, at.choice); err != nil {
 			return err
 		}
 		at.cutShort = errand.GaveUp

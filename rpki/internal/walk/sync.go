@@ -220,16 +220,11 @@ func (s *syncer) validate(ctx context.Context, ca *authority, again bool) error 
 	}
 	// A registry's records take a while to make, and its children need not wait for them.
 	s.add(ctx, ca, v)
-	if s.memory == nil {
-		return nil
-	} else if v.Set != nil {
+	if v.Set != nil {
 		v.Set.RememberProducts()
 	}
 	// The set has been used, so it guards against rollback even if the run is cut short.
-	if err := chooser.Promote(context.WithoutCancel(ctx), choice, terms, nil); err != nil {
-		return err
-	}
-	return s.memory.WriteBehind()
+	return s.promote(context.WithoutCancel(ctx), chooser, choice)
 }
 
 // add tallies a visit, and enqueues the valid children that it found.

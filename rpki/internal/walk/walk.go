@@ -186,6 +186,16 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, errand *collect.E
 	return chooser, choice, nil
 }
 
+// promote has the cache keep a choice.
+func (w *walk) promote(ctx context.Context, chooser *point.Chooser, choice point.Choice) error {
+	if w.memory == nil {
+		return nil
+	} else if err := chooser.Promote(ctx, choice, w.terms(), w.preview); err != nil {
+		return err
+	}
+	return w.memory.WriteBehind()
+}
+
 // judge returns the findings about a product of ca, before any rules are applied.
 func (w *walk) judge(p *point.Product, ca *authority, set *point.Set, terms point.Terms) finding.List {
 	var found finding.List
