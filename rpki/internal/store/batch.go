@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 )
 
 // A fetch's objects are written as they come, so that no transaction waits on the
@@ -28,13 +29,13 @@ type batch struct {
 	hashes [][32]byte
 	rows   [][]byte // the parts of data to write, once it is queued
 
-	written chan struct{} // closed once the rest is set
+	written atomic.Bool // set after the rest
 	firstID int64
 	err     error
 }
 
 func newBatch() *batch {
-	b := &batch{data: buffers.Get().(*[]byte), written: make(chan struct{})}
+	b := &batch{data: buffers.Get().(*[]byte)}
 	*b.data = (*b.data)[:0]
 	return b
 }
@@ -45,15 +46,6 @@ func (b *batch) add(hash [32]byte, data []byte) {
 }
 
 func (b *batch) isHuge() bool { return cap(*b.data) > hugeBatch }
-
-func (b *batch) isWritten() bool {
-	select {
-	case <-b.written:
-		return true
-	default:
-		return false
-	}
-}
 
 // queueBatch has the objects that are wanted written, and leaves only their hashes in the batch.
 func (db *database) queueBatch(b *batch, wanted func(hash [32]byte) bool) {
@@ -93,7 +85,7 @@ func (db *database) writeBatches() {
 			buffers.Put(b.data)
 		}
 		b.data, b.rows, b.err = nil, nil, err
-		close(b.written)
+		b.written.Store(true)
 	}
 }
 

@@ -135,7 +135,7 @@ func (s *Stage) awaitWrites() error {
 
 // takeWritten takes in the results of the batches that have been written.
 func (s *Stage) takeWritten() (err error) {
-	for ; len(s.writing) > 0 && s.writing[0].isWritten(); s.writing = s.writing[1:] {
+	for ; len(s.writing) > 0 && s.writing[0].written.Load(); s.writing = s.writing[1:] {
 		b := s.writing[0]
 		if b.err == nil && len(b.hashes) > 0 {
 			s.uncommitted = append(s.uncommitted, idRange{b.firstID, b.firstID + int64(len(b.hashes)) - 1})
