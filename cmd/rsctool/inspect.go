@@ -7,13 +7,13 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/rpki/ccr"
 	"github.com/rsctool/rsctool/rpki/cir"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/plaintext"
+	"github.com/rsctool/rsctool/verify/intake"
+	"github.com/rsctool/rsctool/verify/paper"
 )
 
 type inspectCmd struct {

@@ -9,10 +9,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/intake"
+	"github.com/rsctool/rsctool/verify/paper"
 )
 
 type qrCmd struct {

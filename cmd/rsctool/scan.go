@@ -7,10 +7,10 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/verify/intake"
+	"github.com/rsctool/rsctool/verify/paper"
 )
 
 type scanCmd struct {

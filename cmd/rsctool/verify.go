@@ -11,9 +11,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/intake"
 )
 
 type verifyCmd struct {

@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/text/width"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
+	"github.com/rsctool/rsctool/verify/intake"
 )
 
 const (

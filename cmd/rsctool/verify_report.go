@@ -5,10 +5,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/intake"
 )
 
 func printReport(con *console, name string, answer intake.Answer, flags *rpkiFlags) {

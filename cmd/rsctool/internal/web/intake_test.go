@@ -13,10 +13,10 @@ import (
 
 	"github.com/skip2/go-qrcode"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/paper"
 )
 
 func zipOf(t *testing.T, members ...part) string {

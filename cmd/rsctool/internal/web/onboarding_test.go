@@ -10,11 +10,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/paper"
 )
 
 func alwaysFetching(c *setup) { c.rpki.Refresh = 0 }

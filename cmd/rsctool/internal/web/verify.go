@@ -6,9 +6,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/intake"
+	"github.com/rsctool/rsctool/verify/paper"
 )
 
 // maxPixels admits an A4 page at 600 dpi.

@@ -8,9 +8,9 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/typed"
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/intake"
 )
 
 // A verifyForm is what was sent to /v1/verify.

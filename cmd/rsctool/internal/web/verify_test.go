@@ -12,12 +12,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/resources"
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/paper"
 )
 
 func newChallenge(t *testing.T, account string) string {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
+	"github.com/rsctool/rsctool/verify/intake"
 )
 
 const (

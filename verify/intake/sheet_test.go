@@ -12,8 +12,8 @@ import (
 	"github.com/skip2/go-qrcode"
 	"golang.org/x/image/bmp"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
+	"github.com/rsctool/rsctool/verify/intake"
+	"github.com/rsctool/rsctool/verify/paper"
 )
 
 const heic = "\x00\x00\x00\x1cftypheic\x00\x00\x00\x00mif1heic"

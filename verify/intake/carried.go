@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"fmt"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/paper"
 )
 
 // hashCarried makes the files in a sheet's codes ready to be checked, each in

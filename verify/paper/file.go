@@ -8,9 +8,9 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper/raster"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/plaintext"
+	"github.com/rsctool/rsctool/verify/internal/raster"
 )
 
 // A File is content that travels in the codes, and the entry of the checklist

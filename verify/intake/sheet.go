@@ -7,9 +7,9 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper/raster"
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/internal/raster"
+	"github.com/rsctool/rsctool/verify/paper"
 )
 
 // A sheet gathers the codes of one checklist from any number of pictures.

@@ -7,9 +7,9 @@ import (
 	"image"
 	"strings"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper/qrfind"
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper/raster"
 	"github.com/rsctool/rsctool/rpki/plaintext"
+	"github.com/rsctool/rsctool/verify/internal/qrfind"
+	"github.com/rsctool/rsctool/verify/internal/raster"
 )
 
 // ErrUnavailable marks a failure that says nothing about the input: a PDF was

@@ -18,8 +18,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/paper"
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/paper"
 )
 
 // An Input is something handed in.

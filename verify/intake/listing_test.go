@@ -3,7 +3,7 @@ package intake_test
 import (
 	"testing"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
+	"github.com/rsctool/rsctool/verify/intake"
 )
 
 func TestWhateverHasAListedNameIsAFile(t *testing.T) {

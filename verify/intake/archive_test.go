@@ -13,8 +13,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/rsctool/rsctool/cmd/rsctool/internal/intake"
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/intake"
 )
 
 func TestAnArchiveGivesItsChecklistAndAccountsForTheRest(t *testing.T) {
