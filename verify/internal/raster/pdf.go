@@ -27,6 +27,16 @@ const (
 	pdfTimeout = 2 * time.Minute
 )
 
+// sendPictures is advice for a PDF that cannot be rendered here.
+const sendPictures = "send the pages with codes as pictures"
+
+// pdfStart returns the offset of a PDF's header, or -1 if there is none where
+// PDF readers look for it.
+func pdfStart(data []byte) int {
+	const header, maxOffset = "%PDF-", 1024
+	return bytes.Index(data[:min(len(data), maxOffset+len(header))], []byte(header))
+}
+
 func (f *file) pdfPages(ctx context.Context) error {
 	ctx, stop := context.WithTimeout(ctx, pdfTimeout)
 	defer stop()
@@ -52,9 +62,13 @@ func (f *file) pdfPages(ctx context.Context) error {
 	err = cmd.Wait()
 	switch {
 	case errors.Is(ctx.Err(), context.DeadlineExceeded):
-		return f.unreadable(fmt.Errorf("it took more than %v", pdfTimeout))
+		return fmt.Errorf("%w: the PDF took more than %v to read: %s", ErrOverLimit, pdfTimeout, sendPictures)
 	case readErr != nil:
 		return readErr
+	case err != nil && strings.Contains(complaints.lastLine(), "Incorrect password"):
+		return fmt.Errorf("%w (a PDF that needs a password): save a copy without the password, or %s", ErrUnsupported, sendPictures)
+	case err != nil && (strings.Contains(complaints.lastLine(), "Out of memory") || bytes.Contains(complaints.kept, []byte("bad_alloc"))):
+		return fmt.Errorf("%w: the PDF takes too much memory to read: %s", ErrOverLimit, sendPictures)
 	case err != nil:
 		return f.unreadable(fmt.Errorf("pdftoppm: %w: %s", err, complaints.lastLine()))
 	}

@@ -36,6 +36,10 @@ const (
 	PDF     Format = "PDF"
 )
 
+// MaxPixels is the size of the largest picture that the command and the server
+// read. It admits a phone's "64 megapixel" photograph, which has a few more.
+const MaxPixels = 66_000_000
+
 const (
 	maxSide  = 30_000
 	maxPages = 100
@@ -46,19 +50,33 @@ const (
 	maxScans = 64
 )
 
-// ErrUnsupported marks a file that may be sound, and uses a part of its format
-// for which there is no decoder here.
-var ErrUnsupported = errors.New("rsctool cannot read this variety of the format")
+// These two errors mark a file that may be sound, so that nothing can be said
+// about it. The text of an error that wraps one ends in advice for the sender.
+// Any other error about a file means that it is damaged.
+var (
+	// ErrOverLimit marks a file that takes more pixels, pages, memory or time
+	// than one file is allowed.
+	ErrOverLimit = errors.New("the file is over a limit")
+	// ErrUnsupported marks a file that uses a part of its format for which there
+	// is no decoder here, and a PDF that needs a password.
+	ErrUnsupported = errors.New("rsctool cannot read this variety of the format")
+)
+
+// resave is advice that holds for any picture: every PNG can be decoded, and at
+// this size none is over a limit.
+const resave = "save it as a PNG of at most 4000 pixels a side, or send a screenshot of it"
 
 var errOverlap = errors.New("its parts overlap")
 
-// Detect names a file's format by its first bytes.
+// Detect names a file's format by its first bytes. Like PDF readers, it lets a
+// PDF's header come after up to 1024 other bytes, unless they begin a picture,
+// a zip or DER.
 func Detect(data []byte) Format {
 	starts := func(magic string) bool { return bytes.HasPrefix(data, []byte(magic)) }
 	switch {
 	case starts("\x89PNG\r\n\x1a\n"):
 		return PNG
-	case starts("\xff\xd8\xff"):
+	case starts(startOfJPEG):
 		return JPEG
 	case starts("GIF87a"), starts("GIF89a"):
 		return GIF
@@ -68,10 +86,18 @@ func Detect(data []byte) Format {
 		return WebP
 	case starts("BM") && len(data) > 18 && string(data[15:18]) == "\x00\x00\x00": // the size of its second header
 		return BMP
-	case bytes.HasPrefix(bytes.TrimLeft(data[:min(len(data), 1024)], "\ufeff \t\r\n"), []byte("%PDF-")):
+	case starts("PK\x03\x04"), starts("PK\x05\x06"), starts("PK\x07\x08"), starts("PK00PK"), startsAsDER(data):
+		return Unknown
+	case pdfStart(data) >= 0:
 		return PDF
 	}
 	return Unknown
+}
+
+// startsAsDER looks for a SEQUENCE whose length is in the long form, which no
+// text begins with, or is that of the rest of the data.
+func startsAsDER(data []byte) bool {
+	return len(data) > 1 && data[0] == 0x30 && (data[1] >= 0x80 && data[1] <= 0x84 || int(data[1]) == len(data)-2)
 }
 
 // Pages calls visit with each page of a file, until it returns an error. A page
@@ -87,12 +113,12 @@ func Pages(ctx context.Context, data []byte, maxPixels int, visit func(*image.Gr
 		err = f.decode(f.open(ctx), gif.DecodeConfig, gif.Decode)
 	case JPEG:
 		if countScans(data) > maxScans {
-			return f.unreadable(fmt.Errorf("it has more than %d scans", maxScans))
+			return fmt.Errorf("%w: the JPEG has more than %d scans: %s", ErrOverLimit, maxScans, resave)
 		}
 		err = f.decode(f.open(ctx), jpeg.DecodeConfig, jpeg.Decode)
 	case WebP:
 		if isAnimated(data) {
-			return fmt.Errorf("the WebP file is animated: %w", ErrUnsupported)
+			return fmt.Errorf("%w (an animated WebP): %s", ErrUnsupported, resave)
 		}
 		err = f.decode(f.open(ctx), webp.DecodeConfig, webp.Decode)
 	case BMP:
@@ -125,8 +151,9 @@ func isAnimated(data []byte) bool {
 }
 
 func (f *file) unreadable(err error) error {
-	if errors.As(err, new(jpeg.UnsupportedError)) || errors.As(err, new(tiff.UnsupportedError)) || errors.Is(err, bmp.ErrUnsupported) {
-		return fmt.Errorf("%w (%w)", ErrUnsupported, err)
+	if errors.As(err, new(jpeg.UnsupportedError)) || errors.As(err, new(png.UnsupportedError)) ||
+		errors.As(err, new(tiff.UnsupportedError)) || errors.Is(err, bmp.ErrUnsupported) {
+		return fmt.Errorf("%w (%w): %s", ErrUnsupported, err, resave)
 	}
 	return fmt.Errorf("the %s file cannot be read: %w", f.format, err)
 }
@@ -140,12 +167,16 @@ func (f *file) admit(width, height int) error {
 	case width < 1 || height < 1:
 		return f.unreadable(fmt.Errorf("it claims to be %d by %d pixels", width, height))
 	case width > maxSide || height > maxSide || pixels > f.maxPixels:
-		return fmt.Errorf("the image is %d by %d pixels, and the limit is %d in all and %d a side: scan at 200 or 300 dpi",
-			width, height, f.maxPixels, maxSide)
+		return fmt.Errorf("%w: the image is %d by %d pixels, and the limit is %d in all and %d a side: "+
+			"scale it down, or scan at 200 or 300 dpi", ErrOverLimit, width, height, f.maxPixels, maxSide)
 	case f.pages > maxPages || f.pixels/fullPages > f.maxPixels:
-		return fmt.Errorf("the %s file has too many pages (stopped at page %d): keep only those with codes", f.format, f.pages)
+		return tooManyPages(f.format, f.pages)
 	}
 	return nil
+}
+
+func tooManyPages(format Format, page int) error {
+	return fmt.Errorf("%w: the %s has too many pages (stopped at page %d): keep only those with codes", ErrOverLimit, format, page)
 }
 
 func (f *file) decode(
@@ -193,26 +224,6 @@ func (s *source) ReadAt(p []byte, offset int64) (int, error) {
 		copy(p[:n], s.header[offset:])
 	}
 	return n, err
-}
-
-// countScans counts the start-of-scan markers of a JPEG file.
-func countScans(data []byte) int {
-	const firstRestart, startOfImage, endOfImage, startOfScan = 0xd0, 0xd8, 0xd9, 0xda
-	scans := 0
-	for i := 0; i+3 < len(data); i++ {
-		marker := data[i+1]
-		if data[i] != 0xff || marker == 0 || marker == 0xff || marker >= firstRestart && marker <= startOfImage {
-			continue
-		}
-		if marker == endOfImage {
-			break
-		}
-		if marker == startOfScan {
-			scans++
-		}
-		i += 1 + int(data[i+2])<<8 + int(data[i+3])
-	}
-	return scans
 }
 
 // toGray returns the brightness of an image laid on white paper.

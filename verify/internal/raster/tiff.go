@@ -43,10 +43,7 @@ type directory struct {
 // tiffPages follows the chain of directories. The tiff package reads only the
 // first, so it is shown a header that points at each in turn.
 func (f *file) tiffPages(ctx context.Context) error {
-	var order binary.ByteOrder = binary.LittleEndian
-	if f.data[0] == 'M' {
-		order = binary.BigEndian
-	}
+	order := byteOrder(f.data)
 	src := f.open(ctx)
 	seen := map[uint32]bool{0: true} // zero ends the chain, and so does a loop
 	link := section(f.data, 4, 4)
@@ -77,6 +74,13 @@ func (f *file) tiffPages(ctx context.Context) error {
 	return nil
 }
 
+func byteOrder(data []byte) binary.ByteOrder {
+	if data[0] == 'M' {
+		return binary.BigEndian
+	}
+	return binary.LittleEndian
+}
+
 // section returns size bytes at offset, or nil if the file ends before they do.
 func section(data []byte, offset, size int64) []byte {
 	if offset+size > int64(len(data)) {
@@ -85,11 +89,14 @@ func section(data []byte, offset, size int64) []byte {
 	return data[offset : offset+size]
 }
 
-// values returns up to limit numbers of a tag of type SHORT or LONG.
+// values returns up to limit numbers of a tag of type SHORT, LONG or IFD.
 func (d directory) values(tag uint16, limit int) []int64 {
-	const typeShort, typeLong = 3, 4
+	const typeShort, typeLong, typeDirectory = 3, 4, 13
 	for entry := d.entries; len(entry) > 0; entry = entry[entrySize:] {
 		kind := d.order.Uint16(entry[2:])
+		if kind == typeDirectory {
+			kind = typeLong
+		}
 		if d.order.Uint16(entry) != tag || kind != typeShort && kind != typeLong {
 			continue
 		}
