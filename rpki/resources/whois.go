@@ -87,5 +87,5 @@ func (w *whois) repeats(name, value string) bool {
 func cutAttribute(line string) (name, value string, ok bool) {
 	name, value, ok = strings.Cut(strings.TrimSpace(line), ":")
 	isHex := strings.Trim(name, "0123456789abcdefABCDEF") == ""
-	return name, value, ok && !isHex && !strings.ContainsAny(name, anyDelimiter) && isProse(name)
+	return name, value, ok && !isHex && !strings.ContainsAny(name, anyDelimiter) && (labelOf(name).namesResources() || isProse(name))
 }

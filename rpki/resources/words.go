@@ -62,9 +62,9 @@ var (
 	resourceLike = sync.OnceValue(func() *regexp.Regexp {
 		return regexp.MustCompile(`(?i)(^|\PL)ASN?[ :=-]?\d|\d\.\w+\.\w|\d\.\d+/\d|::|[0-9a-f]{4}:[0-9a-f]{1,4}[:/]|[\x00-\x08]|[^\P{Nd}0-9]`)
 	})
-	// Dates and times, a year that ends a phrase, and names such as IPv4 or DC1.
+	// Dates and times, a year that ends a phrase, and names such as IPv4, DC1 or inet6num.
 	harmlessDigits = sync.OnceValue(func() *regexp.Regexp {
-		return regexp.MustCompile(`\b(19|20)\d\d-\d\d-\d\d(T|\b)|\b\d\d?/\d\d?/(19|20)\d\d\b|\d\d?:\d\d(:\d\d)?Z?|\pL[ (]+(19|20)\d\d\b|\pL\d\d?\b`)
+		return regexp.MustCompile(`\b(19|20)\d\d-\d\d-\d\d(T|\b)|\b\d\d?/\d\d?/(19|20)\d\d\b|\d\d?:\d\d(:\d\d)?Z?|\pL[ (]+(19|20)\d\d\b|\pL\d\d?(\b|\pL)`)
 	})
 )
 
