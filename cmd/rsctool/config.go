@@ -35,6 +35,35 @@ func dropEmptySettings() (err error) {
 	return err
 }
 
+// refuseDemandsInEnvironment stops a command that gives verdicts if a variable
+// is named after a demand. None is read from there, so the verdict would pass
+// for more than it is. An empty one counts: a script meant to fill it.
+func refuseDemandsInEnvironment(command *kong.Node) error {
+	if command == nil || command.Parent.Parent != nil || !slices.Contains([]string{"verify", "recheck", "serve"}, command.Name) {
+		return nil
+	}
+	for _, flag := range []string{"require-resources", "require-all", "require-roa", "max-age", "challenge"} {
+		variable := "RSCTOOL_" + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+		if _, set := os.LookupEnv(variable); set {
+			return fmt.Errorf("%s is set, but a demand is never read from the environment: unset it, "+
+				"and give --%s to rsctool verify, or %[2]s in each request to the server", variable, flag)
+		}
+	}
+	return nil
+}
+
+// maxSettingsFile bounds the config file, and those of certificates and keys for TLS.
+const maxSettingsFile = 4 << 20
+
+// readSettingsFile takes "-" for a file's name, since standard input is left to
+// what the command works on.
+func readSettingsFile(path string) ([]byte, error) {
+	if path == stdio {
+		path = "." + string(filepath.Separator) + path
+	}
+	return new(console).read(path, maxSettingsFile)
+}
+
 // configResolver gives an RPKI flag its value from the config file, if neither
 // the command line nor the environment has.
 func configResolver() kong.Resolver {
@@ -67,7 +96,7 @@ func loadConfig(path string) (kong.Resolver, error) {
 	if dir, err := os.UserConfigDir(); !named && err == nil {
 		path = filepath.Join(dir, "rsctool", "config.json")
 	}
-	data, err := os.ReadFile(path)
+	data, err := readSettingsFile(path)
 	if err != nil && (named || !errors.Is(err, fs.ErrNotExist)) {
 		return nil, fmt.Errorf("reading the config file: %w", err)
 	}

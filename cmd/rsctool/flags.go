@@ -68,7 +68,7 @@ func (f *rpkiFlags) unconstrained() (rpki.Config, error) {
 	if config.Anchors, err = rpki.LoadAnchors(paths...); err != nil || f.TLSCA == "" {
 		return config, err
 	}
-	roots, err := os.ReadFile(f.TLSCA)
+	roots, err := readSettingsFile(f.TLSCA)
 	if err != nil {
 		return config, fmt.Errorf("--tls-ca: %w", err)
 	}

@@ -180,8 +180,10 @@ func spacesHint(secret string) string {
 func (f *issuerFlags) secret(ctx context.Context, con *console, what, variable string) (string, error) {
 	if f.PassphraseFile != "" {
 		data, err := con.read(f.PassphraseFile, maxInput)
-		if err != nil {
-			// The name is left out, in case it is the secret itself.
+		// The name is left out of errors, in case it is the secret itself.
+		if errors.Is(err, errTooLarge) {
+			return "", fmt.Errorf("the file given by --passphrase-file is too large: the limit is %d MB", maxInput>>20)
+		} else if err != nil {
 			return "", fmt.Errorf("the file given by --passphrase-file cannot be read: %w", cmp.Or(errors.Unwrap(err), err))
 		}
 		first, _, _ := strings.Cut(plaintext.Decode(data), "\n")

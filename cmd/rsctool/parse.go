@@ -103,5 +103,8 @@ func dispatch(ctx context.Context, args []string, con *console) error {
 			return fmt.Errorf("--%s needs a value, and is empty", given.Flag.Name)
 		}
 	}
+	if err := refuseDemandsInEnvironment(parsed.Selected()); err != nil {
+		return err
+	}
 	return parsed.Run()
 }

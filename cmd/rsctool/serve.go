@@ -104,7 +104,15 @@ func (c *serveCmd) certificate() (*tls.Certificate, error) {
 	} else if c.TLSCert == nil || c.TLSKey == nil {
 		return nil, errors.New("--tls-cert and --tls-key go together")
 	}
-	certificate, err := tls.LoadX509KeyPair(*c.TLSCert, *c.TLSKey)
+	chain, err := readSettingsFile(*c.TLSCert)
+	if err != nil {
+		return nil, fmt.Errorf("--tls-cert: %w", err)
+	}
+	key, err := readSettingsFile(*c.TLSKey)
+	if err != nil {
+		return nil, fmt.Errorf("--tls-key: %w", err)
+	}
+	certificate, err := tls.X509KeyPair(chain, key)
 	if err != nil {
 		return nil, fmt.Errorf("--tls-cert and --tls-key: %w", err)
 	}

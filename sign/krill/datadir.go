@@ -112,10 +112,16 @@ func readKey(dataDir string, public object.PublicKey) (crypto.Signer, error) {
 	return key, nil
 }
 
+// maxFileSize is generous because one file holds all that a CA publishes, at a
+// few kilobytes for each object.
+const maxFileSize = 512 << 20
+
 func readFile(path string) ([]byte, error) {
 	// Reading a pipe or a device might never end.
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("%s is not a plain file", path)
+	} else if err == nil && info.Size() > maxFileSize {
+		return nil, fmt.Errorf("%s is too large: the limit is %d MB", path, maxFileSize>>20)
 	}
 	data, err := os.ReadFile(path)
 	return data, withAccessHint(err)
