@@ -36,8 +36,8 @@ func (b bitmap) at(p point) bool {
 }
 
 // threshold compares each pixel with the mean of the 72 by 72 around it, which
-// evens out the light.
-func threshold(v view) bitmap {
+// evens out the light. The result takes over the memory of spare, if that is enough.
+func threshold(v view, spare []bool) bitmap {
 	const block, reach = 8, 4
 	width, height := v.gray.Rect.Dx(), v.gray.Rect.Dy()
 	var flip uint8
@@ -60,7 +60,11 @@ func threshold(v view) bitmap {
 		}
 		sums[r+1] = sum
 	}
-	ink := make([]bool, width*height)
+	ink := spare
+	if cap(ink) < width*height {
+		ink = make([]bool, width*height)
+	}
+	ink = ink[:width*height]
 	limits := make([]uint8, columns)
 	for r := range rows {
 		top, bottom := max(r-reach, 0), min(r+reach+1, rows)

@@ -20,23 +20,28 @@ const (
 	// maxEvened is the most pixels that are worth evening: in a larger picture of
 	// a page, the modules are too large for it.
 	maxEvened = 4_000_000
+	// maxLikely is the most pixels at which a page is first looked at. A larger
+	// picture of a page is read sooner, and with less noise, at half its size.
+	maxLikely = 20_000_000
 	// maxEffort is the work spent on one file, counted in points sampled. It
 	// covers about a thousand codes.
 	maxEffort = 150_000_000
 )
 
-var errCrowded = errors.New("too much in the picture looks like a QR code: crop it to the codes")
+// ErrCrowded means that the search reached its limit on work. The file may be sound.
+var ErrCrowded = errors.New("too much in the picture looks like a QR code: crop it to the codes")
 
 // A Search reads the pages of one file, which share a limit on work. The zero
 // value is ready to use.
 type Search struct {
 	effort int
+	spare  []bool // the bitmap of the last view, whose memory serves the next
 }
 
 // spend accounts for work and says whether to go on.
 func (s *Search) spend(ctx context.Context, effort int) error {
 	if s.effort += effort; s.effort > maxEffort {
-		return errCrowded
+		return ErrCrowded
 	}
 	return ctx.Err()
 }
@@ -69,10 +74,19 @@ type view struct {
 // light removes shadows; other levels undo ink that has spread or faded.
 func views(page *image.Gray) iter.Seq[view] {
 	return func(yield func(view) bool) {
-		var sizes []view
+		var sizes, large []view
 		for gray, scale := page, 1.0; min(gray.Rect.Dx(), gray.Rect.Dy()) >= minSide; gray, scale = halve(gray), scale*2 {
-			sizes = append(sizes, view{gray: gray, scale: scale, level: 92})
-			if !yield(sizes[len(sizes)-1]) {
+			v := view{gray: gray, scale: scale, level: 92}
+			if len(gray.Pix) > maxLikely {
+				large = append(large, v)
+				continue
+			}
+			if sizes = append(sizes, v); !yield(v) {
+				return
+			}
+		}
+		for _, v := range large {
+			if sizes = append(sizes, v); !yield(v) {
 				return
 			}
 		}
@@ -105,7 +119,8 @@ func (s *Search) pass(ctx context.Context, v view, done *[]disc) ([][]byte, erro
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	ink := threshold(v)
+	ink := threshold(v, s.spare)
+	s.spare = ink.ink
 	finders, err := s.findFinders(ctx, ink)
 	if err != nil {
 		return nil, err

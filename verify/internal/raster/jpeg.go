@@ -13,8 +13,6 @@ const (
 	markerLossless     = 0xf7 // the frame header of JPEG-LS, ITU-T T.87
 )
 
-const startOfJPEG = "\xff\xd8\xff"
-
 // A segment is a marker and its parameters.
 type segment struct {
 	marker byte

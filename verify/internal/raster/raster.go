@@ -68,13 +68,15 @@ const resave = "save it as a PNG of at most 4000 pixels a side, or send a screen
 
 var errOverlap = errors.New("its parts overlap")
 
+const startOfPNG, startOfJPEG = "\x89PNG\r\n\x1a\n", "\xff\xd8\xff"
+
 // Detect names a file's format by its first bytes. Like PDF readers, it lets a
 // PDF's header come after up to 1024 other bytes, unless they begin a picture,
 // a zip or DER.
 func Detect(data []byte) Format {
 	starts := func(magic string) bool { return bytes.HasPrefix(data, []byte(magic)) }
 	switch {
-	case starts("\x89PNG\r\n\x1a\n"):
+	case starts(startOfPNG):
 		return PNG
 	case starts(startOfJPEG):
 		return JPEG
@@ -101,28 +103,32 @@ func startsAsDER(data []byte) bool {
 }
 
 // Pages calls visit with each page of a file, until it returns an error. A page
-// of more than maxPixels is refused before it is decoded. Every page has its
-// origin at zero and no padding between rows.
+// of more than maxPixels, or that would take more than 512 MB to decode, is refused
+// before it is decoded. Every page has its origin at zero and no padding between rows.
 func Pages(ctx context.Context, data []byte, maxPixels int, visit func(*image.Gray) error) error {
-	f := &file{data: data, format: Detect(data), maxPixels: int64(maxPixels), visit: visit}
+	f := &file{data: data, format: Detect(data), maxPixels: int64(maxPixels), maxMemory: maxMemory, visit: visit}
+	return f.read(ctx)
+}
+
+func (f *file) read(ctx context.Context) error {
 	var err error
 	switch f.format {
 	case PNG:
-		err = f.decode(f.open(ctx), png.DecodeConfig, png.Decode)
+		err = f.decode(f.open(ctx), png.DecodeConfig, f.pngMemory, f.decodePNG)
 	case GIF:
-		err = f.decode(f.open(ctx), gif.DecodeConfig, gif.Decode)
+		err = f.decode(f.open(ctx), gif.DecodeConfig, gifMemory, gif.Decode)
 	case JPEG:
-		if countScans(data) > maxScans {
+		if countScans(f.data) > maxScans {
 			return fmt.Errorf("%w: the JPEG has more than %d scans: %s", ErrOverLimit, maxScans, resave)
 		}
-		err = f.decode(f.open(ctx), jpeg.DecodeConfig, jpeg.Decode)
+		err = f.decode(f.open(ctx), jpeg.DecodeConfig, f.jpegMemory, decodeJPEG)
 	case WebP:
-		if isAnimated(data) {
+		if isAnimated(f.data) {
 			return fmt.Errorf("%w (an animated WebP): %s", ErrUnsupported, resave)
 		}
-		err = f.decode(f.open(ctx), webp.DecodeConfig, webp.Decode)
+		err = f.decode(f.open(ctx), webp.DecodeConfig, f.webpMemory, webp.Decode)
 	case BMP:
-		err = f.decode(f.open(ctx), bmp.DecodeConfig, bmp.Decode)
+		err = f.decode(f.open(ctx), bmp.DecodeConfig, bmpMemory, bmp.Decode)
 	case TIFF:
 		err = f.tiffPages(ctx)
 	case PDF:
@@ -138,6 +144,7 @@ type file struct {
 	data      []byte
 	format    Format
 	maxPixels int64
+	maxMemory int64
 	visit     func(*image.Gray) error
 
 	pages  int
@@ -182,6 +189,7 @@ func tooManyPages(format Format, page int) error {
 func (f *file) decode(
 	src io.ReaderAt,
 	decodeConfig func(io.Reader) (image.Config, error),
+	memoryFor func(image.Config) int64,
 	decode func(io.Reader) (image.Image, error),
 ) error {
 	config, err := decodeConfig(io.NewSectionReader(src, 0, int64(len(f.data))))
@@ -191,11 +199,19 @@ func (f *file) decode(
 	if err := f.admit(config.Width, config.Height); err != nil {
 		return err
 	}
+	memory := memoryFor(config)
+	if memory > f.maxMemory {
+		return fmt.Errorf("%w: this %s of %d by %d pixels takes %d MB to decode, and the limit is %d MB: %s",
+			ErrOverLimit, f.format, config.Width, config.Height, memory>>20+1, f.maxMemory>>20, resave)
+	}
+	release(memory) // of the page before
 	img, err := decode(io.NewSectionReader(src, 0, int64(len(f.data))))
 	if err != nil {
 		return f.unreadable(err)
 	}
-	return f.visit(toGray(img))
+	page := toGray(img)
+	release(memory) // of the decoder
+	return f.visit(page)
 }
 
 // A source feeds a decoder, and is the only way to stop one: it fails when its
@@ -226,41 +242,44 @@ func (s *source) ReadAt(p []byte, offset int64) (int, error) {
 	return n, err
 }
 
-// toGray returns the brightness of an image laid on white paper.
+// toGray returns the brightness of an image laid on white paper. An image with
+// a plane of one byte a pixel gives that up, so that no second one is needed.
 func toGray(img image.Image) *image.Gray {
 	bounds := img.Bounds()
-	width := bounds.Dx()
-	if gray, ok := img.(*image.Gray); ok && bounds.Min == (image.Point{}) && gray.Stride == width {
-		return gray
-	}
-	gray := image.NewGray(image.Rectangle{Max: bounds.Size()})
-	line := image.NewRGBA(image.Rect(0, 0, width, 1))
-	var shades [256]uint8
-	if paletted, ok := img.(*image.Paletted); ok {
-		for i, c := range paletted.Palette[:min(len(paletted.Palette), len(shades))] {
+	switch img := img.(type) {
+	case *image.Gray:
+		return closeRows(img.Pix, img.Stride, bounds.Size())
+	case *image.YCbCr:
+		return closeRows(img.Y, img.YStride, bounds.Size())
+	case *image.Paletted:
+		var shades [256]uint8
+		for i, c := range img.Palette[:min(len(img.Palette), len(shades))] {
 			shades[i] = onWhite(color.RGBAModel.Convert(c).(color.RGBA))
 		}
+		for i, index := range img.Pix {
+			img.Pix[i] = shades[index]
+		}
+		return closeRows(img.Pix, img.Stride, bounds.Size())
 	}
+	gray := image.NewGray(image.Rectangle{Max: bounds.Size()})
+	line := image.NewRGBA(image.Rect(0, 0, bounds.Dx(), 1))
 	for y := range bounds.Dy() {
-		row, at := gray.Pix[y*width:][:width], bounds.Min.Add(image.Pt(0, y))
-		switch img := img.(type) {
-		case *image.Gray:
-			copy(row, img.Pix[img.PixOffset(at.X, at.Y):])
-		case *image.YCbCr:
-			copy(row, img.Y[img.YOffset(at.X, at.Y):])
-		case *image.Paletted:
-			for x, index := range img.Pix[img.PixOffset(at.X, at.Y):][:width] {
-				row[x] = shades[index]
-			}
-		default:
-			draw.Draw(line, line.Rect, img, at, draw.Src)
-			for x := range row {
-				p := line.Pix[4*x:][:4]
-				row[x] = onWhite(color.RGBA{p[0], p[1], p[2], p[3]})
-			}
+		draw.Draw(line, line.Rect, img, bounds.Min.Add(image.Pt(0, y)), draw.Src)
+		row := gray.Pix[y*gray.Stride:][:gray.Stride]
+		for x := range row {
+			p := line.Pix[4*x:][:4]
+			row[x] = onWhite(color.RGBA{p[0], p[1], p[2], p[3]})
 		}
 	}
 	return gray
+}
+
+// closeRows makes a page of a plane, by moving its rows over their padding.
+func closeRows(plane []uint8, stride int, size image.Point) *image.Gray {
+	for y := 1; y < size.Y && stride != size.X; y++ {
+		copy(plane[y*size.X:], plane[y*stride:][:size.X])
+	}
+	return &image.Gray{Pix: plane[:size.X*size.Y], Stride: size.X, Rect: image.Rectangle{Max: size}}
 }
 
 func onWhite(c color.RGBA) uint8 {

@@ -66,35 +66,14 @@ func (e extent) orLarger(other extent) extent {
 	return e
 }
 
-// bigEndian returns the number in size bytes at offset, or zero if the data ends first.
-func bigEndian(data []byte, offset, size int64) (n int64) {
-	for _, b := range section(data, offset, size) {
-		n = n<<8 | int64(b)
-	}
-	return n
-}
-
-// littleEndian is like bigEndian, for the other byte order.
-func littleEndian(data []byte, offset, size int64) (n int64) {
-	for i, b := range section(data, offset, size) {
-		n |= int64(b) << (8 * i)
-	}
-	return n
-}
-
-// after returns what follows the first n bytes, if anything does.
-func after(data []byte, n int64) []byte { return data[min(n, int64(len(data))):] }
-
 func pngSize(data []byte) (size extent) {
-	for chunk := data[8:]; len(chunk) >= 8; chunk = after(chunk, 12+bigEndian(chunk, 0, 4)) {
-		field := func(i int64) int64 { return bigEndian(chunk, 8+4*i, 4) }
-		switch string(chunk[4:8]) {
+	for c := range pngChunks(data) {
+		field := func(i int64) int64 { return bigEndian(c.body, 4*i, 4) }
+		switch c.kind {
 		case "IHDR":
 			size = size.covering(extent{field(0), field(1)})
 		case "fcTL": // a frame of an animation: its number, size and place
 			size = size.covering(extent{field(1) + field(3), field(2) + field(4)})
-		case "IEND":
-			return size
 		}
 	}
 	return size
@@ -161,24 +140,31 @@ func gifSize(data []byte) extent {
 }
 
 func webpSize(data []byte) (size extent) {
-	for chunk := data[12:]; len(chunk) >= 8; {
-		body, length := chunk[8:], littleEndian(chunk, 4, 4)
-		field := func(offset int64) int64 { return littleEndian(body, offset, 3) }
-		switch string(chunk[:4]) {
-		case "VP8X": // the canvas
-			size = size.covering(extent{field(4) + 1, field(7) + 1})
-		case "ANMF": // a frame of an animation, whose own chunks follow its header
-			size = size.covering(extent{2*field(0) + field(6) + 1, 2*field(3) + field(9) + 1})
-			length = 16
-		case "VP8 ":
-			size = size.covering(extent{littleEndian(body, 6, 2) & 0x3fff, littleEndian(body, 8, 2) & 0x3fff})
-		case "VP8L":
-			sides := littleEndian(body, 1, 4)
-			size = size.covering(extent{sides&0x3fff + 1, sides>>14&0x3fff + 1})
+	for c := range webpChunks(data[12:]) {
+		size = size.covering(c.webpExtent())
+		if c.kind == "ANMF" { // a frame of an animation, whose own chunks follow its header
+			for inner := range webpChunks(after(c.body, 16)) {
+				size = size.covering(inner.webpExtent())
+			}
 		}
-		chunk = after(body, length+length%2)
 	}
 	return size
+}
+
+func (c chunk) webpExtent() extent {
+	field := func(offset int64) int64 { return littleEndian(c.body, offset, 3) }
+	switch c.kind {
+	case "VP8X": // the canvas
+		return extent{field(4) + 1, field(7) + 1}
+	case "ANMF":
+		return extent{2*field(0) + field(6) + 1, 2*field(3) + field(9) + 1}
+	case "VP8 ":
+		return extent{littleEndian(c.body, 6, 2) & 0x3fff, littleEndian(c.body, 8, 2) & 0x3fff}
+	case "VP8L":
+		sides := littleEndian(c.body, 1, 4)
+		return extent{sides&0x3fff + 1, sides>>14&0x3fff + 1}
+	}
+	return extent{}
 }
 
 func bmpSize(data []byte) extent {

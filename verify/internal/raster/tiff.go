@@ -13,7 +13,7 @@ import (
 	"golang.org/x/image/tiff"
 )
 
-// The TIFF 6.0 tags and values that describe a Group 3 fax.
+// The TIFF 6.0 tags and values that describe a Group 3 fax, and how a page is stored.
 const (
 	tagWidth        = 256
 	tagHeight       = 257
@@ -24,11 +24,21 @@ const (
 	tagRowsPerStrip = 278
 	tagStripLengths = 279
 	tagT4Options    = 292
+	tagTileWidth    = 322
+	tagTileHeight   = 323
+	tagTileOffsets  = 324
+	tagTileLengths  = 325
 
-	compressionGroup3 = 3
-	blackIsZero       = 1
-	lowBitFirst       = 2
-	twoDimensional    = 1
+	compressionGroup3     = 3
+	compressionGroup4     = 4
+	compressionLZW        = 5
+	compressionDeflate    = 8
+	compressionPackBits   = 32773
+	compressionOldDeflate = 32946
+
+	blackIsZero    = 1
+	lowBitFirst    = 2
+	twoDimensional = 1
 )
 
 const entrySize = 12
@@ -61,7 +71,8 @@ func (f *file) tiffPages(ctx context.Context) error {
 			err = f.faxPage(src, dir)
 		} else {
 			src.header = append(f.data[:4:4], link...)
-			err = f.decode(src, tiff.DecodeConfig, tiff.Decode)
+			memory := func(config image.Config) int64 { return dir.tiffMemory(src, config) }
+			err = f.decode(src, tiff.DecodeConfig, memory, tiff.Decode)
 		}
 		if err != nil {
 			return err
@@ -89,32 +100,28 @@ func section(data []byte, offset, size int64) []byte {
 	return data[offset : offset+size]
 }
 
-// values returns up to limit numbers of a tag of type SHORT, LONG or IFD.
+// values returns up to limit numbers of a tag of type BYTE, SHORT, LONG or IFD.
 func (d directory) values(tag uint16, limit int) []int64 {
-	const typeShort, typeLong, typeDirectory = 3, 4, 13
+	sizes := map[uint16]int64{1: 1, 3: 2, 4: 4, 13: 4}
+	number := littleEndian
+	if d.order == binary.BigEndian {
+		number = bigEndian
+	}
 	for entry := d.entries; len(entry) > 0; entry = entry[entrySize:] {
-		kind := d.order.Uint16(entry[2:])
-		if kind == typeDirectory {
-			kind = typeLong
-		}
-		if d.order.Uint16(entry) != tag || kind != typeShort && kind != typeLong {
+		if d.order.Uint16(entry) != tag {
 			continue
 		}
-		size, count := int64(2), int64(d.order.Uint32(entry[4:]))
-		if kind == typeLong {
-			size = 4
-		}
-		raw := entry[8:entrySize]
+		size, count := sizes[d.order.Uint16(entry[2:])], int64(d.order.Uint32(entry[4:]))
+		raw, wanted := entry[8:entrySize], min(count, int64(limit))
 		if size*count > 4 {
-			raw = section(d.data, int64(d.order.Uint32(raw)), size*count)
+			raw = section(d.data, int64(d.order.Uint32(raw)), size*wanted)
 		}
-		var values []int64
-		for ; len(raw) > 0 && int64(len(values)) < min(count, int64(limit)); raw = raw[size:] {
-			if kind == typeLong {
-				values = append(values, int64(d.order.Uint32(raw)))
-			} else {
-				values = append(values, int64(d.order.Uint16(raw)))
-			}
+		if size == 0 || raw == nil {
+			return nil
+		}
+		values := make([]int64, wanted)
+		for i := range wanted {
+			values[i] = number(raw, i*size, size)
 		}
 		return values
 	}
@@ -146,8 +153,8 @@ func (f *file) faxPage(src *source, dir directory) error {
 	}
 	reversed := dir.value(tagFillOrder, 0) == lowBitFirst
 	for i := range strips {
-		strip, err := io.ReadAll(io.NewSectionReader(src, offsets[i], lengths[i]))
-		if err != nil {
+		strip := make([]byte, len(upTo(after(f.data, offsets[i]), lengths[i])))
+		if _, err := io.ReadFull(io.NewSectionReader(src, offsets[i], lengths[i]), strip); err != nil {
 			return f.unreadable(err)
 		}
 		if reversed {
