@@ -81,6 +81,7 @@ func checkVector(t *testing.T, dir string, v index.Vector) {
 		switch {
 		case f.Severity == finding.Error && f.Code != v.Code && !slices.Contains(v.Also, f.Code):
 			t.Errorf("unrelated error: %v", f)
+		case f.Code == finding.NamesOtherAddresses: // one letter serves for all resources, and no RFC reads it
 		case v.Verdict == verify.Verified && !slices.Contains(v.Warnings, f.Code):
 			t.Errorf("unrelated warning: %v", f)
 		}

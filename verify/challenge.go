@@ -1,6 +1,7 @@
 package verify
 
 import (
+	"bytes"
 	"crypto/rand"
 	"crypto/sha256"
 	"errors"
@@ -66,6 +67,10 @@ func checkField(name, value string) error {
 func (c *Challenge) Marshal() []byte {
 	return fmt.Appendf(nil, "%s%s\n\nProvider:  %s\nAccount:   %s\nResources: %s\nNonce:     %x\nExpires:   %s\n\n%s",
 		challengeTitle, challengeVersion, c.Provider, c.Account, c.Resources, c.Nonce, c.Expires.UTC().Format(time.RFC3339), challengeNote)
+}
+
+func (c *Challenge) equal(other *Challenge) bool {
+	return other != nil && bytes.Equal(c.Marshal(), other.Marshal())
 }
 
 // A ChallengeDocument is a challenge's file and what it says, for programs. Its

@@ -1,6 +1,7 @@
 package verify
 
 import (
+	"cmp"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -32,6 +33,46 @@ func ParseChallenge(data []byte) (*Challenge, error) {
 	if err != nil {
 		return nil, err
 	}
+	return challengeFrom(fields)
+}
+
+// FindChallenge is [ParseChallenge] for a challenge that stands amid other text, as
+// in a mail. It refuses a text with two different challenges, or with a damaged one.
+// Whoever signs the result must sign [Challenge.Digest], and not the whole text.
+func FindChallenge(data []byte) (*Challenge, error) {
+	found, err := challengesIn(plaintext.Decode(data))
+	switch {
+	case err != nil:
+		return nil, err
+	case len(found) == 0:
+		return ParseChallenge(data) // for the reason
+	case slices.ContainsFunc(found, func(c *Challenge) bool { return !c.equal(found[0]) }):
+		return nil, errors.New("there is more than one challenge in it: save the one that is meant in a file of its own")
+	}
+	return found[0], nil
+}
+
+// challengesIn returns the challenges in a text. The error is that of the first
+// that cannot be read.
+func challengesIn(text string) (found []*Challenge, firstErr error) {
+	if !strings.Contains(text, "challenge,") {
+		return nil, nil
+	}
+	for _, afterTitle := range strings.Split(plaintext.Unquote(text), challengeTitle)[1:] {
+		fields, err := unwrapChallenge(challengeTitle + afterTitle)
+		var c *Challenge
+		// What follows the last field is the text around the challenge.
+		if err == nil || len(fields) == len(challengeFieldNames) {
+			c, err = challengeFrom(fields)
+		}
+		if firstErr = cmp.Or(firstErr, err); err == nil {
+			found = append(found, c)
+		}
+	}
+	return found, firstErr
+}
+
+func challengeFrom(fields []challengeField) (*Challenge, error) {
 	nonceCut := slices.ContainsFunc(fields, func(f challengeField) bool { return f.name == "Nonce" && len(f.pieces) > 1 })
 	c := &Challenge{}
 	for _, f := range fields {
@@ -51,7 +92,8 @@ func hasField(fields []challengeField, name string) bool {
 	return slices.ContainsFunc(fields, func(f challengeField) bool { return f.name == name })
 }
 
-// unwrapChallenge checks the title and the note, and gathers each field's lines.
+// unwrapChallenge checks the title and the note, and gathers each field's lines. With
+// an error, it returns the fields that came before it.
 func unwrapChallenge(text string) (fields []challengeField, err error) {
 	titled, note := false, collapse(challengeNote) // what is still to come of it
 	for i, line := range strings.Split(text, "\n") {
@@ -76,7 +118,7 @@ func unwrapChallenge(text string) (fields []challengeField, err error) {
 			err = fmt.Errorf("%.100q is no part of a challenge: get the file again as an attachment, unedited", line)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("line %d of the challenge: %w", i+1, err)
+			return fields, fmt.Errorf("line %d of the challenge: %w", i+1, err)
 		}
 	}
 	if !titled {
@@ -130,9 +172,9 @@ func (c *Challenge) parseField(f challengeField, nonceCut bool) (err error) {
 	}
 	switch f.name {
 	case "Provider":
-		c.Provider, err = value, checkField("provider", value)
+		c.Provider, err = strings.Clone(value), checkField("provider", value)
 	case "Account":
-		c.Account, err = value, checkField("account", value)
+		c.Account, err = strings.Clone(value), checkField("account", value)
 	case "Resources":
 		// As written, the list has a space only after a comma. So the pieces fit
 		// together whether they were cut there or inside a number.

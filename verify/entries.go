@@ -36,15 +36,25 @@ func newEntryList(entries []object.Entry) *entryList {
 
 // match applies RFC 9323 §6 to one file. A valid checklist has no entry twice,
 // so one matching entry is exactly one.
-func (l *entryList) match(f File) (found finding.List) {
-	aware, want := f.Mode == FilenameAware, object.Entry{Hash: f.SHA256}
-	if aware {
-		want.Name = f.Name
-	}
-	if l.listed[want] && aware == (want.Name != "") {
+func (l *entryList) match(f File) finding.List {
+	if want := f.entry(); l.listed[want] && (f.Mode == FilenameAware) == (want.Name != "") {
 		l.used[want] = true
 		return nil
 	}
+	return l.explainMismatch(f)
+}
+
+// entry returns the entry that a file needs.
+func (f File) entry() object.Entry {
+	if f.Mode == FilenameAware {
+		return object.Entry{Name: f.Name, Hash: f.SHA256}
+	}
+	return object.Entry{Hash: f.SHA256}
+}
+
+// explainMismatch returns the error for a file that matches no entry, and then any hints.
+func (l *entryList) explainMismatch(f File) (found finding.List) {
+	aware, want := f.Mode == FilenameAware, f.entry()
 	same := l.byHash[f.SHA256]
 	named := slices.IndexFunc(same, func(e object.Entry) bool { return e.Name != "" })
 	namesake, hasNamesake := l.byName[want.Name]
@@ -93,12 +103,13 @@ func (l *entryList) requireAll() (found finding.List) {
 
 // leftOver warns of the entries that nothing used (RFC 9323 §6 and §7).
 func (l *entryList) leftOver(req Request) (found finding.List) {
-	if len(req.Files) == 0 && req.Policy.Challenge == nil {
+	files := slices.Concat(req.Files, req.Unsigned)
+	if len(files) == 0 && req.Policy.Challenge == nil {
 		found.Add(finding.NoFiles, "no file was given, so the checklist alone was judged")
 		return found
 	}
 	names, paths := map[string]bool{}, map[object.Hash]string{}
-	for _, f := range req.Files {
+	for _, f := range files {
 		names[f.Name], paths[f.SHA256] = names[f.Name] || f.Mode == FilenameAware, f.Path
 	}
 	// A file of the entry's name that did not match has its own error.

@@ -108,7 +108,7 @@ func (b *bundleWriter) finish(req Request, config rpki.Config, report *Report) e
 	if req.Unreadable != nil || report.Checklist == nil && object.Detect(checklist) != object.KindChecklist {
 		checklist = nil
 	}
-	saved := saveRequest(req, config)
+	saved := saveRequest(req, config, report)
 	saved.extendedInput = b.Extended
 	for _, entry := range []struct {
 		name   string
@@ -116,7 +116,7 @@ func (b *bundleWriter) finish(req Request, config rpki.Config, report *Report) e
 	}{
 		{entryRequest, func() ([]byte, error) { return saved.encode(len(checklist)) }},
 		{entryChecklist, func() ([]byte, error) { return checklist, nil }},
-		{entryReport, func() ([]byte, error) { return encodeReport(report) }},
+		{entryReport, func() ([]byte, error) { return encodeReport(report.withoutContent()) }},
 		{entryInput, input.Marshal},
 	} {
 		data, err := entry.encode()

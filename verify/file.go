@@ -7,9 +7,13 @@ import (
 	"io"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/rpki/plaintext"
+	"github.com/rsctool/rsctool/rpki/resources"
+	"github.com/rsctool/rsctool/verify/internal/letter"
 )
 
 // A Mode is one of the two exclusive ways of matching a file (RFC 9323 §6).
@@ -33,6 +37,15 @@ type File struct {
 	Mode   Mode        `json:"mode"`
 	SHA256 object.Hash `json:"sha256"`
 
+	// Challenges and Addresses are those that [ReadFile] met in the first megabyte of a
+	// text. If the file is signed, they are held against the checklist's resources.
+	Challenges []*Challenge  `json:"-"`
+	Addresses  resources.Set `json:"-"`
+	// Text is what a verified report gives as [FileResult.Text]. Package intake sets it.
+	Text string `json:"-"`
+	// Carried is set, by package intake, for a file that came in a sheet's codes.
+	Carried *CarriedFile `json:"-"`
+
 	retyped   []object.Hash // of a text with other line ends or byte-order mark
 	pictorial bool          // it is of a format that scanners and cameras write
 }
@@ -43,6 +56,22 @@ type Unchecked struct {
 	Path string `json:"path"`
 	// Reason is for people.
 	Reason string `json:"reason"`
+	// Unsigned is set if a person could take it for the letter. The report then has
+	// the warning [finding.UnsignedContent].
+	Unsigned bool `json:"unsigned,omitempty"`
+}
+
+// A CarriedFile came in a sheet's codes, so that nobody has it but as this content.
+type CarriedFile struct {
+	// Path is that of its result in the report.
+	Path string `json:"path"`
+	// Name is safe to save it under.
+	Name string `json:"name"`
+	// SHA256 is that of the entry that it stands for.
+	SHA256 object.Hash `json:"sha256"`
+	// Text is safe to show, and empty if the file is not text.
+	Text    string `json:"text,omitempty"`
+	Content []byte `json:"content"`
 }
 
 func checkModes(files []File) error {
@@ -63,9 +92,13 @@ type FileResult struct {
 	Matched bool `json:"matched"`
 	// Verified means that it does, and that the checklist is valid.
 	Verified bool `json:"verified"`
+	// Text is what the file says, made safe to show. It is set only if the verdict is
+	// Verified, and only for a short text that package intake found in a pile.
+	Text string `json:"text,omitempty"`
 }
 
-// maxText is the largest file that is examined for changed line ends.
+// maxText is the largest file that is examined for changed line ends, and how
+// much of any file is read as text.
 const maxText = 1 << 20
 
 var buffers = sync.Pool{New: func() any { return new([maxText]byte) }}
@@ -79,6 +112,9 @@ func ReadFile(path string, mode Mode, content io.Reader) (File, error) {
 	hash, filled, whole := sha256.New(), 0, true
 	for {
 		if filled == len(buffer) {
+			if whole {
+				f.readText(buffer[:])
+			}
 			filled, whole = 0, false
 		}
 		n, err := content.Read(buffer[filled:])
@@ -93,10 +129,22 @@ func ReadFile(path string, mode Mode, content io.Reader) (File, error) {
 		}
 	}
 	hash.Sum(f.SHA256[:0])
-	if text := buffer[:filled]; whole && bytes.IndexByte(text, 0) < 0 {
+	if !whole {
+		return f, nil
+	}
+	f.readText(buffer[:filled])
+	if text := buffer[:filled]; bytes.IndexByte(text, 0) < 0 {
 		f.retyped = retypings(text)
 	}
 	return f, nil
+}
+
+// readText notes what a file says about resources, if it is a text.
+func (f *File) readText(content []byte) {
+	if text := plaintext.Decode(content); !strings.Contains(text, "\x00") {
+		f.Challenges, _ = challengesIn(text)
+		f.Addresses = letter.Addresses(text)
+	}
 }
 
 // magicSize is how many bytes isPictorial needs.

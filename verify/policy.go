@@ -1,6 +1,8 @@
 package verify
 
 import (
+	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -15,7 +17,7 @@ type Policy struct {
 	// RequireAll demands a file for every entry.
 	RequireAll bool
 	// RequireResources must be among the checklist's own resources. Its EE
-	// certificate's do not count.
+	// certificate's do not count. Only nil demands nothing: an empty list is an error.
 	RequireResources resources.List
 	// RequireROAs demands that each required prefix, those of the challenge
 	// included, is valid for every one of these origin ASes (RFC 6811). If no
@@ -29,6 +31,23 @@ type Policy struct {
 	// Challenge is the verifier's own copy. The checklist must list it and cover
 	// its resources, and it must not have expired.
 	Challenge *Challenge
+	// AllowUnsigned turns the rejection of [Request.Unsigned] into a warning, if
+	// every entry of the checklist is matched.
+	AllowUnsigned bool
+}
+
+// check refuses a demand that is present and empty. That is what a caller's own
+// parser leaves of a blank field, and it must not let every proof through.
+func (p Policy) check() error {
+	switch {
+	case p.RequireResources != nil && p.RequireResources.Set().IsEmpty():
+		return errors.New("the policy's list of required resources is empty: only nil demands nothing")
+	case p.RequireROAs != nil && len(p.origins()) == 0:
+		return errors.New("the policy's list of origins that need a ROA is empty: only nil demands nothing")
+	case len(p.RequireROAs) > maxOrigins:
+		return fmt.Errorf("the origins that need a ROA are over the limit of %d", maxOrigins)
+	}
+	return nil
 }
 
 // origins returns every AS that needs ROAs, once each and in order.

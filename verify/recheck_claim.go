@@ -72,7 +72,7 @@ func readBundled(ctx context.Context, proof io.ReaderAt, size int64) (claim, fat
 	default:
 		return c, unusable(fmt.Errorf("the bundle's %s has no verdict", entryReport))
 	}
-	if err := c.contradiction(req.Files); err != nil {
+	if err := c.contradiction(req); err != nil {
 		return c, unusable(fmt.Errorf("the bundle's %s says verified, which its other entries belie: %w", entryReport, err))
 	}
 	return c, fate{}
@@ -80,17 +80,21 @@ func readBundled(ctx context.Context, proof io.ReaderAt, size int64) (claim, fat
 
 // contradiction judges, at the recorded time, all of a bundle that needs no RPKI
 // data. It finds a checklist or a demand that was put in afterwards.
-func (c claim) contradiction(files []File) error {
+func (c claim) contradiction(req Request) error {
 	if err := c.notices.Err(); err != nil {
 		return err
 	}
 	then := c.bundle.input.ValidationTime
 	found, entries := c.checklist.EE.CheckTime(then), newEntryList(c.checklist.Entries)
-	for _, f := range files {
+	for _, f := range req.Files {
 		found = append(found, entries.match(f)...)
+		found = append(found, checkText(f, c.checklist.Resources, c.policy.Challenge)...)
 	}
 	for _, o := range c.policy.apply(c.checklist, entries, c.policy.roaQuery(c.checklist.Resources), then) {
 		found = append(found, o.against...)
+	}
+	if len(req.Unsigned) > 0 && !c.policy.allowsUnsigned(entries) {
+		return fmt.Errorf("%s is not signed", req.Unsigned[0].Path)
 	}
 	if chain := c.bundle.report.Chain; len(chain) == 0 || chain[len(chain)-1].SKI != c.checklist.EE.AKI {
 		return errors.New("the recorded chain does not end at the checklist's issuer")

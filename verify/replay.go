@@ -125,7 +125,7 @@ func openBundle(ctx context.Context, r io.ReaderAt, size int64) (*bundle, error)
 	}
 	if err := json.Unmarshal(request, &b.saved); b.saved.Format > newestFormat {
 		return nil, fmt.Errorf("the bundle has format %d, and this rsctool reads formats 1 to %d: upgrade", b.saved.Format, newestFormat)
-	} else if err != nil || b.saved.Format < 1 || checkModes(b.saved.Files) != nil {
+	} else if err != nil || b.saved.Format < 1 || !b.saved.hasModes() {
 		return nil, fmt.Errorf("the bundle's %s is malformed", entryRequest)
 	}
 	report, err := b.read(entryReport)

@@ -18,7 +18,7 @@ import (
 // A savedRequest is the question that a bundle answers, less the checklist.
 type savedRequest struct {
 	Format           int                `json:"format"`
-	Files            []File             `json:"files"`
+	Files            []savedFile        `json:"files"`
 	Unchecked        []Unchecked        `json:"unchecked,omitempty"`
 	Strict           bool               `json:"strict,omitempty"`
 	MaxDepth         int                `json:"max_depth,omitempty"`
@@ -28,9 +28,59 @@ type savedRequest struct {
 	RequireROAs      []uint32           `json:"require_roas,omitempty"` // several
 	MaxAgeSeconds    float64            `json:"max_age_seconds,omitempty"`
 	Challenge        string             `json:"challenge,omitempty"`
+	AllowUnsigned    bool               `json:"allow_unsigned,omitempty"`
 	Constraints      []savedConstraints `json:"constraints,omitempty"`
 
 	extendedInput bool // the CIR beside it has marks that format 1 lacks
+}
+
+// A savedFile is a file's name and hash, and the little of its content that bears on
+// the verdict. A release that does not know Unsigned holds the file against the
+// checklist, and so rejects it.
+type savedFile struct {
+	File
+	Unsigned bool `json:"unsigned,omitempty"`
+	// These two are kept only for a file that was signed.
+	ChallengeTexts []string `json:"challenges,omitempty"`
+	OtherAddresses string   `json:"other_addresses,omitempty"` // those that the checklist does not cover
+}
+
+func saveFiles(req Request, report *Report) []savedFile {
+	files := []savedFile{}
+	for i, f := range req.Files {
+		saved := savedFile{File: f}
+		if report.Files[i].Matched {
+			saved.OtherAddresses = f.Addresses.Subtract(report.Checklist.covered).String()
+			for _, c := range f.Challenges {
+				saved.ChallengeTexts = append(saved.ChallengeTexts, string(c.Marshal()))
+			}
+		}
+		files = append(files, saved)
+	}
+	for _, f := range req.Unsigned {
+		files = append(files, savedFile{File: f, Unsigned: true})
+	}
+	return files
+}
+
+func (s savedFile) restore() (f File, err error) {
+	if f = s.File; s.OtherAddresses != "" {
+		if f.Addresses, err = resources.Parse(s.OtherAddresses); err != nil {
+			return f, err
+		}
+	}
+	for _, text := range s.ChallengeTexts {
+		c, err := ParseChallenge([]byte(text))
+		if err != nil {
+			return f, err
+		}
+		f.Challenges = append(f.Challenges, c)
+	}
+	return f, nil
+}
+
+func (s savedRequest) hasModes() bool {
+	return !slices.ContainsFunc(s.Files, func(f savedFile) bool { return checkModes([]File{f.File}) != nil })
 }
 
 // A savedReport is what is read of a bundle's report, whole or abridged. It decides
@@ -69,11 +119,12 @@ func (s savedRequest) constrain(anchors []rpki.Anchor) ([]rpki.Anchor, error) {
 	return anchors, nil
 }
 
-func saveRequest(req Request, config rpki.Config) savedRequest {
+func saveRequest(req Request, config rpki.Config, report *Report) savedRequest {
 	p := req.Policy
 	saved := savedRequest{
-		Files: append([]File{}, req.Files...), Unchecked: req.Unchecked, Strict: config.Rules.Strict, MaxDepth: config.MaxDepth,
+		Files: saveFiles(req, report), Unchecked: req.Unchecked, Strict: config.Rules.Strict, MaxDepth: config.MaxDepth,
 		RequireAll: p.RequireAll, RequireResources: p.RequireResources.String(), MaxAgeSeconds: p.MaxAge.Seconds(),
+		AllowUnsigned: p.AllowUnsigned,
 	}
 	if origins := p.origins(); len(origins) == 1 {
 		saved.RequireROA = &origins[0]
@@ -105,10 +156,20 @@ func (s savedRequest) encode(checklistSize int) ([]byte, error) {
 }
 
 func (s savedRequest) restore() (req Request, err error) {
-	req = Request{Files: s.Files, Unchecked: s.Unchecked, Policy: Policy{
-		RequireAll: s.RequireAll, RequireROA: s.RequireROA, RequireROAs: s.RequireROAs,
+	req = Request{Unchecked: s.Unchecked, Policy: Policy{
+		RequireAll: s.RequireAll, RequireROA: s.RequireROA, RequireROAs: s.RequireROAs, AllowUnsigned: s.AllowUnsigned,
 		MaxAge: time.Duration(math.Round(s.MaxAgeSeconds * float64(time.Second))),
 	}}
+	for _, saved := range s.Files {
+		f, err := saved.restore()
+		if err != nil {
+			return req, err
+		} else if saved.Unsigned {
+			req.Unsigned = append(req.Unsigned, f)
+		} else {
+			req.Files = append(req.Files, f)
+		}
+	}
 	if s.RequireResources != "" {
 		req.Policy.RequireResources, err = resources.ParseList(s.RequireResources)
 	}
@@ -122,8 +183,9 @@ func (s savedRequest) restore() (req Request, err error) {
 func override(recorded, given Request) Request {
 	req, p := recorded, given.Policy
 	if len(given.Files) > 0 {
-		req.Files = given.Files
+		req.Files, req.Unsigned = given.Files, nil
 	}
+	req.Unsigned = slices.Concat(req.Unsigned, given.Unsigned)
 	if len(given.Files)+len(given.Unchecked) > 0 {
 		req.Unchecked = given.Unchecked
 	}
@@ -134,6 +196,7 @@ func override(recorded, given Request) Request {
 		req.Policy.RequireROA, req.Policy.RequireROAs = nil, origins
 	}
 	req.Policy.RequireAll = p.RequireAll || req.Policy.RequireAll
+	req.Policy.AllowUnsigned = p.AllowUnsigned || req.Policy.AllowUnsigned
 	req.Policy.MaxAge = cmp.Or(p.MaxAge, req.Policy.MaxAge)
 	req.Policy.Challenge = cmp.Or(p.Challenge, req.Policy.Challenge)
 	return req
@@ -146,10 +209,10 @@ func describeSetAside(recorded, applied Request) (clauses string) {
 		clauses += "; these recorded demands were replaced, and not judged: " + nameSome(lost, func(d Demand) string { return "“" + d.Description + "”" })
 	}
 	checked := map[object.Hash]bool{}
-	for _, f := range applied.Files {
+	for _, f := range slices.Concat(applied.Files, applied.Unsigned) {
 		checked[f.SHA256] = true
 	}
-	if lost := slices.DeleteFunc(slices.Clone(recorded.Files), func(f File) bool { return checked[f.SHA256] }); len(lost) > 0 {
+	if lost := slices.DeleteFunc(slices.Concat(recorded.Files, recorded.Unsigned), func(f File) bool { return checked[f.SHA256] }); len(lost) > 0 {
 		clauses += "; these recorded files were replaced, and not judged: " + nameSome(lost, func(f File) string { return f.Path })
 	}
 	return clauses
@@ -165,7 +228,7 @@ func keeps(p, recorded Policy, d Demand) bool {
 	case DemandMaxAge:
 		return p.MaxAge == recorded.MaxAge
 	case DemandChallenge:
-		return slices.Equal(p.Challenge.Marshal(), recorded.Challenge.Marshal())
+		return p.Challenge.equal(recorded.Challenge)
 	}
 	return p.RequireAll
 }

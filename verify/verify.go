@@ -12,6 +12,9 @@
 //	})
 //	if err == nil && report.Verdict == verify.Verified { … }
 //
+// Customers also send zips, mails and photos of a printed sheet. Package
+// [github.com/rsctool/rsctool/verify/intake] makes the [Request] from any of those.
+//
 // There are three verdicts. [Rejected] means that the evidence is in and is
 // against the checklist. [Undetermined] means that RPKI data which the answer
 // needs is unreachable, stale or incomplete: try again later. An error is never
@@ -21,17 +24,17 @@
 // does not show who the signer is, nor that those are the resources you care
 // about: say which in the [Policy], best with a [Challenge].
 //
-// [Report.Demands] lists each demand as met or not. With no file and no challenge
-// the checklist alone is judged, and the report has the warning [finding.NoFiles].
+// [Report.Demands] lists each demand as met or not. Show [Report.Caveats] with a
+// verified proof: they say, for one, that no file was checked.
 //
 // [Request.Evidence] saves what a verdict rested on, and [Replay] judges that
 // again years later. [Recheck] tells whether a proof still holds today.
 package verify
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"slices"
 	"time"
@@ -39,6 +42,7 @@ import (
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/rpki/resources"
 )
 
 // A Request is one proof to be judged.
@@ -48,7 +52,11 @@ type Request struct {
 	// Unreadable, if set, is why no checklist could be got out of whatever
 	// carried it, such as a picture. The report rejects it for that reason.
 	Unreadable error
-	Files      []File
+	// Files must each match an entry.
+	Files []File
+	// Unsigned are documents that came with the proof and match no entry. They
+	// reject it, unless [Policy.AllowUnsigned] lets them pass.
+	Unsigned []File
 	// Unchecked is whatever else came with the proof. The report repeats it.
 	Unchecked []Unchecked
 	Policy    Policy
@@ -74,6 +82,11 @@ const (
 type Report struct {
 	Verdict     Verdict   `json:"verdict"`
 	ValidatedAt time.Time `json:"validated_at"`
+	// Caveats are what a person must be told together with Verified, such as that an
+	// unsigned document came along. Each is a clause, and has its warning in Findings.
+	Caveats []string `json:"caveats,omitempty"`
+	// OnlyUnsigned marks a rejection that [Policy.AllowUnsigned] would lift.
+	OnlyUnsigned bool `json:"only_unsigned,omitempty"`
 	// Replayed marks a verdict about the time in an evidence bundle.
 	Replayed bool `json:"replayed,omitempty"`
 	// Checklist is what the checklist claims, and nil if it cannot be decoded.
@@ -92,6 +105,8 @@ type Report struct {
 	Chain []rpki.Link `json:"chain"`
 	// Findings has the errors first. There are none if the verdict is Verified.
 	Findings finding.List `json:"findings"`
+	// Carried has the files that came in a sheet's codes, if the verdict is Verified.
+	Carried []CarriedFile `json:"carried,omitempty"`
 }
 
 // Checklist describes a checklist and its EE certificate.
@@ -106,6 +121,8 @@ type Checklist struct {
 	// Valid is set if the checklist and its chain are valid, whatever became of
 	// the files and the policy.
 	Valid bool `json:"valid"`
+
+	covered resources.Set // Resources, as a set
 }
 
 // Verify validates a checklist (RFC 9323 §5), checks the files against it (§6)
@@ -143,6 +160,7 @@ func judge(ctx context.Context, rp *rpki.RelyingParty, req Request, record *rpki
 	report.Checklist = &Checklist{
 		Resources: checklist.Resources.Strings(), Entries: append([]object.Entry{}, checklist.Entries...),
 		SKI: ee.Key.ID, AKI: ee.AKI, Serial: ee.Serial, SigningTime: checklist.SigningTime, Validity: ee.Validity,
+		covered: checklist.Resources,
 	}
 	// A checklist that is invalid in itself gets to cause no fetching.
 	var open finding.List // from data that was wanting
@@ -164,6 +182,9 @@ func judge(ctx context.Context, rp *rpki.RelyingParty, req Request, record *rpki
 	for i, f := range req.Files {
 		found := list.match(f)
 		report.Files[i].Matched, report.Files[i].Verified = !found.Failed(), !found.Failed() && report.Checklist.Valid
+		if report.Files[i].Matched {
+			found = checkText(f, checklist.Resources, req.Policy.Challenge)
+		}
 		against = append(against, found...)
 	}
 	report.Demands = []Demand{}
@@ -171,7 +192,9 @@ func judge(ctx context.Context, rp *rpki.RelyingParty, req Request, record *rpki
 		report.Demands = append(report.Demands, o.settle(report.Checklist.Valid))
 		against, open = append(against, o.against...), append(open, o.open...)
 	}
-	return report.conclude(append(against, list.leftOver(req)...), open), nil
+	against = append(against, report.weighUnsigned(req, list, report.weigh(against, open) == Verified)...)
+	against = slices.Concat(against, warnOfUnsigned(report.Unchecked), list.leftOver(req))
+	return report.conclude(against, open).present(req.Files), nil
 }
 
 // check finds the mistakes of a caller, which get no verdict.
@@ -179,20 +202,17 @@ func (r Request) check() error {
 	if _, err := Unarmor(r.Checklist); errors.Is(err, ErrSeveralChecklists) {
 		return err
 	}
-	if len(r.Policy.RequireROAs) > maxOrigins {
-		return fmt.Errorf("the origins that need a ROA are over the limit of %d", maxOrigins)
-	}
-	return checkModes(r.Files)
+	return cmp.Or(r.Policy.check(), checkModes(r.Files), checkModes(r.Unsigned))
 }
 
 // newReport lists all that was asked, with nothing verified or met yet.
 func newReport(at time.Time, req Request) *Report {
 	report := &Report{
-		ValidatedAt: at, Files: make([]FileResult, len(req.Files)), Unchecked: req.Unchecked,
+		ValidatedAt: at, Files: []FileResult{}, Unchecked: req.Unchecked,
 		Demands: req.Policy.demands(), Chain: []rpki.Link{},
 	}
-	for i, f := range req.Files {
-		report.Files[i] = FileResult{Path: f.Path, Mode: f.Mode, SHA256: f.SHA256}
+	for _, f := range slices.Concat(req.Files, req.Unsigned) {
+		report.Files = append(report.Files, FileResult{Path: f.Path, Mode: f.Mode, SHA256: f.SHA256})
 	}
 	if c := req.Policy.Challenge; c != nil {
 		report.Challenge = &ChallengeSummary{Provider: c.Provider, Account: c.Account, Expires: c.Expires.UTC()}
@@ -200,17 +220,21 @@ func newReport(at time.Time, req Request) *Report {
 	return report
 }
 
-// conclude gives the verdict. Evidence against outweighs missing data, and
-// nothing but a valid chain, with every demand met and no error, is verified.
-func (r *Report) conclude(against, open finding.List) *Report {
+// weigh gives the verdict. Evidence against outweighs missing data, and nothing
+// but a valid chain, with every demand met and no error, is verified.
+func (r *Report) weigh(against, open finding.List) Verdict {
 	switch {
 	case against.Failed():
-		r.Verdict = Rejected
+		return Rejected
 	case open.Failed() || r.Checklist == nil || !r.Checklist.Valid || slices.ContainsFunc(r.Demands, func(d Demand) bool { return !d.Met }):
-		r.Verdict = Undetermined
-	default:
-		r.Verdict = Verified
+		return Undetermined
 	}
+	return Verified
+}
+
+// conclude sets the verdict, and lists each finding once, the errors first.
+func (r *Report) conclude(against, open finding.List) *Report {
+	r.Verdict = r.weigh(against, open)
 	r.Findings = finding.List{}
 	listed := map[finding.Finding]bool{}
 	for _, severity := range []finding.Severity{finding.Error, finding.Warning} {

@@ -59,12 +59,12 @@ func (c *challengeCmd) write(con *console, challenge *verify.Challenge) error {
 }
 
 // challenge reads a challenge, and returns the file's bytes with it.
-func (c *console) challenge(path string) (*verify.Challenge, []byte, error) {
+func (c *console) challenge(path string, parse func([]byte) (*verify.Challenge, error)) (*verify.Challenge, []byte, error) {
 	data, err := c.read(path, maxInput)
 	if err != nil {
 		return nil, nil, fmt.Errorf("--challenge: %w", err)
 	}
-	challenge, err := verify.ParseChallenge(data)
+	challenge, err := parse(data)
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s: %w", path, err)
 	}

@@ -17,7 +17,6 @@ import (
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/typed"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/verify"
-	"github.com/rsctool/rsctool/verify/intake"
 )
 
 // stdio is the path that stands for stdin or stdout.
@@ -93,25 +92,6 @@ func pathsOf(files []verify.File) (paths []string) {
 func isChecklist(data []byte) bool {
 	der, _ := object.Unarmor(data)
 	return object.Detect(der) == object.KindChecklist
-}
-
-// input returns a path as something for package intake to read.
-func (c *console) input(path string) intake.Input {
-	return intake.Input{Name: path, Load: func() ([]byte, error) { return c.read(path, maxPicture) }}
-}
-
-// besideProof lets package intake read again those files that can be.
-func (c *console) besideProof(hashed []verify.File) []intake.File {
-	files := make([]intake.File, len(hashed))
-	for i, f := range hashed {
-		files[i] = intake.File{File: f, Load: func() ([]byte, error) {
-			if info, _ := os.Stat(f.Path); f.Path == stdio || info == nil || !info.Mode().IsRegular() || info.Size() > maxPicture {
-				return nil, nil
-			}
-			return c.read(f.Path, maxPicture)
-		}}
-	}
-	return files
 }
 
 // fileFlags add to the files that a command is given by path.

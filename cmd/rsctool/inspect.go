@@ -12,8 +12,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/plaintext"
+	"github.com/rsctool/rsctool/verify"
 	"github.com/rsctool/rsctool/verify/intake"
-	"github.com/rsctool/rsctool/verify/paper"
 )
 
 type inspectCmd struct {
@@ -76,12 +76,13 @@ type carriedDescription struct {
 	Matched bool `json:"matched"`
 }
 
-func withCarried(d description, files []paper.File) inspection {
+func withCarried(d description, files []verify.File) inspection {
 	in := inspection{description: d}
 	for _, f := range files {
-		in.Carried = append(in.Carried, carriedDescription{f.Entry, len(f.Content), f.Matches()})
-		if !f.Matches() {
-			in.Findings.Add(finding.FileAltered, "the codes carry a file as %s that is not the one that was signed", f.Label())
+		err := checkCarried(f)
+		in.Carried = append(in.Carried, carriedDescription{object.Entry{Name: f.Name, Hash: f.Carried.SHA256}, len(f.Carried.Content), err == nil})
+		if err != nil {
+			in.Findings.Add(finding.FileAltered, "%v", err)
 		}
 	}
 	return in
@@ -131,15 +132,15 @@ func (c *inspectCmd) describe(ctx context.Context, con *console, path string, is
 	} else if other != nil {
 		return described(*other)
 	}
-	proof, err := intake.Reader{}.Read(ctx, intake.Bytes(path, data))
+	proof, err := readUnverified(ctx, intake.Bytes(path, data))
 	if err != nil {
 		return inspection{}, err
-	} else if proof.Unreadable != nil {
-		return refuse(object.KindUnknown, finding.NotAChecklist, proof.Unreadable)
+	} else if proof.unreadable != nil {
+		return refuse(object.KindUnknown, finding.NotAChecklist, proof.unreadable)
 	}
-	der, unreadable := object.Unarmor(proof.Checklist)
+	der, unreadable := object.Unarmor(proof.checklist)
 	if unreadable == nil {
-		return withCarried(describeObject(object.Inspect(der, issuer, c.At.orNow())), proof.Carried), nil
+		return withCarried(describeObject(object.Inspect(der, issuer, c.At.orNow())), proof.carried), nil
 	}
 	if text := strings.ToLower(plaintext.Decode(data[:min(len(data), 1<<16)])); !strings.Contains(text, "rsync://") && !strings.Contains(text, "https://") {
 		return refuse(object.KindUnknown, finding.Malformed, unreadable)

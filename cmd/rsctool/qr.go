@@ -2,15 +2,18 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/rsctool/rsctool/rpki/object"
-	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/rpki/plaintext"
 	"github.com/rsctool/rsctool/verify/intake"
 	"github.com/rsctool/rsctool/verify/paper"
 )
@@ -28,9 +31,7 @@ type qrCmd struct {
 
 func (c *qrCmd) Run(ctx context.Context, con *console) error {
 	sheet := sheetOutput{output: output{path: c.Output, backUp: !c.Force}, options: paper.Options{Raw: c.Raw, LightBackground: c.Light}}
-	if strings.EqualFold(c.Paper, "letter") {
-		sheet.options.Paper = paper.Letter
-	}
+	sheet.options.USLetter = strings.EqualFold(c.Paper, "letter")
 	if len(c.More) > 0 && len(c.With) == 0 {
 		return fmt.Errorf("unexpected argument %s: give --with before the files that the codes are to carry, or -o before the output", c.More[0])
 	}
@@ -41,15 +42,19 @@ func (c *qrCmd) Run(ctx context.Context, con *console) error {
 	if err := sheet.check(append(pathsOf(with), c.Checklist)...); err != nil {
 		return err
 	}
-	proof, err := intake.Reader{}.Read(ctx, con.input(c.Checklist))
+	data, err := con.read(c.Checklist, maxPicture)
 	if err != nil {
 		return err
-	} else if err := proof.Fault(); err != nil {
+	}
+	proof, err := readUnverified(ctx, intake.Bytes(c.Checklist, data))
+	if err != nil {
+		return err
+	} else if err := proof.fault(); err != nil {
 		return failure{exitRejected, err}
-	} else if c.Raw && len(proof.Carried) > 0 {
+	} else if c.Raw && len(proof.carried) > 0 {
 		return fmt.Errorf("the codes in %s carry files, which a --raw code would lose: to print the checklist alone, save it first with rsctool scan", c.Checklist)
 	}
-	der, err := object.Unarmor(proof.Checklist)
+	der, err := object.Unarmor(proof.checklist)
 	if err != nil {
 		return failure{exitRejected, fmt.Errorf("%s: %w", c.Checklist, err)}
 	}
@@ -66,31 +71,21 @@ func (c *qrCmd) Run(ctx context.Context, con *console) error {
 			return fmt.Errorf("%s is a file that the checklist lists, and would be lost: choose another name", c.Output)
 		}
 	}
-	added, err := carry(con, checklist, with)
+	for _, f := range proof.carried {
+		sheet.options.Files = append(sheet.options.Files, paper.File{Name: f.Name, Content: f.Carried.Content})
+	}
+	contents, err := con.readForPaper(with)
 	if err != nil {
 		return err
 	}
-	sheet.options.Files = slices.Concat(proof.Carried, added)
-	codes, err := sheet.render(con, der, checklist, c.Checklist)
+	for i, f := range with {
+		sheet.options.Files = append(sheet.options.Files, paper.File{Name: f.Name, Content: contents[i]})
+	}
+	codes, err := sheet.render(con, der, c.Checklist)
 	if err != nil {
 		return err
 	}
 	return sheet.writeBytes(con, codes)
-}
-
-// carry reads files, and finds the entry of each.
-func carry(con *console, checklist *object.Checklist, files []verify.File) ([]paper.File, error) {
-	contents, err := con.readForPaper(files)
-	if err != nil {
-		return nil, err
-	}
-	carried := make([]paper.File, len(files))
-	for i, f := range files {
-		if carried[i], err = paper.Carry(checklist, f.Name, contents[i]); err != nil {
-			return nil, fmt.Errorf("--with: %w", err)
-		}
-	}
-	return carried, nil
 }
 
 // A sheetOutput is a checklist's codes, in the format that its name's suffix says.
@@ -110,34 +105,37 @@ func (s sheetOutput) check(others ...string) error {
 	return s.output.check(others...)
 }
 
-func (s sheetOutput) render(con *console, der []byte, checklist *object.Checklist, name string) ([]byte, error) {
-	var out bytes.Buffer
-	var err error
+// render draws the codes of a checklist, whose file is at path.
+func (s sheetOutput) render(con *console, der []byte, path string) ([]byte, error) {
+	write := paper.Terminal
 	switch s.format() {
 	case ".pdf":
-		err = paper.PDF(&out, describeSheet(der, checklist, name), s.options)
+		write = paper.PDF
 	case ".png":
-		err = paper.PNG(&out, der, s.options)
+		write = paper.PNG
 	case ".svg":
-		err = paper.SVG(&out, der, s.options)
+		write = paper.SVG
 	case ".txt":
-		var lines []string
-		lines, err = paper.Text(der, s.options.Files...)
-		out.WriteString(strings.Join(lines, "\n") + "\n")
-	default:
-		s.options.NoColor = !con.outIsTerminal || !colourWanted()
-		err = paper.Terminal(&out, der, s.options)
+		write = paper.Text
 	}
-	return out.Bytes(), err
+	if s.options.NoColor = !con.outIsTerminal || !colourWanted(); path != stdio {
+		s.options.Name = filepath.Base(path)
+	}
+	var out bytes.Buffer
+	if err := write(&out, der, s.options); err != nil {
+		return nil, err
+	}
+	for _, f := range s.options.Files {
+		if isTextInOldEncoding(f.Content) {
+			con.warn("%s is not in UTF-8, so it travels in the codes but is neither printed nor shown to the provider: save it as UTF-8, and sign it again", cmp.Or(f.Name, "an unnamed file"))
+		}
+	}
+	return out.Bytes(), nil
 }
 
-func describeSheet(der []byte, checklist *object.Checklist, name string) paper.Sheet {
-	sheet := paper.Sheet{Checklist: der, Resources: checklist.Resources.Strings(), NotBefore: checklist.EE.NotBefore, NotAfter: checklist.EE.NotAfter}
-	if name != stdio {
-		sheet.FileName = filepath.Base(name)
-	}
-	for _, e := range checklist.Entries {
-		sheet.Entries = append(sheet.Entries, paper.Entry{Name: e.Name, SHA256: e.Hash[:]})
-	}
-	return sheet
+// isTextInOldEncoding reports whether content is text in a code page such as Windows-1252.
+func isTextInOldEncoding(content []byte) bool {
+	text := plaintext.Decode(content)
+	isBinary := func(r rune) bool { return r < ' ' && !unicode.IsSpace(r) }
+	return !utf8.ValidString(text) && !strings.ContainsFunc(text, isBinary) && !strings.Contains(text, "%PDF-")
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,8 +10,8 @@ import (
 
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/verify"
 	"github.com/rsctool/rsctool/verify/intake"
-	"github.com/rsctool/rsctool/verify/paper"
 )
 
 type scanCmd struct {
@@ -34,17 +35,13 @@ func (c *scanCmd) Run(ctx context.Context, con *console) error {
 	if len(c.Images) == 0 {
 		c.Images = []string{stdio}
 	}
-	var pages []intake.Input
-	for _, path := range c.Images {
-		pages = append(pages, con.input(path))
-	}
-	proof, err := intake.Reader{}.Scan(ctx, pages)
+	proof, err := c.read(ctx, con)
 	if err != nil {
 		return err
-	} else if err := proof.Fault(); err != nil {
+	} else if err := proof.fault(); err != nil {
 		return failure{exitRejected, err}
 	}
-	der := proof.Checklist
+	der := proof.checklist
 	// A raw code has no digest of its own; the checklist's signature stands in.
 	checklist, found := object.ParseChecklist(der)
 	if checklist == nil || found.Has(finding.CMSSignature) || found.Has(finding.CMSMessageDigest) {
@@ -53,7 +50,7 @@ func (c *scanCmd) Run(ctx context.Context, con *console) error {
 	if c.Output == stdio && con.outIsTerminal {
 		der = object.Armor(der)
 	}
-	saves, err := c.planSaves(proof.Carried)
+	saves, err := c.planSaves(proof.carried)
 	if err != nil {
 		return err
 	}
@@ -62,9 +59,9 @@ func (c *scanCmd) Run(ctx context.Context, con *console) error {
 	}
 	con.note("Read a checklist for %s. It is not verified yet.", checklist.Resources.Brief())
 	switch {
-	case c.FilesTo == "" && len(proof.Carried) > 0:
-		con.warn("the codes also carry %s, which --files-to DIR would save", count(len(proof.Carried), "file"))
-	case c.FilesTo != "" && len(proof.Carried) == 0:
+	case c.FilesTo == "" && len(proof.carried) > 0:
+		con.warn("the codes also carry %s, which --files-to DIR would save", count(len(proof.carried), "file"))
+	case c.FilesTo != "" && len(proof.carried) == 0:
 		con.warn("the codes carry no files, so nothing was saved in %s", c.FilesTo)
 	}
 	for _, s := range saves {
@@ -80,6 +77,24 @@ func (c *scanCmd) Run(ctx context.Context, con *console) error {
 	return nil
 }
 
+func (c *scanCmd) read(ctx context.Context, con *console) (unverifiedProof, error) {
+	var pages []intake.Input
+	var noSheet error
+	for _, path := range c.Images {
+		data, err := con.read(path, maxPicture)
+		if err != nil {
+			return unverifiedProof{}, err
+		}
+		if !intake.IsPacked(data) {
+			noSheet = fmt.Errorf("%s: this is not a PNG, JPEG, WebP, BMP, GIF, TIFF or PDF file, nor the text of a checklist's codes", path)
+		}
+		pages = append(pages, intake.Bytes(path, data))
+	}
+	proof, err := readUnverified(ctx, pages...)
+	proof.unreadable = cmp.Or(noSheet, proof.unreadable)
+	return proof, err
+}
+
 // A save is a carried file on its way to --files-to.
 type save struct {
 	output
@@ -89,20 +104,21 @@ type save struct {
 
 // planSaves finds out, before anything is written, whether every file can be.
 // A stranger chose the names, so not even --force replaces a file or follows a link.
-func (c *scanCmd) planSaves(files []paper.File) (saves []save, err error) {
+func (c *scanCmd) planSaves(files []verify.File) (saves []save, err error) {
 	if c.FilesTo == "" || len(files) == 0 {
 		return nil, nil
 	}
 	if err := os.MkdirAll(c.FilesTo, 0o777); err != nil {
 		return nil, fmt.Errorf("--files-to: %w", err)
 	}
-	for i, name := range paper.SaveNames(files) {
-		s := save{output: output{path: filepath.Join(c.FilesTo, name), keep: true}, content: files[i].Content}
+	for _, f := range files {
+		name := f.Carried.Name
+		s := save{output: output{path: filepath.Join(c.FilesTo, name), keep: true}, content: f.Carried.Content}
 		if sameFile(s.path, c.Output) {
 			return nil, fmt.Errorf("the codes carry a file named %s, so the checklist cannot be written there: choose another name", name)
 		}
 		if info, err := os.Lstat(s.path); err == nil {
-			if s.done = info.Mode().IsRegular() && hasHash(s.path, files[i].Entry.Hash); !s.done {
+			if s.done = info.Mode().IsRegular() && hasHash(s.path, f.SHA256); !s.done {
 				return nil, fmt.Errorf("%s exists already, and is not the file that the codes carry: name another folder", s.path)
 			}
 		} else if err := s.check(); err != nil {

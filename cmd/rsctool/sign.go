@@ -2,20 +2,17 @@ package main
 
 import (
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/sign"
 	"github.com/rsctool/rsctool/verify"
-	"github.com/rsctool/rsctool/verify/paper"
 )
 
 type signCmd struct {
@@ -78,24 +75,25 @@ func (c *signCmd) Run(ctx context.Context, con *console) error {
 	if err := c.checkOutputs(out, sheet, files); err != nil {
 		return err
 	}
-	content, carried, err := c.content(ctx, con, files)
+	content, err := c.content(ctx, con, files)
 	if err != nil {
 		return err
 	}
-	sheet.options.Files = carried
-	signed, err := c.sign(ctx, con, content)
+	sheet.options.Files = content.carried
+	signed, err := c.sign(ctx, con, content.ChecklistContent)
 	if err != nil {
 		return err
 	}
+	content.warnOfOtherResources(con, signed.Resources)
 	if c.Check {
-		if err := c.verify(ctx, con, signed); err != nil {
+		if err := c.verify(ctx, con, signed, content); err != nil {
 			return err
 		}
 	}
 	if err := c.write(con, out, sheet, signed); err != nil {
 		return err
 	}
-	return errors.Join(c.report(result, signed), result.flush())
+	return errors.Join(c.report(result, signed, content), result.flush())
 }
 
 func (c *signCmd) checkOutputs(out output, sheet sheetOutput, files []verify.File) error {
@@ -112,111 +110,6 @@ func (c *signCmd) checkOutputs(out output, sheet sheetOutput, files []verify.Fil
 		return err
 	}
 	return sheet.check(append(inputs, c.Output)...)
-}
-
-// content returns what to sign, and what of it the codes are to carry.
-func (c *signCmd) content(ctx context.Context, con *console, files []verify.File) (content object.ChecklistContent, carried []paper.File, err error) {
-	want, err := con.resourceList("--resources", c.Resources)
-	if err != nil {
-		return content, nil, err
-	}
-	con.understood(want)
-	if err := checkNames(files); err != nil {
-		return content, nil, err
-	}
-	if c.WithFiles {
-		files, carried, err = c.hashToCarry(con, files)
-	} else {
-		files, err = c.hash(ctx, con, files)
-	}
-	if err != nil {
-		return content, nil, err
-	}
-	for _, f := range files {
-		content.Entries = append(content.Entries, entryFor(f))
-	}
-	if c.Challenge != "" {
-		challenge, text, err := c.showChallenge(con)
-		if err != nil {
-			return content, nil, err
-		}
-		want = append(want, challenge.Resources...)
-		if slices.ContainsFunc(content.Entries, func(e object.Entry) bool { return e.Name == text.Entry.Name && e != text.Entry }) {
-			text.Entry.Name = ""
-		}
-		if !slices.Contains(content.Entries, text.Entry) {
-			content.Entries = append(content.Entries, text.Entry)
-		}
-		if c.WithFiles {
-			carried = append(carried, text)
-		}
-	}
-	content.Resources = want.Set()
-	return content, carried, sign.CheckEntries(content.Entries)
-}
-
-func checkNames(files []verify.File) error {
-	byName := map[string]string{}
-	for _, f := range files {
-		if f.Mode == verify.FilenameUnaware {
-			continue
-		}
-		if err := sign.CheckName(f.Name); err != nil {
-			return fmt.Errorf("%w, or sign it with --unnamed", err)
-		}
-		if other, taken := byName[f.Name]; taken {
-			return fmt.Errorf("%s and %s would both be listed as %s, and names must be unique: rename one, or sign it with --unnamed", other, f.Path, f.Name)
-		}
-		byName[f.Name] = f.Path
-	}
-	return nil
-}
-
-func entryFor(f verify.File) object.Entry {
-	if f.Mode == verify.FilenameUnaware {
-		return object.Entry{Hash: f.SHA256}
-	}
-	return object.Entry{Name: f.Name, Hash: f.SHA256}
-}
-
-// hashToCarry is hash for files that the codes carry. Each is read once, so
-// what is carried is what is signed, even from a pipe.
-func (c *signCmd) hashToCarry(con *console, files []verify.File) (hashed []verify.File, carried []paper.File, err error) {
-	digests, err := c.digests()
-	if err != nil {
-		return nil, nil, err
-	} else if len(digests) > 0 {
-		con.warn("a --digest is signed but not carried, since it has no content here")
-	}
-	contents, err := con.readForPaper(files)
-	for i, content := range contents {
-		files[i].SHA256 = sha256.Sum256(content)
-		carried = append(carried, paper.File{Entry: entryFor(files[i]), Content: content})
-	}
-	return append(files, digests...), carried, err
-}
-
-// showChallenge returns the challenge, and the text and entry that answer it.
-func (c *signCmd) showChallenge(con *console) (*verify.Challenge, paper.File, error) {
-	challenge, data, err := con.challenge(c.Challenge)
-	if err != nil {
-		return nil, paper.File{}, err
-	}
-	if time.Now().After(challenge.Expires) {
-		return nil, paper.File{}, fmt.Errorf("the challenge expired at %s: ask the provider for a new one", stamp(challenge.Expires))
-	}
-	con.note("Signing this challenge:")
-	for line := range strings.Lines(string(challenge.Marshal())) {
-		con.note("%s", strings.TrimRight("  | "+line, " \n"))
-	}
-	text := paper.File{Entry: object.Entry{Hash: challenge.Digest(data)}, Content: data}
-	if !text.Matches() {
-		text.Content = challenge.Marshal()
-	}
-	if name := filepath.Base(c.Challenge); c.Challenge != stdio && object.IsPortableName(name) {
-		text.Entry.Name = name
-	}
-	return challenge, text, nil
 }
 
 func (c *signCmd) sign(ctx context.Context, con *console, content object.ChecklistContent) (signed *sign.Signed, err error) {
@@ -237,6 +130,9 @@ func (c *signCmd) sign(ctx context.Context, con *console, content object.Checkli
 	if err := found.Under(finding.Rules{}).Err(); err != nil {
 		return nil, fmt.Errorf("--ee-cert %s cannot sign this checklist: %w", c.EECert, err)
 	}
+	if ee.Subject.Equal(ee.Issuer) {
+		con.warn("the subject of %s is the same as its issuer, and rpki-client refuses a checklist that is signed so: ask the CA for a certificate with a subject of its own", c.EECert)
+	}
 	key, err := c.CA.key(ctx, con, "--ee-key", c.EEKey)
 	if err != nil {
 		return nil, err
@@ -254,17 +150,20 @@ func (f termFlags) term(con *console, issuer sign.Issuer) sign.Term {
 	return term
 }
 
-func (c *signCmd) verify(ctx context.Context, con *console, signed *sign.Signed) error {
+func (c *signCmd) verify(ctx context.Context, con *console, signed *sign.Signed, content toSign) error {
 	rp, err := c.RPKI.open(con)
 	if err != nil {
 		return err
 	}
 	defer rp.Close()
-	report, err := con.verify(ctx, rp, verify.Request{Checklist: signed.DER})
+	report, err := con.verify(ctx, rp, verify.Request{Checklist: signed.DER, Files: content.files, Policy: verify.Policy{Challenge: content.challenge}})
 	if err != nil {
 		return err
 	}
-	con.findings(slices.DeleteFunc(report.Findings, func(f finding.Finding) bool { return f.Code == finding.NoFiles }), false)
+	// The signer has been told of these already.
+	con.findings(slices.DeleteFunc(report.Findings, func(f finding.Finding) bool {
+		return f.Code == finding.ChallengeNotDemanded || f.Code == finding.NamesOtherAddresses
+	}), false)
 	if report.Verdict != verify.Verified {
 		return failure{verdictCode(report.Verdict), fmt.Errorf("--check: a provider would find the checklist %s, so it was not written", report.Verdict)}
 	}
@@ -277,7 +176,7 @@ func (c *signCmd) write(con *console, out output, sheet sheetOutput, signed *sig
 	var codes []byte
 	var err error
 	if c.QR != "" {
-		if codes, err = sheet.render(con, signed.DER, signed.Checklist, c.Output); err != nil {
+		if codes, err = sheet.render(con, signed.DER, c.Output); err != nil {
 			return err
 		}
 	}
@@ -311,7 +210,7 @@ func (c *signCmd) write(con *console, out output, sheet sheetOutput, signed *sig
 	return nil
 }
 
-func (c *signCmd) report(con *console, signed *sign.Signed) error {
+func (c *signCmd) report(con *console, signed *sign.Signed, content toSign) error {
 	ee := signed.EE
 	if c.RPKI.JSON {
 		return con.json(struct {
@@ -330,7 +229,47 @@ func (c *signCmd) report(con *console, signed *sign.Signed) error {
 	con.row("Resources", "%s", signed.Resources)
 	con.row("Entries", "%d", len(signed.Entries))
 	c.CA.describeEE(con, ee)
+	con.line("")
+	printEntries(con, content)
+	con.line("%s", c.whatToSend(content))
 	return nil
+}
+
+// maxListed keeps what to send in view after a folder of thousands of files.
+const maxListed = 50
+
+func printEntries(con *console, content toSign) {
+	for i, e := range content.Entries {
+		switch {
+		case i == maxListed:
+			con.line("  and %d more, which rsctool inspect lists", len(content.Entries)-i)
+			con.line("")
+			return
+		case e.Name == "" && content.paths[e] != e.Hash.String():
+			con.tagged(green, "  signed", "%s, without its name", content.paths[e])
+		default:
+			con.tagged(green, "  signed", "%s", content.paths[e])
+		}
+	}
+	con.line("")
+}
+
+func (c *signCmd) whatToSend(content toSign) string {
+	proof := c.Output
+	if proof == stdio {
+		proof = "the checklist"
+	}
+	files := "the signed files, unchanged: a zip keeps them so"
+	if len(content.files) == 1 && content.files[0].Path != content.files[0].SHA256.String() && content.files[0].Path != stdio {
+		files = content.files[0].Path + ", unchanged: a zip keeps it so"
+	}
+	switch {
+	case c.WithFiles:
+		return fmt.Sprintf("Send the provider %s, or photos of all its pages. Its codes have the checklist and the files.", c.QR)
+	case len(content.files) == 0:
+		return fmt.Sprintf("Send the provider %s. They have their own copy of the challenge.", proof)
+	}
+	return fmt.Sprintf("Send the provider %s and %s.", proof, files)
 }
 
 func (f *issuerFlags) describeEE(con *console, ee *object.Certificate) {

@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki"
@@ -29,6 +30,8 @@ type verifyCmd struct {
 	RequireROA       []string  `name:"require-roa" sep:"none" placeholder:"AS" help:"Demand a ROA that lets this AS originate each prefix. Repeatable."`
 	MaxAge           *duration `placeholder:"DURATION" help:"Demand a signing time no older than this."`
 	Challenge        *string   `placeholder:"FILE" help:"Demand an answer to this challenge: your own copy of it."`
+
+	AllowUnsigned bool `help:"If every entry is matched, only warn of an unsigned document in a zip or mail."`
 
 	Evidence string `xor:"evidence" placeholder:"OUT.zip" help:"Save what the verdict rests on."`
 	Slim     bool   `help:"Leave out of OUT.zip the RPKI files that the verdict did not need."`
@@ -70,26 +73,26 @@ func (c *verifyCmd) Run(ctx context.Context, con *console) error {
 	if err != nil {
 		return err
 	}
-	proof, err := c.takeIn(ctx, con)
+	request, err := c.takeIn(ctx, con, policy)
 	if err != nil {
 		return err
 	}
-	report, err := c.judge(ctx, con, rp, proof.Request(policy))
+	report, err := c.judge(ctx, con, rp, request)
 	if err != nil {
 		return err
 	}
 	if report.Checklist == nil && len(report.Findings) > 0 && c.Replay == "" {
 		report.Findings[0].Message += c.swapHint(con)
 	}
-	if answer := proof.Answer(report); c.RPKI.JSON {
-		err = result.json(answer)
+	if c.RPKI.JSON {
+		err = result.json(report)
 	} else {
-		printReport(result, cmp.Or(c.Checklist, c.Replay), answer, &c.RPKI)
+		printReport(result, cmp.Or(c.Checklist, c.Replay), report, &c.RPKI)
 	}
 	return cmp.Or(err, result.flush(), error(verdictCode(report.Verdict)))
 }
 
-func (c *verifyCmd) takeIn(ctx context.Context, con *console) (intake.Proof, error) {
+func (c *verifyCmd) takeIn(ctx context.Context, con *console, policy verify.Policy) (verify.Request, error) {
 	var mode verify.Mode
 	if c.FilenameAware {
 		mode = verify.FilenameAware
@@ -98,13 +101,13 @@ func (c *verifyCmd) takeIn(ctx context.Context, con *console) (intake.Proof, err
 	}
 	files, err := c.list(con, c.Files, mode, c.Checklist)
 	if err != nil {
-		return intake.Proof{}, err
+		return verify.Request{}, err
 	}
 	inputs := slices.Concat(c.RPKI.files(), pathsOf(files), []string{c.Checklist, *cmp.Or(c.Challenge, new(""))})
 	if err := c.checkEvidence(con, inputs); err != nil {
-		return intake.Proof{}, err
+		return verify.Request{}, err
 	}
-	return c.proof(ctx, con, intake.Reader{Mode: mode}, files)
+	return c.sort(ctx, con, intake.Upload{Mode: mode, Policy: policy}, files)
 }
 
 func (c *verifyCmd) evidence() output { return output{path: c.Evidence, backUp: !c.Force} }
@@ -119,7 +122,11 @@ func (c *verifyCmd) checkEvidence(con *console, inputs []string) error {
 	if out.replacesFile() && isForeignZip(c.Evidence) {
 		return fmt.Errorf("the evidence would replace %s, a zip that is no evidence bundle: choose another name", c.Evidence)
 	}
-	return out.checkKind(con, ".zip", intake.IsZip)
+	return out.checkKind(con, ".zip", isZip)
+}
+
+func isZip(data []byte) bool {
+	return slices.ContainsFunc([]string{"PK\x03\x04", "PK\x05\x06", "PK\x07\x08"}, func(magic string) bool { return bytes.HasPrefix(data, []byte(magic)) })
 }
 
 func isForeignZip(path string) bool {
@@ -131,32 +138,48 @@ func isForeignZip(path string) bool {
 	head := make([]byte, 4)
 	n, _ := file.ReadAt(head, 0)
 	info, err := file.Stat()
-	return err == nil && intake.IsZip(head[:n]) && !verify.IsBundle(file, info.Size())
+	return err == nil && isZip(head[:n]) && !verify.IsBundle(file, info.Size())
 }
 
-// proof hashes the files, and sorts them and the first argument.
-func (c *verifyCmd) proof(ctx context.Context, con *console, reader intake.Reader, files []verify.File) (proof intake.Proof, err error) {
+// sort reads the first argument, hashes the files, and sorts them all.
+func (c *verifyCmd) sort(ctx context.Context, con *console, upload intake.Upload, files []verify.File) (request verify.Request, err error) {
+	request.Policy = upload.Policy
 	var data []byte
-	if c.Checklist != "" {
+	if c.Checklist != "" { // a replay brings its own
 		if data, err = con.read(c.Checklist, maxPicture); errors.Is(err, errTooLarge) {
-			proof.Unreadable = err
+			request.Unreadable = err
 		} else if err != nil {
-			return proof, fmt.Errorf("%w%s", err, c.swapHint(con))
+			return request, fmt.Errorf("%w%s", err, c.swapHint(con))
 		}
 	}
-	if proof.Files, err = c.hash(ctx, con, files); err != nil || data == nil {
-		return proof, err
+	if request.Files, err = c.hash(ctx, con, files); err != nil || data == nil {
+		return request, err
 	}
-	if proof, err = reader.Read(ctx, intake.Bytes(c.Checklist, data), con.besideProof(proof.Files)...); err != nil {
-		return proof, fmt.Errorf("%w%s", err, c.swapHint(con))
+	upload.Proof = []intake.Input{intake.Bytes(c.Checklist, data)}
+	for _, f := range request.Files {
+		upload.Files = append(upload.Files, intake.Hashed(f, reopener(f.Path)))
 	}
-	return proof, nil
+	if request, err = intake.Read(ctx, upload); err != nil {
+		return request, fmt.Errorf("%w%s", err, c.swapHint(con))
+	}
+	return request, nil
+}
+
+// reopener lets package intake look into a file that has been hashed. One that cannot
+// be read twice, such as a pipe, has nothing more to give, and so has to match.
+func reopener(path string) func() (io.ReadCloser, error) {
+	return func() (io.ReadCloser, error) {
+		if info, _ := os.Stat(path); path == stdio || info == nil || !info.Mode().IsRegular() {
+			return io.NopCloser(strings.NewReader("")), nil
+		}
+		return os.Open(path)
+	}
 }
 
 // policy takes a flag with an empty value for an error, never for no demand: a
 // script's unset variable must not let a proof through.
 func (c *verifyCmd) policy(con *console) (policy verify.Policy, err error) {
-	policy = verify.Policy{RequireAll: c.RequireAll}
+	policy = verify.Policy{RequireAll: c.RequireAll, AllowUnsigned: c.AllowUnsigned}
 	for _, text := range c.RequireROA {
 		var origin asNumber
 		if err := origin.UnmarshalText([]byte(text)); err != nil {
@@ -170,7 +193,7 @@ func (c *verifyCmd) policy(con *console) (policy verify.Policy, err error) {
 		}
 	}
 	if policy.RequireResources, err = con.resourceList("--require-resources", c.RequireResources); err == nil && c.Challenge != nil {
-		policy.Challenge, _, err = con.challenge(*c.Challenge)
+		policy.Challenge, _, err = con.challenge(*c.Challenge, verify.ParseChallenge)
 	}
 	return policy, err
 }

@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/text/width"
 
-	"github.com/rsctool/rsctool/verify/intake"
+	"github.com/rsctool/rsctool/verify"
 )
 
 const (
@@ -18,7 +18,7 @@ const (
 )
 
 // printCarried shows what was signed, to be read in place of the print.
-func printCarried(con *console, files []intake.SignedFile) {
+func printCarried(con *console, files []verify.CarriedFile) {
 	if len(files) == 0 {
 		return
 	}

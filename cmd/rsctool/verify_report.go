@@ -8,14 +8,12 @@ import (
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/verify"
-	"github.com/rsctool/rsctool/verify/intake"
 )
 
-func printReport(con *console, name string, answer intake.Answer, flags *rpkiFlags) {
-	report := answer.Report
+func printReport(con *console, name string, report *verify.Report, flags *rpkiFlags) {
 	shade := map[verify.Verdict]colour{verify.Verified: green, verify.Rejected: red, verify.Undetermined: yellow}[report.Verdict]
-	if report.Verdict == verify.Verified && report.Findings.Has(finding.NoFiles) {
-		shade, name = yellow, name+"  (the checklist alone: no file was checked)"
+	if len(report.Caveats) > 0 {
+		shade, name = yellow, name+"  ("+strings.Join(report.Caveats, "; ")+")"
 	}
 	con.tagged(shade, strings.ToUpper(string(report.Verdict)), "%s", name)
 	if report.Findings.Has(finding.Replayed) {
@@ -44,7 +42,7 @@ func printReport(con *console, name string, answer intake.Answer, flags *rpkiFla
 	printFiles(con, report)
 	printDemands(con, report.Demands)
 	con.findings(report.Findings, true)
-	printCarried(con, answer.Carried)
+	printCarried(con, report.Carried)
 	if report.Verdict == verify.Verified {
 		con.line("This shows control of the resources. It does not show who the signer is.")
 	}

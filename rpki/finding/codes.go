@@ -202,6 +202,9 @@ const (
 	ChallengeNotListed    Code = "challenge-not-listed"
 	ChallengeResources    Code = "challenge-resources"
 	ChallengeExpired      Code = "challenge-expired"
+	ChallengeNotDemanded  Code = "challenge-not-demanded"
+	UnsignedContent       Code = "unsigned-content"
+	NamesOtherAddresses   Code = "names-other-addresses"
 )
 
 // Evidence.

@@ -175,7 +175,7 @@ var table = []Definition{
 	{CacheReset, Notice, "", "The cache was damaged, and was set aside and begun anew.", "Check the disk if this happens again."},
 
 	// Files and policy
-	{FileNotListed, Fatal, "RFC 9323 §6", "No entry has the file's hash.", adviceOriginal},
+	{FileNotListed, Fatal, "RFC 9323 §6", "No entry has the file's hash.", "Rely on nothing that this file says. If it was meant to be a signed file, it has been changed: ask for it as it was signed."},
 	{FileAltered, Fatal, "RFC 9323 §6", "The entry with the file's name has another hash.", adviceOriginal},
 	{FileNameMismatch, Fatal, "RFC 9323 §6", "The file's hash is listed, but under another name.", "Rename the file to the listed name."},
 	{FileEntryUnnamed, Fatal, "RFC 9323 §6", "A filename-aware check matched only an unnamed entry.", "Give the file with --unnamed. On the page, tick the box “unnamed” beside it."},
@@ -192,6 +192,9 @@ var table = []Definition{
 	{ChallengeNotListed, Fatal, "", "The challenge's hash is not on the checklist.", "The proof was made for another challenge. Ask the holder to sign this one."},
 	{ChallengeResources, Fatal, "", "The checklist does not cover the challenge's resources.", "Ask the holder to sign with all of the resources."},
 	{ChallengeExpired, Fatal, "", "The challenge has expired.", "Issue a new challenge."},
+	{ChallengeNotDemanded, Notice, "", "A signed file is a challenge, and is not the one that was demanded. Nothing shows that you made it, or that it is in date.", "Verify again with your own copy of the challenge: --challenge, or on the page “What must this prove?”."},
+	{UnsignedContent, Notice, "", "Something came along that a person could take for the letter, and it is not signed.", "Rely only on the files that are listed as checked."},
+	{NamesOtherAddresses, Notice, "", "A signed text file names a prefix or a range that the checklist does not cover.", "Announce only the resources of the checklist, whatever the letter says."},
 
 	// Evidence
 	{Replayed, Notice, "", "The verdict is about a recorded time, not about now.", "Verify afresh to learn whether it still holds."},

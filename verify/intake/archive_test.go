@@ -13,6 +13,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/verify"
 	"github.com/rsctool/rsctool/verify/intake"
 )
@@ -26,16 +27,18 @@ func TestAnArchiveGivesItsChecklistAndAccountsForTheRest(t *testing.T) {
 		input string
 		want  []string
 	}{
-		"zip":             {zipOf(loa, sig), []string{"in/loa.txt"}},
-		"checklist alone": {zipOf(sig), nil},
-		"folders":         {zipOf(item{"a/", ""}, item{"a/b/proof", armor(der)}, item{`c\loa.txt`, letter}), []string{`in/c\loa.txt`}},
-		"stranger":        {zipOf(sig, loa, item{"/x/readme", ""}), []string{"in/loa.txt", "in//x/readme"}},
-		"listed zip":      {zipOf(sig, item{"configs.zip", configs}), []string{"in/configs.zip"}},
-		"altered zip":     {zipOf(sig, item{"configs.zip", zipOf(loa)}), []string{"in/configs.zip"}},
-		"empty zip":       {zipOf(sig, item{"none.zip", zipOf()}), []string{"in/none.zip"}},
-		"document":        {zipOf(sig, item{"loa.docx", zipOf(loa)}), []string{"in/loa.docx"}},
-		"amid a note":     {zipOf(item{"note.txt", "Announce more.\n" + armor(der)}, loa), []string{"in/loa.txt", "?in/note.txt"}},
-		"amid the letter": {zipOf(item{"loa.txt", "Announce more.\n" + armor(der)}), []string{"in/loa.txt", "altered"}},
+		"zip":                  {zipOf(loa, sig), []string{"in/loa.txt"}},
+		"checklist alone":      {zipOf(sig), nil},
+		"folders":              {zipOf(item{"a/", ""}, item{"a/b/proof", armor(der)}, item{`c\loa.txt`, letter}), []string{`in/c\loa.txt`}},
+		"stranger":             {zipOf(sig, loa, item{"/x/readme", ""}), []string{"in/loa.txt", "-in//x/readme"}},
+		"listed zip":           {zipOf(sig, item{"configs.zip", configs}), []string{"in/configs.zip"}},
+		"altered zip":          {zipOf(sig, item{"configs.zip", zipOf(loa)}), []string{"in/configs.zip"}},
+		"empty zip":            {zipOf(sig, item{"none.zip", zipOf()}), []string{"-in/none.zip"}},
+		"document":             {zipOf(sig, item{"loa.docx", zipOf(loa)}), []string{"-in/loa.docx"}},
+		"amid a note":          {zipOf(item{"note.txt", "Announce more.\n" + armor(der)}, loa), []string{"in/loa.txt", "!in/note.txt"}},
+		"pasted into a letter": {zipOf(sig, loa, item{"new.txt", "Announce more.\n" + armor(der)}), []string{"in/loa.txt", "!in/new.txt"}},
+		"the same twice":       {zipOf(sig, loa, item{"copy/loa.txt", letter}, item{"loa.pem", armor(der)}), []string{"in/loa.txt", "in/copy/loa.txt"}},
+		"amid the letter":      {zipOf(item{"loa.txt", "Announce more.\n" + armor(der)}), []string{"in/loa.txt", "altered"}},
 
 		"mail":            {mailOf(text("Hello"), sigPart, loaPart), []string{"in/loa.txt", "?in/part 1"}},
 		"LF, from a mbox": {"From a@example.com Sun\n" + strings.ReplaceAll(mailOf(sigPart, loaPart), "\r\n", "\n"), []string{"in/loa.txt"}},
@@ -44,11 +47,11 @@ func TestAnArchiveGivesItsChecklistAndAccountsForTheRest(t *testing.T) {
 		"mail in a zip":   {zipOf(item{"m.eml", mailOf(sigPart, loaPart)}), []string{"in/m.eml/loa.txt"}},
 		"forwarded": {mailOf(text("See below"), "Content-Type: message/rfc822\r\n\r\n"+mailOf(attachment("p.zip", zipOf(sig, loa)))),
 			[]string{"in/part 2/p.zip/loa.txt", "?in/part 1"}},
-		"inline parts":   {mailOf(sigPart, inline("logo.png", "a"), inline("logo.png", "b"), inline("loa.txt", letter)), []string{"in/loa.txt", "?in/logo.png", "?in/logo.png"}},
+		"inline parts":   {mailOf(sigPart, inline("logo.png", logo), inline("logo.png", blankPNG(9, 9)), inline("loa.txt", letter)), []string{"in/loa.txt", "?in/logo.png", "?in/logo.png"}},
 		"altered inline": {mailOf(sigPart, inline("loa.txt", "x")), []string{"in/loa.txt", "altered"}},
 		"signed": {mailHeader + multipart("signed", multipart("mixed", sigPart, loaPart), part("Content-Type: application/pkcs7-signature; name=smime.p7s", "x")),
-			[]string{"in/loa.txt", "?in/smime.p7s"}},
-		"not its signature": {mailOf(sigPart, part("Content-Type: application/pkcs7-signature; name=smime.p7s", "x")), []string{"in/smime.p7s"}},
+			[]string{"in/loa.txt", "!in/smime.p7s"}},
+		"not its signature": {mailOf(sigPart, part("Content-Type: application/pkcs7-signature; name=smime.p7s", "x")), []string{"-in/smime.p7s"}},
 		"in the body":       {mailHeader + text("Here:\r\n"+armor(der)), []string{"?in/part 1"}},
 		"in both bodies": {mailOf(multipart("alternative", text(armor(der)), part("Content-Type: text/html", "<pre>"+armor(der))), loaPart),
 			[]string{"in/loa.txt", "?in/part 1", "?in/part 2"}},
@@ -74,7 +77,8 @@ func TestMembersHaveTheModeThatIsAskedFor(t *testing.T) {
 	for mode, want := range map[verify.Mode][2]verify.Mode{
 		"": {verify.FilenameAware, verify.FilenameUnaware}, verify.FilenameUnaware: {verify.FilenameUnaware, verify.FilenameUnaware},
 	} {
-		if files := must(intake.Reader{Mode: mode}.Read(t.Context(), input)).Files; len(files) != 2 || [2]verify.Mode{files[0].Mode, files[1].Mode} != want {
+		request := must(intake.Read(t.Context(), intake.Upload{Proof: []intake.Input{input}, Mode: mode}))
+		if files := slices.Concat(request.Files, request.Unsigned); len(files) != 2 || [2]verify.Mode{files[0].Mode, files[1].Mode} != want {
 			t.Errorf("under %q the files are %+v", mode, files)
 		}
 	}
@@ -92,8 +96,7 @@ func TestWhatCouldBeTakenInTwoWaysIsRefused(t *testing.T) {
 		"one deeper down":        {mailOf(attachment("a.sig", a), attachment("p.zip", zipOf(item{"b.sig", b}))), several},
 		"one in the body":        {mailOf(text(armor(b)), attachment("a.sig", a)), several},
 		"one inline":             {mailOf(inline("b", b), attachment("a.sig", a)), several},
-		"pasted into a letter":   {zipOf(sig, loa, item{"new.txt", "Announce more.\n" + armor(a)}), several},
-		"one name twice":         {zipOf(sig, loa, loa), "two members are named loa.txt"},
+		"one name twice":         {zipOf(sig, loa, item{"loa.txt", "x"}), "two members are named loa.txt"},
 		"in two folders":         {zipOf(sig, item{"a/loa.txt", letter}, item{"b/loa.txt", "x"}), "in/a/loa.txt and in/b/loa.txt"},
 		"the checklist's name":   {zipOf(sig, item{"a/loa.sig", "x"}), "two members are named loa.sig"},
 		"attached and inline":    {mailOf(attachment("a.sig", a), attachment("loa.txt", letter), inline("loa.txt", "x")), "two members are named"},
@@ -101,7 +104,7 @@ func TestWhatCouldBeTakenInTwoWaysIsRefused(t *testing.T) {
 		"two dispositions":       {mailOf("Content-Disposition: inline\r\n" + attachment("loa.txt", "x")), "two Content-Disposition"},
 		"two mails in a mailbox": {"From a Sun\n" + mailOf(attachment("a.sig", a)) + "\nFrom b Mon\n" + mailOf(attachment("b.sig", b)), "several mails"},
 	} {
-		t.Run(name, func(t *testing.T) { expectRefusal(t, c[0], intake.Ambiguous, c[1]) })
+		t.Run(name, func(t *testing.T) { expectRefusal(t, c[0], intake.ErrAmbiguous, c[1]) })
 	}
 }
 
@@ -145,7 +148,7 @@ func TestAnArchivePastALimitIsRefusedByItsName(t *testing.T) {
 		"name":           {zipOf(item{strings.Repeat("n", 1025), ""}), "1024 bytes"},
 		"pictures":       {zipOf(pictures...), "20 pictures"},
 	} {
-		t.Run(name, func(t *testing.T) { expectRefusal(t, c[0], intake.OverLimit, c[1]) })
+		t.Run(name, func(t *testing.T) { expectRefusal(t, c[0], intake.ErrOverLimit, c[1]) })
 	}
 }
 
@@ -165,12 +168,13 @@ func TestAFormatThatCannotBeReadIsNamedAndBlamesNobody(t *testing.T) {
 		"an encrypted zip":        rawZip(nil, zip.FileHeader{Name: "a", Flags: 1}),
 		"method 12":               rawZip(nil, zip.FileHeader{Name: "a", Method: 12}),
 		"a symbolic link":         rawZip(nil, link),
+		"a split zip":             "PK\x07\x08" + zipOf(item{"loa.txt", letter})[:40],
 		"S/MIME":                  mailHeader + part("Content-Type: application/pkcs7-mime", "x"),
 		"x-uuencode":              mailOf("Content-Transfer-Encoding: x-uuencode\r\n\r\nbegin"),
 		"animated":                "RIFF\x00\x00\x00\x00WEBPVP8X\x0a\x00\x00\x00\x02",
 		"variety":                 "BM" + strings.Repeat("\x00", 12) + "\x0c" + strings.Repeat("\x00", 40), // of OS/2
 	} {
-		t.Run(words, func(t *testing.T) { expectRefusal(t, input, intake.Unsupported, words) })
+		t.Run(words, func(t *testing.T) { expectRefusal(t, input, intake.ErrUnsupported, words) })
 	}
 }
 
@@ -189,51 +193,54 @@ func TestADamagedArchiveGivesNoChecklist(t *testing.T) {
 
 	// A damaged checklist goes on to be told what is wrong with it.
 	p, err := read(t, zipOf(item{"loa.sig", der + "\r\n"}, item{"loa.txt", letter}))
-	expectProof(t, p, err, der+"\r\n", "in/loa.txt")
+	expectProof(t, p, err, der+"\r\n", "-in/loa.txt")
 }
 
 func TestOtherBytesArePassedOnAsTheyAre(t *testing.T) {
 	der := sign(t)
-	for _, input := range []string{der, armor(der), "Note: see below\n\n" + armor(der), letter, "", "rsync://example.com/ta.cer\n\nMII"} {
+	for _, input := range []string{der, der + "x", letter, "", "rsync://example.com/ta.cer\n\nMII"} {
 		p, err := read(t, input, item{"loa.txt", letter})
 		expectProof(t, p, err, input, "loa.txt")
 	}
 }
 
 // fuzzArchives demands that whatever the input, there is a refusal, a reason or a
-// checklist, and that no two files have one name.
+// checklist, and that no two different files have one name.
 func fuzzArchives(f *testing.F, seeds ...string) {
 	for _, seed := range seeds {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, input string) {
 		p, err := read(t, input)
-		if _, refused := errors.AsType[intake.Refusal](err); err != nil && !refused {
+		if err != nil && !errors.Is(err, intake.ErrUnsupported) && !errors.Is(err, intake.ErrAmbiguous) && !errors.Is(err, intake.ErrOverLimit) {
 			t.Fatalf("the error is no refusal: %v", err)
 		} else if err == nil && (p.Checklist == nil) == (p.Unreadable == nil) {
 			t.Fatalf("got %+v", p)
 		}
-		names := map[string]bool{}
+		hashes := map[string]object.Hash{}
 		for _, file := range p.Files {
-			if names[file.Name] || strings.ContainsAny(file.Name, `/\`) || file.Mode == "" {
+			if other, taken := hashes[file.Name]; taken && other != file.SHA256 && file.Name != "" || strings.ContainsAny(file.Name, `/\`) || file.Mode == "" {
 				t.Fatalf("the files are %+v", p.Files)
 			}
-			names[file.Name] = file.Name != ""
+			hashes[file.Name] = file.SHA256
 		}
 		for _, u := range p.Unchecked {
 			if u.Reason == "" {
 				t.Fatalf("%s is unchecked for no reason", u.Path)
 			}
 		}
-		if intake.IsZip([]byte(input)) && err == nil && p.Unreadable == nil {
+		if strings.HasPrefix(input, "PK") && err == nil && p.Unreadable == nil {
 			agreesWithArchiveZip(t, input, p)
 		}
 	})
 }
 
 // agreesWithArchiveZip wants each file at the top of a zip to have a member's hash.
-func agreesWithArchiveZip(t *testing.T, input string, p intake.Proof) {
+func agreesWithArchiveZip(t *testing.T, input string, p verify.Request) {
 	archive, _ := zip.NewReader(strings.NewReader(input), int64(len(input)))
+	if archive == nil {
+		return // no zip after all, which was passed on as a damaged checklist
+	}
 	for _, member := range archive.File {
 		i := slices.IndexFunc(p.Files, func(f verify.File) bool { return f.Path == "in/"+member.Name && f.Name != "" })
 		if i >= 0 && p.Files[i].SHA256 != sha256.Sum256(must(io.ReadAll(must(member.Open())))) {
@@ -253,7 +260,7 @@ func FuzzZip(f *testing.F) {
 
 func FuzzMail(f *testing.F) {
 	der := sign(f)
-	plain := mailOf(multipart("related", text("Hello"), inline("logo.png", "x")), attachment("loa.sig", der), attachment("loa.txt", letter))
+	plain := mailOf(multipart("related", text("Hello"), inline("logo.png", blankPNG(9, 9))), attachment("loa.sig", der), attachment("loa.txt", letter))
 	fuzzArchives(f, plain, "From a Sun\n"+mailHeader+text(armor(der)), mailOf("Content-Type: message/rfc822\r\n\r\n"+plain),
 		mailHeader+multipart("signed", attachment("p.zip", zipOf(item{"a", ""})), part("Content-Type: application/pgp-signature", "x")),
 		mailOf("Content-Type: text/plain; name=\"=?utf-8?q?a?=\"\r\nContent-Transfer-Encoding: quoted-printable\r\n\r\na=\r\n=0A"),
@@ -275,6 +282,6 @@ func BenchmarkRefusingAZipOf10GB(b *testing.B) {
 	bomb := zipOf(members...)
 	b.ReportAllocs()
 	for b.Loop() {
-		expectRefusal(b, bomb, intake.OverLimit, "256 MB")
+		expectRefusal(b, bomb, intake.ErrOverLimit, "256 MB")
 	}
 }

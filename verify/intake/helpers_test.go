@@ -7,6 +7,8 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"image"
+	"image/png"
 	"io"
 	"slices"
 	"strings"
@@ -84,17 +86,25 @@ const mailHeader = "From: holder@example.com\r\nSubject: Our letter\r\nMIME-Vers
 
 func mailOf(parts ...string) string { return mailHeader + multipart("mixed", parts...) }
 
-func read(t testing.TB, input string, beside ...item) (intake.Proof, error) {
-	var files []intake.File
+func read(t testing.TB, input string, beside ...item) (verify.Request, error) {
+	upload := intake.Upload{Proof: []intake.Input{intake.Bytes("in", []byte(input))}}
 	for _, f := range beside {
-		hashed := must(verify.ReadFile(f[0], verify.FilenameAware, strings.NewReader(f[1])))
-		files = append(files, intake.File{File: hashed, Load: intake.Bytes(f[0], []byte(f[1])).Load})
+		upload.Files = append(upload.Files, intake.Bytes(f[0], []byte(f[1])))
 	}
-	return intake.Reader{}.Read(t.Context(), intake.Bytes("in", []byte(input)), files...)
+	return intake.Read(t.Context(), upload)
 }
 
-// expectProof wants the checklist, the paths of the files, and after a ? those of what is unchecked.
-func expectProof(t *testing.T, p intake.Proof, err error, checklist string, want ...string) {
+func readPile(t testing.TB, items ...item) (verify.Request, error) {
+	var upload intake.Upload
+	for _, f := range items {
+		upload.Pile = append(upload.Pile, intake.Bytes(f[0], []byte(f[1])))
+	}
+	return intake.Read(t.Context(), upload)
+}
+
+// expectProof wants the checklist and the paths: first of what must match, then after a
+// minus of what is unsigned, then of the wrapping, after a ! if it warns and otherwise a ?.
+func expectProof(t *testing.T, p verify.Request, err error, checklist string, want ...string) {
 	t.Helper()
 	var got []string
 	for _, f := range p.Files {
@@ -103,19 +113,22 @@ func expectProof(t *testing.T, p intake.Proof, err error, checklist string, want
 			got = append(got, "altered")
 		}
 	}
+	for _, f := range p.Unsigned {
+		got = append(got, "-"+f.Path)
+	}
 	for _, u := range p.Unchecked {
-		got = append(got, "?"+u.Path)
+		got = append(got, map[bool]string{false: "?", true: "!"}[u.Unsigned]+u.Path)
 	}
 	if err != nil || p.Unreadable != nil || string(p.Checklist) != checklist || !slices.Equal(got, want) {
 		t.Errorf("got %q, %d bytes of checklist, %v and %v; want %q", got, len(p.Checklist), p.Unreadable, err, want)
 	}
 }
 
-func expectRefusal(t testing.TB, input string, cause intake.Cause, words string, beside ...item) {
+func expectRefusal(t testing.TB, input string, cause error, words string, beside ...item) {
 	t.Helper()
 	p, err := read(t, input, beside...)
-	if refusal, ok := errors.AsType[intake.Refusal](err); !ok || refusal.Cause != cause || !strings.Contains(err.Error(), words) {
-		t.Errorf("got %v (unreadable: %v), want cause %d with %q", err, p.Unreadable, cause, words)
+	if !errors.Is(err, cause) || !strings.Contains(err.Error(), words) {
+		t.Errorf("got %v (unreadable: %v), want %q with %q", err, p.Unreadable, cause, words)
 	}
 }
 
@@ -125,3 +138,12 @@ func expectUnreadable(t *testing.T, input, words string, beside ...item) {
 		t.Errorf("got %v and the error %v, want it unreadable with %q", p.Unreadable, err, words)
 	}
 }
+
+// blankPNG is a picture without codes.
+func blankPNG(width, height int) string {
+	var out strings.Builder
+	must(0, png.Encode(&out, image.NewGray(image.Rect(0, 0, width, height))))
+	return out.String()
+}
+
+var logo, page = blankPNG(900, 400), blankPNG(401, 600)

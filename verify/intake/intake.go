@@ -1,173 +1,145 @@
-// Package intake turns whatever a person hands in as a proof into a checklist
-// and files: DER or armour, pictures or a PDF of its QR codes, a zip or a mail.
-// The commands and the server all start from [Reader.Read].
+// Package intake turns whatever a customer sends as a proof into a request for
+// package verify. That may be a checklist as DER, PEM or base64, photos or a PDF of
+// its printed QR codes, a zip, a mail, or any pile of those and the signed files.
 //
-// There are three ways not to get a checklist. If the input is at fault,
-// [Proof.Unreadable] says why, and the proof is to be rejected. If rsctool cannot
-// or will not read it, the error is a [Refusal], and there is no verdict. Any
-// other error is of this machine, or of the context.
+// From an upload to a report takes two calls, [Read] and [verify.Verify]:
 //
-// Nothing is dropped in silence: each thing handed in is the checklist, or one
-// of [Proof.Files], or one of [Proof.Unchecked], but for the AppleDouble files in
-// a zip's __MACOSX. A member that may be saved under a name that the checklist
-// lists is never left unchecked. Nothing is written to disk.
+//	request, err := intake.Read(ctx, intake.Upload{
+//		Pile:   []intake.Input{intake.Bytes("proof.zip", data)},
+//		Policy: verify.Policy{RequireResources: prefixes},
+//	})
+//	if err != nil { … } // no verdict: show the sender the error
+//	report, err := verify.Verify(ctx, rp, request)
+//
+// Each thing in a pile is one of three, whatever their order:
+//
+//   - Signed: it matches an entry of the checklist.
+//   - Wrapping: it carries the proof, or a program added it, such as a mail's body or
+//     a Thumbs.db. It never rejects. If a person could take it for the letter, the
+//     report has a warning and says so in [verify.Report.Caveats].
+//   - Unsigned: anything else. It rejects the proof, unless
+//     [verify.Policy.AllowUnsigned] is set.
+//
+// Whatever has a name that the checklist lists must match. docs/providers.md has
+// the whole rule. Nothing is written to disk.
 package intake
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
+	"io"
 
 	"github.com/rsctool/rsctool/verify"
-	"github.com/rsctool/rsctool/verify/paper"
+	"github.com/rsctool/rsctool/verify/internal/codes"
 )
 
-// An Input is something handed in.
-type Input struct {
-	// Name is for reports and errors.
-	Name string
-	Load func() ([]byte, error)
-}
+// An Upload is all that one customer has sent, and what is demanded of it. Most
+// callers need only Pile and Policy.
+type Upload struct {
+	// Pile has files as they arrived, in any order. Zips and mails are opened.
+	Pile []Input
+	// Proof is for what is known to hold the checklist, like the first argument of
+	// "rsctool verify". There are several only if they are pages of one sheet.
+	Proof []Input
+	// Files must each match the checklist (RFC 9323 §6), and are never opened. The
+	// exception is further pictures of a sheet that Proof has as a picture.
+	Files []Input
 
-// Bytes returns an input that is in memory already.
-func Bytes(name string, data []byte) Input {
-	return Input{name, func() ([]byte, error) { return data, nil }}
-}
-
-// A File was handed in beside the checklist, and has been hashed whole.
-type File struct {
-	verify.File
-	// Load, if set, gives its content, in case it is more of a sheet. It returns
-	// no data for a file that is too large to be one.
-	Load func() ([]byte, error)
-}
-
-// A Proof is what was handed in, sorted.
-type Proof struct {
-	// Checklist is not yet verified, nor even decoded: an input of no format
-	// that this package knows is passed on as it is.
-	Checklist []byte
-	// Unreadable, if set, is why there is no checklist.
-	Unreadable error
-	// Files must each match. Those that came in a sheet's codes are first, and
-	// then those that came in an archive.
-	Files []verify.File
-	// Carried has the content of those from the codes, which may not match.
-	Carried   []paper.File
-	Unchecked []verify.Unchecked
-}
-
-// Request returns the proof as a question for package verify.
-func (p Proof) Request(policy verify.Policy) verify.Request {
-	return verify.Request{Checklist: p.Checklist, Unreadable: p.Unreadable, Files: p.Files, Unchecked: p.Unchecked, Policy: policy}
-}
-
-// A Cause is a kind of [Refusal].
-type Cause int
-
-// The causes.
-const (
-	// Unsupported is a format that rsctool cannot read, here or anywhere.
-	Unsupported Cause = iota
-	// Ambiguous is an input that could be taken in two ways.
-	Ambiguous
-	// OverLimit is an archive that is past one of the limits.
-	OverLimit
-)
-
-// A Refusal says nothing against the proof.
-type Refusal struct {
-	Cause Cause
-	error
-}
-
-func (r Refusal) Unwrap() error { return r.error }
-
-func refuse(cause Cause, format string, args ...any) error {
-	return Refusal{cause, fmt.Errorf(format, args...)}
-}
-
-// A fault is the input's own, and ends up as [Proof.Unreadable].
-type fault struct{ error }
-
-func faultf(format string, args ...any) error { return fault{fmt.Errorf(format, args...)} }
-
-// A Reader reads proofs. The zero value is ready to use.
-type Reader struct {
-	// MaxPixels is that of [paper.Scanner].
-	MaxPixels int
-	// Mode, if set, is the mode of every member of an archive. A file in a sheet's
-	// codes always has the mode of its entry.
+	// Mode, if set, is the mode of all that has none of its own. Otherwise a thing
+	// with a name is matched filename-aware, and one without filename-unaware.
 	Mode verify.Mode
+	// Policy goes into the request. A copy of its challenge is wrapping.
+	Policy verify.Policy
 }
 
-// IsSheet reports whether data is a picture, a PDF or the text of QR codes,
-// judging by its first few kilobytes.
+// An Input is one file that was sent. Make it with [Bytes] or [Hashed].
+type Input struct {
+	file   verify.File
+	hashed bool
+	data   []byte
+	open   func() (io.ReadCloser, error)
+}
+
+// Bytes returns an input that is in memory. Its name is matched without any folders,
+// and may be empty.
+func Bytes(name string, data []byte) Input {
+	return Input{file: verify.File{Path: name, Name: baseName(name)}, data: data}
+}
+
+// Hashed returns an input that [verify.ReadFile] has read already, so that a large
+// signed file need not be kept. open gives the content again, in case it has to be
+// looked into. If open is nil, the input can only be signed or unsigned.
+func Hashed(file verify.File, open func() (io.ReadCloser, error)) Input {
+	return Input{file: file, hashed: true, open: open}
+}
+
+// Read sorts an upload, and returns the request for [verify.Verify].
+//
+// An upload that has no checklist, or is damaged, is no error: the request has
+// [verify.Request.Unreadable] set, and is rejected. An error means that there can be
+// no verdict. If it is [ErrUnsupported], [ErrAmbiguous] or [ErrOverLimit], its text
+// tells the sender what to do.
+func Read(ctx context.Context, upload Upload) (verify.Request, error) {
+	if len(upload.Pile)+len(upload.Proof) == 0 {
+		return verify.Request{}, errors.New("the upload has neither a pile nor a proof")
+	}
+	p := &pile{mode: upload.Mode, policy: upload.Policy}
+	var err error
+	if p.proof, err = p.admit(upload.Proof, givenAsProof); err != nil {
+		return verify.Request{}, err
+	}
+	if p.dropped, err = p.admit(upload.Pile, dropped); err != nil {
+		return verify.Request{}, err
+	}
+	if p.files, err = p.admit(upload.Files, givenAsFile); err != nil {
+		return verify.Request{}, err
+	}
+	request, err := p.read(ctx)
+	if f, ok := errors.AsType[fault](err); ok {
+		request, err = verify.Request{Unreadable: f.error}, nil
+		for _, m := range p.files {
+			request.Files = append(request.Files, m.file)
+		}
+	}
+	if err := cmp.Or(ctx.Err(), err); err != nil {
+		return verify.Request{}, err
+	}
+	request.Policy = upload.Policy
+	return request, nil
+}
+
+// admit makes members of what was handed in.
+func (p *pile) admit(inputs []Input, r role) (members []*member, err error) {
+	for _, in := range inputs {
+		m := memberOf(in.data)
+		if in.hashed {
+			m = &member{file: in.file, hashed: true, open: in.open}
+			m.file.Mode = cmp.Or(in.file.Mode, p.modeFor(in.file.Name))
+		}
+		m.path, m.name, m.role = in.file.Path, in.file.Name, r
+		if m.path == "" || r == givenAsFile {
+			if err := m.hash(p.modeFor(m.name)); err != nil {
+				return nil, err
+			}
+			m.path = cmp.Or(m.path, m.file.SHA256.String())
+			m.file.Path = m.path
+		}
+		m.savedAs = foldNames([]string{m.name})
+		members = append(members, m)
+	}
+	return members, nil
+}
+
+// IsSheet reports whether data is a picture, a PDF or the text of QR codes. The
+// first 4 KB of a picture or a PDF are enough.
 func IsSheet(data []byte) bool {
 	format, foreign := foreignFormat(data)
-	return format.picture || !foreign && !isArchive(data) && paper.IsScannable(data)
+	return format.look >= document || !foreign && !isArchive(data) && codes.IsScannable(data)
 }
 
-// IsPacked reports whether getting a checklist out of data can take long.
-func IsPacked(data []byte) bool { return isArchive(data) || paper.IsScannable(data) }
+// IsPacked reports whether data is an archive or a sheet. [Read] can take seconds
+// and much memory over those, so a server may want to limit how many it reads at once.
+func IsPacked(data []byte) bool { return isArchive(data) || IsSheet(data) }
 
-// Read sorts a proof, and the files that were given with it. A file is never
-// opened as an archive. It is taken for more of the sheet only while the proof
-// has some of a checklist's codes and not enough.
-func (r Reader) Read(ctx context.Context, proof Input, files ...File) (Proof, error) {
-	data, err := proof.Load()
-	if err != nil {
-		return Proof{}, err
-	}
-	var p Proof
-	switch {
-	case isArchive(data):
-		p, err = r.unpack(ctx, proof.Name, data)
-	case IsSheet(data):
-		return r.readSheet(ctx, []Input{Bytes(proof.Name, data)}, files)
-	default:
-		p.Checklist, err = data, checkPlain(proof.Name, data)
-	}
-	return conclude(ctx, p, files, err)
-}
-
-// Scan is [Reader.Read] for one or more inputs that were meant to hold QR codes,
-// and are all read for them. One alone may be an archive.
-func (r Reader) Scan(ctx context.Context, pages []Input, files ...File) (Proof, error) {
-	if len(pages) == 1 {
-		data, err := pages[0].Load()
-		if err != nil {
-			return Proof{}, err
-		}
-		if pages = []Input{Bytes(pages[0].Name, data)}; isArchive(data) {
-			return r.Read(ctx, pages[0], files...)
-		}
-	}
-	return r.readSheet(ctx, pages, files)
-}
-
-func checkPlain(name string, data []byte) error {
-	if format, foreign := foreignFormat(data); foreign {
-		return format.refuse(name)
-	}
-	if _, err := verify.Unarmor(data); errors.Is(err, verify.ErrSeveralChecklists) {
-		return refuse(Ambiguous, "%s: %w", name, err)
-	}
-	return nil
-}
-
-// conclude adds the files that are left, and sorts the error.
-func conclude(ctx context.Context, p Proof, files []File, err error) (Proof, error) {
-	if ctx.Err() != nil {
-		return Proof{}, ctx.Err()
-	}
-	if f, ok := errors.AsType[fault](err); ok {
-		p.Checklist, p.Unreadable = nil, f.error
-	} else if err != nil {
-		return Proof{}, err
-	}
-	for _, f := range files {
-		p.Files = append(p.Files, f.File)
-	}
-	return p, nil
-}
+func isArchive(data []byte) bool { return isZip(data) || isMail(data) }

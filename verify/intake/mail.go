@@ -4,11 +4,12 @@ import (
 	"bufio"
 	"bytes"
 	"cmp"
-	"errors"
+	"encoding/base64"
 	"fmt"
 	"io"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/emersion/go-message"
 	"github.com/emersion/go-message/textproto"
@@ -63,7 +64,7 @@ func listMail(path string, data []byte, b *budget) ([]*member, error) {
 	if bytes.HasPrefix(data, []byte(mboxMark)) {
 		for _, next := range bytes.Split(data, []byte("\n"+mboxMark))[1:] {
 			if _, after, _ := bytes.Cut(next, []byte("\n")); isMail(after) {
-				return nil, refuse(Ambiguous, "%s is a mailbox with several mails: save the one with the proof as .eml", path)
+				return nil, refuse(ErrAmbiguous, "%s is a mailbox with several mails: save the one with the proof as .eml", path)
 			}
 		}
 	}
@@ -72,7 +73,7 @@ func listMail(path string, data []byte, b *budget) ([]*member, error) {
 	if err == nil {
 		err = r.readPart(header, body, place{})
 	}
-	if _, refused := errors.AsType[Refusal](err); err != nil && !refused {
+	if err != nil && !isAboutTheUpload(err) {
 		return nil, faultf("the mail %s is damaged or cut short: %.200s", path, err)
 	}
 	return r.members, err
@@ -87,6 +88,11 @@ type place struct {
 	names []string
 }
 
+// inside returns the place of the first part within a part.
+func (at place) inside(l label) place {
+	return place{depth: at.depth + 1, parent: l.kind, names: append(slices.Clip(at.names), l.name())}
+}
+
 // defaultKind is that of a part without a Content-Type (RFC 2046 §5.1.5).
 func (at place) defaultKind() string {
 	if at.parent == "multipart/digest" {
@@ -98,7 +104,7 @@ func (at place) defaultKind() string {
 func (r *mailReader) readPart(h message.Header, body []byte, at place) error {
 	for _, key := range []string{"Content-Type", "Content-Disposition", "Content-Transfer-Encoding"} {
 		if len(slices.Compact(h.Values(key))) > 1 {
-			return refuse(Ambiguous, "a part of %s has two %s fields, which mail programs may read in two ways: save the attachments", r.path, key)
+			return refuse(ErrAmbiguous, "a part of %s has two %s fields, which mail programs may read in two ways: save the attachments", r.path, key)
 		}
 	}
 	l, err := readLabel(h, at)
@@ -107,22 +113,27 @@ func (r *mailReader) readPart(h message.Header, body []byte, at place) error {
 		return r.refusePart(err)
 	case slices.ContainsFunc(l.names, func(name string) bool { return len(name) > maxName }):
 		return errLongName(r.path)
-	case l.kind == "multipart/encrypted", strings.HasSuffix(l.kind, "pkcs7-mime") && at.depth == 0:
-		return refuse(Unsupported, "%s is encrypted, or sealed in S/MIME, which rsctool cannot read: save the attachments with a mail program", r.path)
+	case l.kind == "multipart/encrypted":
+		return r.refuseEncrypted()
 	case strings.HasPrefix(l.kind, "multipart/"):
-		return r.readMultipart(body, l.boundary, place{depth: at.depth + 1, parent: l.kind, names: append(slices.Clip(at.names), l.name())})
+		return r.readMultipart(body, l.boundary, at.inside(l))
 	}
-	data, err := r.decode(h, body)
-	if err != nil {
-		return err
+	data, decodeErr := r.decode(h, body)
+	if strings.HasSuffix(l.kind, "pkcs7-mime") && at.depth == 0 {
+		return cmp.Or(decodeErr, r.readSigned(data, at.inside(l)))
 	}
 	r.parts++
 	m := memberOf(data)
-	m.name, m.aliases, m.role, m.isMail = baseName(l.name()), l.aliases(h, data, at), l.role(at), l.isMail()
+	m.name, m.aliases, m.role, m.mediaType = baseName(l.name()), l.aliases(h, data, at), l.role(at), l.kind
 	m.path = r.path + "/" + cmp.Or(m.name, fmt.Sprintf("part %d", r.parts))
+	if l.malformed != nil {
+		m.flaw, m.flawedLabel = r.refusePart(l.malformed), strings.Join(append(l.names, labelText(h)), " ")
+	} else if decodeErr != nil {
+		m.flaw, m.flawedLabel = decodeErr, strings.Join(l.names, " ")
+	}
 	r.members = append(r.members, m)
 	if m.role == mailBody {
-		for name := range uuencodedNames(data) {
+		for name := range embeddedNames(data) {
 			if err := r.budget.admit(r.path, name, 0); err != nil {
 				return err
 			}
@@ -132,18 +143,59 @@ func (r *mailReader) readPart(h message.Header, body []byte, at place) error {
 	return r.budget.admit(r.path, m.name, m.size)
 }
 
-func (r *mailReader) refusePart(why error) error {
-	return refuse(Unsupported, "a part of %s cannot be read (%.200s): save the attachments with a mail program", r.path, why)
+// readSigned reads the mail that an opaque S/MIME signature encloses.
+func (r *mailReader) readSigned(signed []byte, at place) error {
+	content, ok := signedContent(signed)
+	if !ok || content == nil {
+		return r.refuseEncrypted()
+	}
+	header, body, err := cutHeader(content)
+	if err != nil {
+		return err
+	}
+	return r.readPart(header, body, at)
 }
 
-// decode undoes the transfer encoding alone. To convert a text's character set
-// would change its hash, so the Content-Type is withheld.
+func (r *mailReader) refuseEncrypted() error {
+	return refuse(ErrUnsupported, "%s is encrypted, with S/MIME or PGP, which rsctool cannot read: save the attachments with a mail program", r.path)
+}
+
+func (r *mailReader) refusePart(why error) error {
+	return refuse(ErrUnsupported, "a part of %s cannot be read (%.200s): save the attachments with a mail program", r.path, why)
+}
+
+// decode undoes the transfer encoding alone. To convert a text's character set would
+// change its hash, so the Content-Type is withheld. With an error, it returns what a
+// forgiving mail program would make of the part.
 func (r *mailReader) decode(h message.Header, body []byte) ([]byte, error) {
+	encoding := strings.TrimSpace(h.Get("Content-Transfer-Encoding"))
 	var transfer message.Header
-	transfer.Set("Content-Transfer-Encoding", strings.TrimSpace(h.Get("Content-Transfer-Encoding")))
+	transfer.Set("Content-Transfer-Encoding", encoding)
 	entity, err := message.New(transfer, bytes.NewReader(body))
 	if err != nil {
-		return nil, r.refusePart(err)
+		return salvage(encoding, body), r.refusePart(err)
 	}
-	return io.ReadAll(entity.Body)
+	data, err := io.ReadAll(entity.Body)
+	if err != nil {
+		return salvage(encoding, body), faultf("the mail %s is damaged or cut short: %.200s", r.path, err)
+	}
+	return data, nil
+}
+
+// salvage takes anything that is called like base64 for it, and passes over what does not belong.
+func salvage(encoding string, body []byte) (data []byte) {
+	if !strings.Contains(encoding, "64") {
+		return body
+	}
+	digits := bytes.Map(func(r rune) rune {
+		if r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("+/=", r) {
+			return -1
+		}
+		return r
+	}, body)
+	data = []byte{}
+	for run := range bytes.SplitSeq(digits, []byte("=")) {
+		data, _ = base64.RawStdEncoding.AppendDecode(data, run) // at worst a last digit is lost
+	}
+	return data
 }

@@ -3,9 +3,11 @@ package intake
 import (
 	"fmt"
 	"net/url"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 )
 
 // A field is a Content-Type or a Content-Disposition. Package mime would not do:
@@ -148,3 +150,38 @@ func (f field) join(keys []string) (string, error) {
 	}
 	return decodeCharset(charset, joined.String())
 }
+
+// looseValue reads a malformed field, without its parameters.
+func looseValue(text string) field {
+	value, _ := cutWord(text, `;"=`)
+	return field{value: strings.ToLower(value)}
+}
+
+// looseNames finds in a malformed field every parameter that some program may take
+// for a name. Each is a field of its own, but for numbered sections, which come last as one.
+func looseNames(text string) (fields []field) {
+	sections := field{params: map[string]string{}}
+	starts := nameParameter().FindAllStringSubmatchIndex(text, -1)
+	for i, start := range starts {
+		end := len(text)
+		if i+1 < len(starts) {
+			end = starts[i+1][0]
+		}
+		key := strings.ToLower(text[start[2]:start[3]])
+		value, _, _ := strings.Cut(text[start[1]:end], ";")
+		if value = strings.Trim(value, " \t\""); !strings.ContainsAny(key, "0123456789") {
+			fields = append(fields, field{params: map[string]string{key: value}})
+			continue
+		}
+		// A section that is repeated gets a key that is in no row, and so is refused.
+		if _, repeated := sections.params[key]; repeated {
+			key += "x"
+		}
+		sections.params[key] = value
+	}
+	return append(fields, sections)
+}
+
+var nameParameter = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?i)((?:file)?name[*\d]*)\s*(?:\([^()]*\)\s*)*=`)
+})

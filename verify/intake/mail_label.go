@@ -17,15 +17,23 @@ type label struct {
 	kind, disposition, boundary string
 	// names has first the one that most programs go by.
 	names []string
+	// malformed is set if the header had to be read loosely.
+	malformed error
 }
 
 func readLabel(h message.Header, at place) (label, error) {
 	kind, kindErr := parseField(h.Get("Content-Type"))
 	disposition, dispositionErr := parseField(h.Get("Content-Disposition"))
-	if err := cmp.Or(kindErr, dispositionErr); err != nil {
-		return label{}, err
+	fields, malformed := []field{disposition, kind}, cmp.Or(kindErr, dispositionErr)
+	if malformed != nil {
+		// Without a sure boundary there is no telling what parts there are.
+		if strings.Contains(strings.ToLower(h.Get("Content-Type")), "multipart") {
+			return label{}, malformed
+		}
+		kind, disposition = looseValue(h.Get("Content-Type")), looseValue(h.Get("Content-Disposition"))
+		fields = slices.Concat(looseNames(h.Get("Content-Disposition")), looseNames(h.Get("Content-Type")))
 	}
-	l := label{kind: cmp.Or(kind.value, at.defaultKind()), disposition: disposition.value}
+	l := label{kind: cmp.Or(kind.value, at.defaultKind()), disposition: disposition.value, malformed: malformed}
 	boundaries, err := kind.values("boundary")
 	if err != nil {
 		return label{}, err
@@ -35,7 +43,7 @@ func readLabel(h message.Header, at place) (label, error) {
 		l.boundary = boundaries[0]
 	}
 	for _, key := range []string{"filename", "name"} {
-		for _, f := range []field{disposition, kind} {
+		for _, f := range fields {
 			names, err := f.values(key)
 			if err != nil {
 				return label{}, err
@@ -53,8 +61,20 @@ func readLabel(h message.Header, at place) (label, error) {
 
 func (l label) name() string { return cmp.Or(l.names...) }
 
-func (l label) isMail() bool {
-	return slices.Contains([]string{"message/rfc822", "message/global", "message/news"}, l.kind)
+func isMailType(mediaType string) bool {
+	return slices.Contains([]string{"message/rfc822", "message/global", "message/news"}, mediaType)
+}
+
+// labelText is all of a header that a name can come from.
+func labelText(h message.Header) string {
+	return h.Get("Content-Type") + " " + h.Get("Content-Disposition")
+}
+
+// suffixOfType is what a mail program may add to a name that has no suffix.
+func suffixOfType(mediaType string) string {
+	_, subtype, _ := strings.Cut(mediaType, "/")
+	subtype, _, _ = strings.Cut(subtype, "+")
+	return "." + cmp.Or(map[string]string{"plain": "txt", "jpeg": "jpg", "rfc822": "eml", "msword": "doc"}[subtype], subtype)
 }
 
 // role takes an unknown disposition for an attachment (RFC 2183 §2.8), and so too
@@ -65,8 +85,10 @@ func (l label) role(at place) role {
 		return mailSignature
 	case l.disposition != "" && l.disposition != "inline", strings.HasSuffix(l.kind, "ms-tnef"):
 		return attached
-	case l.name() == "" && strings.HasPrefix(l.kind, "text/"):
+	case l.name() == "" && (l.kind == "text/plain" || l.kind == "text/html"):
 		return mailBody
+	case l.name() == "" && strings.HasPrefix(l.kind, "text/") && at.parent == "multipart/alternative":
+		return mailBody // in another form
 	case l.disposition == "inline" || at.parent == "multipart/related":
 		return inline
 	}
@@ -79,8 +101,10 @@ func (l label) aliases(h message.Header, content []byte, at place) (aliases []st
 	if name := l.name(); name == "" {
 		names = append(names, l.fallbackNames(h, content)...)
 	} else if path.Ext(name) == "" {
-		_, subtype, _ := strings.Cut(l.kind, "/")
-		names = append(names, name+"."+cmp.Or(map[string]string{"plain": "txt", "jpeg": "jpg", "rfc822": "eml"}[subtype], subtype))
+		names = append(names, name+suffixOfType(l.kind))
+	}
+	if l.malformed != nil { // a program may cut a name short at any of these
+		names = append(names, strings.FieldsFunc(strings.Join(l.names, " "), func(r rune) bool { return strings.ContainsRune(" \t()<>@,:[]?=\"", r) })...)
 	}
 	for _, name := range names {
 		// Folders are dropped or run into the name, and a backslash may be an escape.
@@ -93,7 +117,7 @@ func (l label) aliases(h message.Header, content []byte, at place) (aliases []st
 // taken as it is if it cannot be decoded.
 func (l label) fallbackNames(h message.Header, content []byte) []string {
 	names := []string{h.Get("Content-Description"), h.Get("Content-Location")}
-	if l.isMail() {
+	if isMailType(l.kind) {
 		if inner, _, err := cutMailHeader(content); err == nil {
 			names = append(names, inner.Get("Subject")+".eml")
 		}
@@ -106,19 +130,30 @@ func (l label) fallbackNames(h message.Header, content []byte) []string {
 	return names
 }
 
-// uuencodedNames are those of the files in a text that begin with a line such as
-// "begin 644 loa.txt". Outlook and Thunderbird show them as attachments.
-func uuencodedNames(text []byte) iter.Seq[string] {
+// embeddedNames are those of the files in a text that are in uuencode or yEnc, and begin
+// with a line such as "begin 644 loa.txt". Outlook and Thunderbird show them as attachments.
+func embeddedNames(text []byte) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for line := range bytes.Lines(text) {
-			rest, begins := bytes.CutPrefix(line, []byte("begin "))
-			if !begins {
-				continue
+			var name []byte
+			if rest, begins := bytes.CutPrefix(line, []byte("begin ")); begins {
+				var mode []byte
+				if mode, name, _ = bytes.Cut(rest, []byte(" ")); len(bytes.Trim(mode, "01234567")) > 0 {
+					continue
+				}
+			} else if bytes.HasPrefix(line, []byte("=ybegin ")) {
+				_, name, _ = bytes.Cut(line, []byte("name="))
 			}
-			mode, name, _ := bytes.Cut(rest, []byte(" "))
-			if len(bytes.Trim(mode, "01234567")) == 0 && !yield(string(bytes.TrimSpace(name))) {
+			if len(name) > 0 && !yield(string(bytes.TrimSpace(name))) {
 				return
 			}
 		}
 	}
+}
+
+func embedsFiles(text []byte) bool {
+	for range embeddedNames(text) {
+		return true
+	}
+	return false
 }

@@ -12,7 +12,7 @@ import (
 // line end is not like the first one's, and so a part that mail programs show.
 func (r *mailReader) readMultipart(body []byte, boundary string, at place) error {
 	if at.depth > maxMultiparts {
-		return refuse(OverLimit, "%s is over the limit of %d multiparts inside one another", r.path, maxMultiparts)
+		return refuse(ErrOverLimit, "%s is over the limit of %d multiparts inside one another", r.path, maxMultiparts)
 	} else if err := r.budget.admit(r.path, "", 0); err != nil {
 		return err
 	} else if boundary == "" {
@@ -42,7 +42,7 @@ func (r *mailReader) readMultipart(body []byte, boundary string, at place) error
 		}
 	}
 	if _, more, _ := cutAtBoundary(rest, boundary); more.found && !more.closes {
-		return refuse(Ambiguous, "%s has more parts after its closing boundary, which only some mail programs show: save the attachments", r.path)
+		return refuse(ErrAmbiguous, "%s has more parts after its closing boundary, which only some mail programs show: save the attachments", r.path)
 	}
 	return r.addMargin("epilogue", rest)
 }
@@ -73,7 +73,7 @@ func (r *mailReader) addMargin(name string, text []byte) error {
 		return nil
 	}
 	m := memberOf(text)
-	m.path, m.role = r.path+"/"+name, mailMargin
+	m.path, m.role = r.path+"/"+name, margin
 	r.members = append(r.members, m)
 	return r.budget.admit(r.path, "", m.size)
 }

@@ -1,9 +1,11 @@
 package intake_test
 
 import (
+	"os/exec"
 	"strings"
 	"testing"
 
+	"github.com/rsctool/rsctool/rpki/lab/labtest"
 	"github.com/rsctool/rsctool/verify/intake"
 )
 
@@ -35,25 +37,27 @@ func TestAnInlinePartMayHaveANameThatIsNotASCII(t *testing.T) {
 		`filename*=windows-1252''caf%E9.png`: "café.png", `filename="=?gb2312?Q?=CD=BC.png?="`: "\xcd\xbc.png",
 		`filename="=?iso-2022-jp?Q?=1B$B3(=1B(B.png?="`: "\xb3\xa8.png", `filename="loa.png"`: "loa.png",
 	} {
-		p, err := read(t, mailOf(attachment("loa.sig", der), inlineWith(params, "x")))
+		p, err := read(t, mailOf(attachment("loa.sig", der), inlineWith(params, logo)))
 		expectProof(t, p, err, der, "?in/"+want)
 	}
 }
 
-func TestParametersThatCannotBeReadAreRefused(t *testing.T) {
+func TestAMalformedNameThatMayBeAListedOneIsRefused(t *testing.T) {
 	sig := attachment("loa.sig", sign(t))
 	for _, params := range []string{
 		`filename="loa.txt"; x`, `filename="loa.txt`, `filename="loa".txt`, `filename=loa.txt x`, `filename=loa.txt,x`, `=loa.txt`,
 		`filename=a; filename=loa.txt`, `filename*1=loa.txt`, `filename*0=loa.txt; filename*2=x`, `filename*0=loa.txt; filename*0*=''x`,
 		`filename*=loa.txt`, `filename*=utf-8''loa.txt%`, `filename*=utf-7''+AGw-oa.txt`, `filename="=?utf-16be?b?AGw=?=oa.txt"`,
-		`filename="=?utf-8?b?bG9hLnR4dA?="`, `x=y (; filename=loa.txt)`,
+		`filename="=?utf-8?b?bG9hLnR4dA?="`, `x=y (; filename=loa.txt)`, `filename=a.png filename*=''%6coa.txt`, `filename==?utf-8?q?loa=2Etxt?= x.png`,
 	} {
 		t.Run(params, func(t *testing.T) {
-			expectRefusal(t, mailOf(sig, inlineWith(params, "x")), intake.Unsupported, "cannot be read")
+			for _, content := range []string{"x", logo} {
+				expectRefusal(t, mailOf(sig, inlineWith(params, content)), intake.ErrUnsupported, "cannot be read")
+			}
 		})
 	}
-	expectRefusal(t, mailOf(sig, part(`Content-Type: text/plain; name="loa.txt"; x`, "x")), intake.Unsupported, "malformed")
-	expectRefusal(t, mailHeader+"Content-Type: multipart/mixed; boundary=a; boundary*=''b\r\n\r\n", intake.Unsupported, "two boundaries")
+	expectRefusal(t, mailOf(sig, part(`Content-Type: text/plain; name="loa.txt"; x`, "x")), intake.ErrUnsupported, "malformed")
+	expectRefusal(t, mailHeader+"Content-Type: multipart/mixed; boundary=a; boundary*=''b\r\n\r\n", intake.ErrUnsupported, "two boundaries")
 }
 
 func TestAPartThatWouldBeSavedUnderAListedNameIsNeverUnchecked(t *testing.T) {
@@ -73,9 +77,10 @@ func TestAPartThatWouldBeSavedUnderAListedNameIsNeverUnchecked(t *testing.T) {
 		"a location":             part("Content-Location: letters/loa.txt", "x"),
 		"a subject":              part("Content-Type: message/rfc822", "From: a@example.com\r\nSubject: Terms\r\n\r\nx"),
 		"its multipart's name":   "Content-Disposition: attachment; filename=loa.txt\r\n" + multipart("mixed", text("x")),
+		"yEnc":                   text("Hello\r\n=ybegin line=128 size=1 name=loa.txt\r\nx\r\n=yend size=1\r\n"),
 		"uuencode":               text("Hello\r\nbegin 644 loa.txt\r\n!>```\r\n`\r\nend\r\n"),
 	} {
-		t.Run(name, func(t *testing.T) { expectRefusal(t, mailOf(sig, hidden), intake.Ambiguous, "would save") })
+		t.Run(name, func(t *testing.T) { expectRefusal(t, mailOf(sig, hidden), intake.ErrAmbiguous, "would save") })
 	}
 }
 
@@ -98,12 +103,61 @@ func TestEveryByteOfAMultipartIsAccountedFor(t *testing.T) {
 		"unencoded letter": {mailOf(sig, "Content-Type: text/plain; name=loa.txt\r\n\r\n"+letter), []string{"in/loa.txt"}},
 		"empty parts":      {mailOf(sig, "", "Content-Type: text/plain\r\n"), []string{"?in/part 2", "?in/part 3"}},
 		"digest":           {mailOf(sig, multipart("digest", "\r\n"+mailOf(altered))), []string{"in/part 2/loa.txt", "altered"}},
-		"winmail.dat":      {mailOf(sig, part("Content-Type: application/ms-tnef\r\nContent-Disposition: inline", "x")), []string{"in/part 2"}},
+		"winmail.dat":      {mailOf(sig, part("Content-Type: application/ms-tnef\r\nContent-Disposition: inline", "x")), []string{"-in/part 2"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			p, err := read(t, c.input)
 			expectProof(t, p, err, der, c.want...)
 		})
 	}
-	expectRefusal(t, bounded("<b>\r\n"+sig+"\r\n<b>--\r\n<b>\r\n"+altered+"\r\n<b>--"), intake.Ambiguous, "after its closing boundary")
+	expectRefusal(t, bounded("<b>\r\n"+sig+"\r\n<b>--\r\n<b>\r\n"+altered+"\r\n<b>--"), intake.ErrAmbiguous, "after its closing boundary")
+}
+
+func TestAFlawInWrappingStopsNothing(t *testing.T) {
+	der := sign(t)
+	sig, loa := attachment("loa.sig", der), attachment("loa.txt", letter)
+	for flawed, want := range map[string]string{
+		inlineWith("filename=Our logo.png", logo):                                     "?in/Our logo.png",
+		inlineWith("filename*=utf-8''Our logo.png; size", logo):                       "?in/Our logo.png",
+		inlineWith(`filename="logo.png`, page):                                        "!in/logo.png",
+		inlineWith("filename=LOA.html x.png", logo):                                   "!in/LOA.html x.png",
+		inlineWith("filename=New letter.txt", "Announce more."):                       "-in/New letter.txt",
+		inline("logo.png", logo[:60]):                                                 "?in/logo.png",
+		inline("logo.png", logo) + "*!":                                               "?in/logo.png",
+		strings.Replace(inline("logo.png", logo), "base64", "base-64", 1):             "?in/logo.png",
+		"Content-Transfer-Encoding: quoted-printible\r\n\r\nHello":                    "?in/part 3",
+		"Content-Type: text/plain; charset=utf-8 format=flowed\r\n\r\nHello":          "?in/part 3",
+		"Content-Transfer-Encoding: 8-bit\r\nContent-Type: image/png\r\n\r\nNo logo.": "-in/part 3",
+	} {
+		t.Run(want, func(t *testing.T) {
+			p, err := read(t, mailOf(sig, loa, flawed))
+			expectProof(t, p, err, der, "in/loa.txt", want)
+		})
+	}
+	expectRefusal(t, mailOf(sig, strings.Replace(loa, "base64", "base-64", 1)), intake.ErrUnsupported, "cannot be read")
+	expectUnreadable(t, mailOf(sig, loa+"*!"), "damaged")
+}
+
+func TestAMailThatIsSignedInOpaqueFormIsRead(t *testing.T) {
+	der, dir := sign(t), t.TempDir()
+	openssl := func(input string, args ...string) string {
+		cmd := exec.CommandContext(t.Context(), labtest.Program(t, "openssl"), args...)
+		cmd.Dir, cmd.Stdin = dir, strings.NewReader(input)
+		return string(must(cmd.Output()))
+	}
+	openssl("", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-subj", "/CN=holder", "-keyout", "key", "-out", "cert")
+	const header = "From: holder@example.com\nSubject: Our letter\n"
+	signed := func(content string, flags ...string) string {
+		return header + openssl(content, append([]string{"cms", "-sign", "-signer", "cert", "-inkey", "key"}, flags...)...)
+	}
+	inner := multipart("mixed", attachment("loa.sig", der), attachment("loa.txt", letter), text(strings.Repeat("Hello\r\n", 2000)))
+	for _, flags := range [][]string{{"-nodetach"}, {"-nodetach", "-stream"}} { // DER, and BER in pieces
+		p, err := read(t, signed(inner, flags...))
+		expectProof(t, p, err, der, "in/loa.txt", "?in/part 3")
+	}
+	p, err := read(t, signed(inner))
+	expectProof(t, p, err, der, "in/loa.txt", "?in/part 3", "?in/smime.p7s")
+	p, err = read(t, signed(multipart("mixed", attachment("loa.sig", der), attachment("loa.txt", "x")), "-nodetach"))
+	expectProof(t, p, err, der, "in/loa.txt", "altered")
+	expectRefusal(t, header+openssl(inner, "cms", "-encrypt", "-aes128", "cert"), intake.ErrUnsupported, "encrypted")
 }

@@ -3,87 +3,72 @@ package intake
 import (
 	"bufio"
 	"bytes"
-	"cmp"
 	"errors"
 	"io"
 	"path"
 	"strings"
 
-	"github.com/rsctool/rsctool/rpki/object"
-	"github.com/rsctool/rsctool/rpki/plaintext"
 	"github.com/rsctool/rsctool/verify"
 )
 
-// The limits of an archive, with all the archives in it.
-const (
-	maxMembers = 1000
-	// maxNesting admits a zip in a mail that was forwarded in a mail.
-	maxNesting = 3
-	// maxInflated is for all members, which are hashed as streams.
-	maxInflated = 256 << 20
-	// maxHeld is for what is inflated into memory: one checklist or picture, or
-	// all inner archives together.
-	maxHeld = 32 << 20
-	// maxPictures is how many members are searched for codes.
-	maxPictures = 20
-	maxName     = 1024
-)
-
-const (
-	// headSize is how much of a file tells its format.
-	headSize = 4 << 10
-	// maxLetter is the largest text that is searched to its end for a checklist.
-	maxLetter = 1 << 20
-)
-
-// A role says when a member of an archive must match the checklist.
+// A role says how a member came.
 type role int
 
 const (
-	attached role = iota // always
-	inline               // if the checklist lists its name or its hash
-	mailBody             // if it lists its name, like the roles below
+	givenAsProof role = iota // in [Upload.Proof]
+	givenAsFile              // in [Upload.Files]
+	dropped                  // in [Upload.Pile]
+	attached                 // in a zip, or attached to a mail
+	inline                   // shown within a mail
+	mailBody
+	// mailSignature stands where a signed mail has its signature, whatever it holds.
 	mailSignature
-	mailMargin
-	inMacFolder
-	finderData
-	// macAttributes is the one role that is not reported: a Mac adds one for each file.
-	macAttributes
+	// margin is text outside a mail's parts, or a zip's comment.
+	margin
 )
 
-// whyUnchecked is for a member that need not match.
-func (r role) whyUnchecked() string {
-	return map[role]string{
-		inline: "an inline part that the checklist does not list", mailBody: "the mail's body",
-		mailSignature: "the mail's own signature", mailMargin: "text outside the mail's parts",
-		inMacFolder: "in the folder that macOS adds to a zip", finderData: "what macOS notes about a file or a folder",
-	}[r]
-}
+// isDirect reports whether a member was handed in by itself, and not in an archive.
+func (r role) isDirect() bool { return r <= dropped }
 
-// A member is a file in a zip, or a part of a mail.
+// isFile reports whether a member was sent as a file, and is no piece of its archive.
+func (r role) isFile() bool { return r <= inline }
+
+// A member is one thing in a pile: an input, a file in a zip, or a part of a mail.
 type member struct {
 	path string // with that of its archive
 	name string // without folders; a part of a mail may have none
 	// aliases are names that other programs may save it under.
 	aliases []string
 	role    role
-	size    uint64
-	open    func() (io.ReadCloser, error)
-	// data is the content, if that is in memory anyway.
+	// mediaType is what a mail says that it is.
+	mediaType string
+
+	// Its content is data if that is in memory anyway, and is otherwise read with open.
+	// size is what its archive declares.
 	data []byte
-	// isMail is set if its archive says that it is one.
-	isMail bool
+	open func() (io.ReadCloser, error)
+	size uint64
+
+	// flaw is why it could not be read, or not with certainty. That stops nothing
+	// unless the member turns out to matter.
+	flaw error
+	// flawedLabel is, for a part of a mail with a flaw, all the text that a mail
+	// program might take its name from.
+	flawedLabel string
 
 	// These are known once it is examined.
 	file      verify.File
+	hashed    bool     // file is filled in
 	savedAs   []string // its name and aliases, folded
 	head      []byte
-	checklist []byte
-	// amidText is set if there is more to it than the checklist.
-	amidText bool
+	checklist []byte // the one that it holds as DER, PEM or base64
+	// bare is set if it is the checklist, or the text of its codes, and nothing else.
+	bare bool
 
-	// contents are its own members, if it was opened.
+	// contents are its own members, if it is an archive that was opened.
 	contents []*member
+	// sheet is set if codes of a checklist were found in it.
+	sheet *sheet
 }
 
 // memberOf is for content that is in memory.
@@ -91,141 +76,95 @@ func memberOf(data []byte) *member {
 	return &member{size: uint64(len(data)), data: data, open: func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(data)), nil }}
 }
 
-func (m *member) suffix() string { return strings.ToLower(path.Ext(m.name)) }
+func suffixOf(name string) string { return strings.ToLower(path.Ext(strings.TrimRight(name, ". "))) }
 
-func (m *member) damaged(err error) error { return faultf("%s is damaged: %w", m.path, err) }
+// readError blames an archive for its member. An input's own error is its caller's.
+func (m *member) readError(err error) error {
+	if err == nil || m.role.isDirect() {
+		return err
+	}
+	return faultf("%s is damaged: %w", m.path, err)
+}
 
-// isArchive goes by the name too, since many documents are zips inside, and many
-// letters begin as a mail does.
+// isArchive goes by the name too inside another archive, since many documents are
+// zips, and many letters begin as a mail does.
 func (m *member) isArchive() bool {
-	if m.role > inline {
+	switch suffix := suffixOf(m.name); {
+	case !m.role.isFile():
 		return false
+	case m.role.isDirect() && m.data != nil:
+		return isArchive(m.data)
+	case m.role.isDirect():
+		return isZip(m.head) || isMail(m.head) || suffix == ".eml"
+	default:
+		return isMailType(m.mediaType) || suffix == ".eml" || isZip(m.head) && (suffix == ".zip" || suffix == "")
 	}
-	return m.isMail || m.suffix() == ".eml" || IsZip(m.head) && (m.suffix() == ".zip" || m.suffix() == "")
 }
 
-// roleByContent knows the files that macOS adds by their magic, since anything
-// can be given their names.
-func (m *member) roleByContent() role {
-	isAppleDouble := strings.HasPrefix(m.name, "._") && bytes.HasPrefix(m.head, []byte("\x00\x05\x16\x07"))
-	switch {
-	case isAppleDouble && m.role == inMacFolder && m.aliases == nil:
-		return macAttributes
-	case isAppleDouble, m.name == ".DS_Store" && bytes.HasPrefix(m.head, []byte("\x00\x00\x00\x01Bud1")):
-		return finderData
+// hash reads the member whole, unless that has been done.
+func (m *member) hash(mode verify.Mode) error {
+	if m.hashed {
+		return nil
 	}
-	return m.role
-}
-
-// examine hashes the member, and finds out whether it holds a checklist.
-func (m *member) examine(mode verify.Mode) error {
 	content, err := m.open()
 	if err != nil {
-		return m.damaged(err)
+		return m.readError(err)
 	}
 	defer content.Close()
 	buffered := bufio.NewReaderSize(content, headSize)
 	head, err := buffered.Peek(headSize)
 	if err != nil && !errors.Is(err, io.EOF) {
-		return m.damaged(err)
+		return m.readError(err)
 	}
 	m.head = bytes.Clone(head)
-	m.role, m.savedAs = m.roleByContent(), foldNames(append([]string{m.name}, m.aliases...))
-	if m.name == "" {
-		mode = cmp.Or(mode, verify.FilenameUnaware)
-	}
-	if m.file, err = verify.ReadFile(m.path, cmp.Or(mode, verify.FilenameAware), buffered); err != nil {
-		return m.damaged(err)
-	}
-	m.file.Name = m.name
-	if m.role > mailBody || m.isArchive() || IsZip(m.head) || IsSheet(m.head) || m.size > maxLetter && !beginsAsChecklist(m.head) {
-		return nil
-	}
-	return m.findChecklist()
+	m.file, err = verify.ReadFile(m.path, mode, buffered)
+	m.file.Name, m.hashed = m.name, true
+	return m.readError(err)
 }
 
-func beginsAsChecklist(head []byte) bool {
-	text := strings.TrimSpace(plaintext.Decode(head))
-	return isDER(head) || strings.HasPrefix(text, "MI") || strings.Contains(text, "CHECKLIST-----")
+// peek reads the head of a member that came hashed.
+func (m *member) peek() (err error) {
+	if m.head == nil && m.open != nil {
+		m.head, err = m.readStart(headSize)
+	}
+	return err
 }
 
-func (m *member) findChecklist() error {
-	if m.size > maxHeld {
-		return nil // a file like any other, which must match
-	}
-	data, err := m.load()
-	if err != nil {
-		return err
-	}
-	der, err := verify.Unarmor(data)
-	if errors.Is(err, verify.ErrSeveralChecklists) {
-		return refuse(Ambiguous, "%s: %w", m.path, err)
-	}
-	if isChecklist(der) {
-		// Base64 takes four bytes for three, and armour adds two lines.
-		const armorSize = len("-----BEGINRPKISIGNEDCHECKLIST----------ENDRPKISIGNEDCHECKLIST-----")
-		m.checklist = der
-		m.amidText = !isDER(data) && len(strings.Join(strings.Fields(plaintext.Decode(data)), "")) > (len(der)+2)/3*4+armorSize
-	}
-	return nil
-}
-
-func isChecklist(der []byte) bool { return object.Detect(der) == object.KindChecklist }
-
-func (m *member) load() ([]byte, error) {
-	if m.data != nil {
-		return m.data, nil
-	} else if m.size > maxHeld {
-		return nil, refuse(OverLimit, "%s is over the limit of %d MB for a checklist, a picture or an archive in a zip: %s", m.path, maxHeld>>20, adviceUnpack)
+// readStart returns the first bytes of the content, up to a limit.
+func (m *member) readStart(limit int) ([]byte, error) {
+	if m.data != nil || m.open == nil {
+		return m.data[:min(len(m.data), limit)], nil
 	}
 	content, err := m.open()
 	if err != nil {
-		return nil, m.damaged(err)
+		return nil, m.readError(err)
 	}
 	defer content.Close()
-	data := make([]byte, m.size)
-	if _, err := io.ReadFull(content, data); err != nil {
-		return nil, m.damaged(err)
+	data := bytes.NewBuffer(make([]byte, 0, min(m.size, uint64(limit))+bytes.MinRead))
+	_, err = data.ReadFrom(io.LimitReader(content, int64(limit)))
+	return data.Bytes(), m.readError(err)
+}
+
+// load returns the whole content.
+func (m *member) load() ([]byte, error) {
+	switch {
+	case m.data != nil:
+		return m.data, nil
+	case m.size > maxHeld:
+		return nil, refuse(ErrOverLimit, "%s is over the limit of %d MB for a checklist, a picture or an archive in a zip: %s", m.path, maxHeld>>20, adviceUnpack)
 	}
-	return data, nil
-}
-
-const adviceUnpack = "unpack it, and give the checklist and the files"
-
-// A budget is what an archive has used of the limits.
-type budget struct {
-	members        int
-	inflated, held uint64
-}
-
-// admit counts a member before any of it is inflated.
-func (b *budget) admit(archive, name string, size uint64) error {
-	switch b.members++; {
-	case b.members > maxMembers:
-		return errTooMany(archive)
-	case size > maxInflated-b.inflated:
-		return refuse(OverLimit, "%s inflates to more than the limit of %d MB: %s", archive, maxInflated>>20, adviceUnpack)
-	case len(name) > maxName:
-		return errLongName(archive)
+	data, err := m.readStart(maxReopened + 1)
+	if len(data) > maxReopened {
+		return nil, refuse(ErrOverLimit, "%s is over the limit of %d MB for a checklist, a picture or an archive", m.path, maxReopened>>20)
 	}
-	b.inflated += size
-	return nil
+	return data, err
 }
 
-func errLongName(archive string) error {
-	return refuse(OverLimit, "%s has a member whose name is over the limit of %d bytes", archive, maxName)
-}
-
-func errTooMany(archive string) error {
-	return refuse(OverLimit, "%s is over the limit of %d members: %s", archive, maxMembers, adviceUnpack)
-}
-
-// hold counts an inner archive, which stays in memory to the end.
-func (b *budget) hold(m *member) error {
-	if m.data != nil {
-		return nil
-	} else if b.held += m.size; b.held > maxHeld {
-		return refuse(OverLimit, "with %s, the archives inside a zip are over the limit of %d MB: %s", m.path, maxHeld>>20, adviceUnpack)
+// loadSmall returns the content, if it can be read and is within a limit.
+func (m *member) loadSmall(limit int) (data []byte, ok bool) {
+	if m.size > uint64(limit) || m.open == nil {
+		return nil, false
 	}
-	return nil
+	data, err := m.readStart(limit + 1)
+	return data, err == nil && len(data) <= limit
 }

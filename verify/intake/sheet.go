@@ -6,127 +6,203 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/internal/codes"
+	"github.com/rsctool/rsctool/verify/internal/qrfind"
 	"github.com/rsctool/rsctool/verify/internal/raster"
-	"github.com/rsctool/rsctool/verify/paper"
 )
 
-// A sheet gathers the codes of one checklist from any number of pictures.
+// A sheet is one print of a checklist's codes, gathered from any number of members.
 type sheet struct {
-	scanner paper.Scanner
-	// pages are what has been read for its codes.
-	pages []verify.Unchecked
-	// unread is the refusal of a picture that may have held the missing codes.
-	unread error
+	codes codes.Scanner
+	pages []*member
+
+	// These are known once all is scanned.
+	ours    bool // it is of the pile's checklist
+	carried []verify.File
 }
 
-func (r Reader) newSheet() *sheet { return &sheet{scanner: paper.Scanner{MaxPixels: r.MaxPixels}} }
-
-func (r Reader) readSheet(ctx context.Context, pages []Input, files []File) (Proof, error) {
-	s := r.newSheet()
-	for _, page := range pages {
-		data, err := page.Load()
-		if err == nil {
-			err = s.add(ctx, page.Name, data)
-		}
-		if err != nil {
-			return conclude(ctx, Proof{}, files, err)
-		}
+// isSheet reports whether a member is of a kind that can have codes.
+func (m *member) isSheet() bool {
+	if m.role > mailBody || m.isArchive() {
+		return false
+	} else if m.data != nil {
+		return IsSheet(m.data)
 	}
-	taken := make([]bool, len(files))
-	for i, f := range files {
-		if f.Load != nil && s.begun() && !s.complete() {
-			data, err := f.Load()
-			if err == nil {
-				taken[i], err = s.offer(ctx, f.Path, data)
+	return IsSheet(m.head)
+}
+
+// scan searches the pile for codes. They give the checklist if no file has, and they
+// tell a sheet that came along from a stranger's document.
+func (p *pile) scan(ctx context.Context) error {
+	fromFile, tried := p.checklist != nil, 0
+	for _, m := range p.toScan() {
+		switch {
+		case p.checklist != nil && !p.isWorthScanning(m, fromFile):
+			continue
+		case m.role == givenAsFile && !p.mayBeMoreOfTheSheet(m):
+			continue
+		case m.role >= dropped:
+			if tried++; tried > maxPictures && p.checklist == nil {
+				return refuse(ErrOverLimit, "there is no checklist in the first %d pictures, which is the limit: %s", maxPictures, adviceUnpack)
+			} else if tried > maxPictures {
+				continue
 			}
-			if err != nil {
-				return conclude(ctx, Proof{}, files, err)
-			}
+		}
+		// A letter that will not scan is no fault of the sheet, but the proof itself must.
+		err := p.scanOne(ctx, m)
+		if m.flaw = cmp.Or(m.flaw, err); ctx.Err() != nil || err != nil && m.role == givenAsProof {
+			return cmp.Or(ctx.Err(), err)
 		}
 	}
-	p, err := s.proof()
-	// More of the sheet is still a file if it has a listed name.
-	listed := newListing(p.Checklist)
-	var rest []File
-	for i, f := range files {
-		if !taken[i] {
-			rest = append(rest, f)
-		} else if listed.hasName(foldName(f.Name)) {
-			rest, p.Unchecked = append(rest, f), withoutPath(p.Unchecked, f.Path)
-		}
-	}
-	return conclude(ctx, p, rest, err)
-}
-
-// add reads something that was given as part of the sheet.
-func (s *sheet) add(ctx context.Context, name string, data []byte) error {
-	if format, foreign := foreignFormat(data); foreign {
-		return format.refuse(name)
-	}
-	switch err := s.scanner.Add(ctx, data); {
-	case errors.Is(err, paper.ErrUnavailable):
-		return refuse(Unsupported, "%s: %w", name, err)
-	case errors.Is(err, raster.ErrUnsupported):
-		return refuse(Unsupported, "%s: %w: %s", name, err, advicePicture)
-	case err != nil:
-		return faultf("%s: %w", name, err)
-	}
-	s.pages = append(s.pages, verify.Unchecked{Path: name, Reason: "read for its codes alone"})
-	return s.checkArmor(name, data)
-}
-
-// checkArmor refuses a text that has codes, and another checklist as PEM.
-func (s *sheet) checkArmor(name string, data []byte) error {
-	if raster.Detect(data) != raster.Unknown {
+	if p.checklist == nil {
 		return nil
 	}
-	armored, err := verify.Unarmor(data)
-	if joined, _ := s.scanner.Checklist(); errors.Is(err, verify.ErrSeveralChecklists) || isChecklist(armored) && !bytes.Equal(armored, joined) {
-		return refuse(Ambiguous, "%s: %w", name, verify.ErrSeveralChecklists)
+	return p.settleSheets(fromFile)
+}
+
+// toScan returns the members that can have codes. Which of them are read depends on
+// the order, so that is by kind and by hash, and never the order in which they came.
+func (p *pile) toScan() []*member {
+	sheets := slices.DeleteFunc(slices.Clone(p.all), func(m *member) bool { return !m.isSheet() })
+	if p.mode == "" && slices.ContainsFunc(p.proof, (*member).isSheet) {
+		for _, m := range p.files {
+			if m.file.Mode == verify.FilenameAware && m.peek() == nil && m.isSheet() {
+				sheets = append(sheets, m)
+			}
+		}
+	}
+	ranks := map[*member]int{}
+	for _, m := range sheets {
+		ranks[m] = slices.Index([]bool{m.role == givenAsProof, m.isText(), m.isPicture() && !m.isSmallPicture(), !m.isPicture(), true}, true)
+	}
+	slices.SortStableFunc(sheets, func(a, b *member) int {
+		return cmp.Or(cmp.Compare(ranks[a], ranks[b]), bytes.Compare(a.file.SHA256[:], b.file.SHA256[:]), cmp.Compare(a.name, b.name))
+	})
+	return sheets
+}
+
+// isWorthScanning is asked once the checklist is known. It spares what is signed, and
+// what is wrapping with or without codes.
+func (p *pile) isWorthScanning(m *member, fromFile bool) bool {
+	switch {
+	case m.role == givenAsProof:
+		return true
+	case p.isListed(m):
+		return false
+	case m.role == givenAsFile:
+		return true
+	}
+	return !m.isSmallPicture() && !(fromFile && m.role == inline && m.isPicture())
+}
+
+// mayBeMoreOfTheSheet is the exception to the rule that a named file must match. It holds
+// for a picture after a picture, and for any kind of sheet while codes are lacking.
+func (p *pile) mayBeMoreOfTheSheet(m *member) bool {
+	return p.isFurtherPicture(m) || p.checklist == nil && len(p.sheets) > 0
+}
+
+func (p *pile) isFurtherPicture(m *member) bool {
+	return p.mode == "" && m.file.Mode == verify.FilenameAware && m.isPicture() && slices.ContainsFunc(p.proof, (*member).isPicture)
+}
+
+// scanOne adds a member's codes to the sheet that they are of.
+func (p *pile) scanOne(ctx context.Context, m *member) error {
+	if format, foreign := foreignFormat(m.head); foreign {
+		return format.refuse(m.path)
+	}
+	data, err := m.load()
+	if err != nil {
+		return err
+	}
+	found := &sheet{}
+	switch err := found.codes.Add(ctx, data); {
+	case errors.Is(err, raster.ErrUnavailable), errors.Is(err, raster.ErrUnsupported):
+		return refuse(ErrUnsupported, "%s: %w", m.path, err)
+	case errors.Is(err, raster.ErrOverLimit), errors.Is(err, qrfind.ErrCrowded):
+		return refuse(ErrOverLimit, "%s: %w", m.path, err)
+	case err != nil:
+		return faultf("%s: %w", m.path, err)
+	case !found.codes.SeenAny():
+		return nil
+	}
+	m.bare = m.isText() && !found.codes.OtherText
+	for _, s := range p.sheets {
+		if m.sheet == nil && s.codes.Join(&found.codes) {
+			m.sheet = s
+		}
+	}
+	if m.sheet == nil {
+		m.sheet, p.sheets = found, append(p.sheets, found)
+	}
+	m.sheet.pages = append(m.sheet.pages, m)
+	if joined, err := m.sheet.codes.Checklist(); err == nil && p.checklist == nil {
+		p.adopt(joined)
 	}
 	return nil
 }
 
-// offer reads something as part of the sheet only if it has codes. It is tried
-// apart first, since a letter that will not scan is no fault of the sheet.
-func (s *sheet) offer(ctx context.Context, name string, data []byte) (taken bool, err error) {
-	if !IsSheet(data) {
-		return false, nil
+// settleSheets finds which sheets are of the checklist, and what they carry. Where
+// the checklist came in codes, those of another would make it a matter of chance.
+func (p *pile) settleSheets(fromFile bool) error {
+	for _, s := range p.sheets {
+		s.ours = s.codes.IsOf(p.checklist)
+		armored := slices.IndexFunc(s.pages, func(m *member) bool { return m.checklist != nil })
+		switch {
+		case s.ours:
+			if err := s.unpack(); err != nil {
+				return err
+			}
+		case armored >= 0:
+			return refuse(ErrAmbiguous, "%s: %w", s.pages[armored].path, verify.ErrSeveralChecklists)
+		case !fromFile && s.codes.SeenWhole() && !slices.ContainsFunc(s.pages, p.isListed):
+			return p.whyNotJoined()
+		}
 	}
-	trial := &sheet{scanner: paper.Scanner{MaxPixels: s.scanner.MaxPixels}}
-	err = trial.add(ctx, name, data)
-	if refusal, ok := errors.AsType[Refusal](err); ok {
-		s.unread = cmp.Or(s.unread, error(refusal))
-	}
-	switch {
-	case err != nil || !trial.begun():
-		return false, ctx.Err()
-	case !s.begun():
-		s.scanner, s.pages = trial.scanner, slices.Concat(s.pages, trial.pages)
-		return true, nil
-	}
-	return true, s.add(ctx, name, data)
+	return nil
 }
 
-func (s *sheet) begun() bool { return s.scanner.SeenAny() }
-
-func (s *sheet) complete() bool {
-	_, err := s.scanner.Checklist()
-	return err == nil
+// whyNotJoined says why the codes that were found give no one checklist.
+func (p *pile) whyNotJoined() error {
+	var all codes.Scanner
+	for _, s := range p.sheets {
+		all.Mix(&s.codes)
+	}
+	_, err := all.Checklist()
+	return fault{err}
 }
 
-// proof returns all that the codes hold.
-func (s *sheet) proof() (Proof, error) {
-	checklist, err := s.scanner.Checklist()
-	if err != nil {
-		return Proof{Unchecked: s.pages}, cmp.Or(s.unread, error(fault{err}))
+// unpack hashes the files that the codes carry. Each has the mode of its entry, and
+// is named as the member of an archive is.
+func (s *sheet) unpack() error {
+	if _, err := s.codes.Checklist(); err != nil {
+		return nil //nolint:nilerr // some codes of a checklist that came as a file
 	}
-	carried, err := s.scanner.Files()
+	files, err := s.codes.Files()
 	if err != nil {
-		return Proof{Unchecked: s.pages}, fault{err}
+		return fault{err}
 	}
-	files, err := hashCarried(s.pages[0].Path, carried)
-	return Proof{Checklist: checklist, Files: files, Carried: carried, Unchecked: s.pages}, err
+	for i, name := range codes.SaveNames(files) {
+		f, mode := files[i], verify.FilenameAware
+		if f.Entry.Name == "" {
+			mode = verify.FilenameUnaware
+		}
+		file, err := verify.ReadFile(s.pages[0].path+"/"+f.Label(), mode, bytes.NewReader(f.Content))
+		if err != nil {
+			return err
+		}
+		text, _ := f.Text()
+		file.Name = f.Entry.Name
+		file.Carried = &verify.CarriedFile{Path: file.Path, Name: name, SHA256: f.Entry.Hash, Text: text, Content: f.Content}
+		s.carried = append(s.carried, file)
+	}
+	return nil
+}
+
+// carriesLetter reports whether the report will have a signed text to show in
+// place of the print.
+func (s *sheet) carriesLetter() bool {
+	return slices.ContainsFunc(s.carried, func(f verify.File) bool { return strings.TrimSpace(f.Carried.Text) != "" })
 }

@@ -24,9 +24,19 @@ const (
 // are stored inside.
 const maxZipRecords = 100 * maxMembers
 
-// IsZip reports whether data begins as a zip does.
-func IsZip(data []byte) bool {
-	return bytes.HasPrefix(data, []byte(zipLocalHeader)) || bytes.HasPrefix(data, []byte(zipEnd))
+// splitMark begins a zip that was written to be split, even if it fitted into one volume (APPNOTE §8.5.3).
+const splitMark = "PK\x07\x08"
+
+// zipStart returns the offset of a zip's first record.
+func zipStart(data []byte) int {
+	if bytes.HasPrefix(data, []byte(splitMark)) || bytes.HasPrefix(data, []byte("PK00"+zipLocalHeader)) {
+		return len(splitMark)
+	}
+	return 0
+}
+
+func isZip(data []byte) bool {
+	return zipStart(data) > 0 || bytes.HasPrefix(data, []byte(zipLocalHeader)) || bytes.HasPrefix(data, []byte(zipEnd))
 }
 
 // listZip goes by the sizes that the zip declares, which archive/zip holds each
@@ -37,26 +47,31 @@ func listZip(path string, data []byte, b *budget) (members []*member, err error)
 	}
 	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) { // no name here is used as a path
+		if zipStart(data) > 0 {
+			return nil, formatVolume.refuse(path)
+		}
 		return nil, faultf("%s is damaged or cut short: %w", path, err)
 	}
 	locals, tiled := localHeaders(data, archive.File)
 	if !tiled {
-		return nil, refuse(Ambiguous, "the directory of %s does not agree with its content, so other programs may show other files in it: %s", path, adviceUnpack)
+		return nil, refuse(ErrAmbiguous, "the directory of %s does not agree with its content, so other programs may show other files in it: %s", path, adviceUnpack)
 	}
 	for _, f := range archive.File {
-		m := &member{path: path + "/" + f.Name, name: baseName(f.Name), size: f.UncompressedSize64, open: f.Open}
+		m := &member{path: path + "/" + f.Name, name: baseName(f.Name), role: attached, size: f.UncompressedSize64, open: f.Open}
 		if m.aliases, err = zipAliases(path, f, locals[f]); err != nil {
 			return nil, err
 		}
 		if m.name == "" && m.size == 0 {
 			continue // a folder
 		}
-		if slices.Contains(strings.Split(f.Name, "/"), "__MACOSX") {
-			m.role = inMacFolder
-		}
 		if err := cmp.Or(b.admit(path, f.Name, m.size), checkZipMember(path, f)); err != nil {
 			return nil, err
 		}
+		members = append(members, m)
+	}
+	if strings.TrimSpace(archive.Comment) != "" {
+		m := memberOf([]byte(archive.Comment))
+		m.path, m.role = path+"/comment", margin
 		members = append(members, m)
 	}
 	return members, nil
@@ -68,11 +83,11 @@ func checkZipMember(path string, f *zip.File) error {
 	case f.Name == "[Content_Types].xml" || f.Name == "META-INF/manifest.xml":
 		return formatOffice.refuse(path)
 	case f.Flags&encrypted != 0:
-		return refuse(Unsupported, "%s is an encrypted zip, which rsctool cannot read: %s", path, adviceUnpack)
+		return refuse(ErrUnsupported, "%s is an encrypted zip, which rsctool cannot read: %s", path, adviceUnpack)
 	case f.Method != zip.Store && f.Method != zip.Deflate:
-		return refuse(Unsupported, "%s is compressed by method %d, and rsctool reads only Deflate: %s", path, f.Method, adviceUnpack)
+		return refuse(ErrUnsupported, "%s is compressed by method %d, and rsctool reads only Deflate: %s", path, f.Method, adviceUnpack)
 	case f.Mode()&fs.ModeSymlink != 0:
-		return refuse(Unsupported, "%s/%s is a symbolic link: pack the file itself", path, f.Name)
+		return refuse(ErrUnsupported, "%s/%s is a symbolic link: pack the file itself", path, f.Name)
 	}
 	return nil
 }
@@ -95,7 +110,7 @@ func localHeaders(data []byte, files []*zip.File) (headers map[*zip.File]localHe
 	}
 	slices.SortFunc(spans, func(a, b span) int { return cmp.Compare(a.start, b.start) })
 	headers = map[*zip.File]localHeader{}
-	end, total := uint64(0), uint64(len(data))
+	end, total := uint64(zipStart(data)), uint64(len(data))
 	for _, s := range spans {
 		if s.start < end || s.start > total || s.size > total-s.start {
 			return nil, false

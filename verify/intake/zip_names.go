@@ -15,17 +15,17 @@ func zipAliases(path string, f *zip.File, local localHeader) (aliases []string, 
 	if len(f.Name) > maxName {
 		return nil, errLongName(path)
 	} else if len(inDirectory) > 1 || len(inHeader) > 1 {
-		return nil, refuse(Ambiguous, "%s/%s has several Unicode Path fields: pack the files again", path, f.Name)
+		return nil, refuse(ErrAmbiguous, "%s/%s has several Unicode Path fields: pack the files again", path, f.Name)
 	}
 	for _, name := range slices.Concat([]string{f.Name, local.name()}, inDirectory, inHeader) {
 		switch {
 		case slices.Contains(strings.FieldsFunc(name, isSlash), ".."):
-			return nil, refuse(Ambiguous, "%s has a member named %.100q, and programs differ in where they put a name with \"..\": pack the files again", path, name)
+			return nil, refuse(ErrAmbiguous, "%s has a member named %.100q, and programs differ in where they put a name with \"..\": pack the files again", path, name)
 		case name == f.Name:
 		case isRecoded(f.Name, name), isRecoded(forwardSlashes(f.Name), forwardSlashes(name)):
 			aliases = append(aliases, baseName(name))
 		default:
-			return nil, refuse(Ambiguous, "a member of %s is named both %.100q and %.100q, so other programs may show other files in it: pack the files again", path, f.Name, name)
+			return nil, refuse(ErrAmbiguous, "a member of %s is named both %.100q and %.100q, so other programs may show other files in it: pack the files again", path, f.Name, name)
 		}
 	}
 	return aliases, nil

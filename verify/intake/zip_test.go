@@ -47,7 +47,7 @@ func TestAZipMemberWithTwoNamesIsRefused(t *testing.T) {
 		"dots":                 {zipNamed(der, "__MACOSX/../loa.txt", ""), `".."`},
 		"dots and backslashes": {zipNamed(der, `__MACOSX/._x\..\..\._loa.txt`, ""), `".."`},
 	} {
-		t.Run(name, func(t *testing.T) { expectRefusal(t, c[0], intake.Ambiguous, c[1]) })
+		t.Run(name, func(t *testing.T) { expectRefusal(t, c[0], intake.ErrAmbiguous, c[1]) })
 	}
 }
 
@@ -55,7 +55,7 @@ func TestALocalHeaderMustAgreeOnMethodAndSize(t *testing.T) {
 	for _, offset := range []int{8, 18} {
 		input := []byte(rawZip([]byte("12345678"), zip.FileHeader{Name: "a", UncompressedSize64: 8}))
 		input[offset] ^= 8
-		expectRefusal(t, string(input), intake.Ambiguous, "does not agree")
+		expectRefusal(t, string(input), intake.ErrAmbiguous, "does not agree")
 	}
 }
 
@@ -66,26 +66,43 @@ func TestAZipMayGiveANameInTwoEncodings(t *testing.T) {
 		"\x95\x5c/loa.txt": "表/loa.txt", "caf\x82.txt": "café.txt", "loa.txt": "loa.txt", "a..b/loa.txt": "",
 	} {
 		p, err := read(t, zipNamed(der, legacy, unicodePath(unicode)))
-		expectProof(t, p, err, der, "in/"+legacy)
+		if strings.HasSuffix(legacy, "loa.txt") {
+			expectProof(t, p, err, der, "in/"+legacy)
+		} else {
+			expectProof(t, p, err, der, "-in/"+legacy)
+		}
 	}
 }
 
 func TestWhatMacOSAddsIsKnownByItsMagic(t *testing.T) {
 	der := sign(t, item{"._signed", "x"})
 	for added, want := range map[item][]string{
-		{"__MACOSX/a/._loa.txt", appleDouble}: nil,
-		{"__MACOSX/._loa.txt", "x"}:           {"?in/__MACOSX/._loa.txt"},
-		{"__MACOSX/other.txt", appleDouble}:   {"?in/__MACOSX/other.txt"},
+		{"__MACOSX/a/._loa.txt", appleDouble}: {"?in/__MACOSX/a/._loa.txt"},
+		{"__MACOSX/._loa.txt", "x"}:           {"-in/__MACOSX/._loa.txt"},
+		{"__MACOSX/other.txt", appleDouble}:   {"-in/__MACOSX/other.txt"},
 		{"__MACOSX/._signed", appleDouble}:    {"in/__MACOSX/._signed"},
 		{"._loa.txt", appleDouble}:            {"?in/._loa.txt"},
-		{"._loa.txt", "x"}:                    {"in/._loa.txt"},
+		{"._loa.txt", "x"}:                    {"-in/._loa.txt"},
 		{"a/.DS_Store", dsStore}:              {"?in/a/.DS_Store"},
-		{".DS_Store", "x"}:                    {"in/.DS_Store"},
-		{"other.txt", dsStore}:                {"in/other.txt"},
+		{".DS_Store", "x"}:                    {"-in/.DS_Store"},
+		{"other.txt", dsStore}:                {"-in/other.txt"},
 	} {
 		p, err := read(t, zipOf(item{"loa.sig", der}, added))
 		expectProof(t, p, err, der, want...)
 	}
 	p, err := read(t, zipOf(item{"loa.sig", der}, item{".DS_Store", dsStore}, item{"a/.DS_Store", dsStore}))
 	expectProof(t, p, err, der, "?in/.DS_Store", "?in/a/.DS_Store")
+}
+
+func TestAWholeZipThatBeginsAsASplitOneIsRead(t *testing.T) {
+	der := sign(t)
+	var out strings.Builder
+	out.WriteString("PK\x07\x08")
+	w := zip.NewWriter(&out)
+	w.SetOffset(int64(out.Len()))
+	must(io.WriteString(must(w.Create("loa.sig")), der))
+	must(io.WriteString(must(w.Create("loa.txt")), letter))
+	must(0, w.Close())
+	p, err := read(t, out.String())
+	expectProof(t, p, err, der, "in/loa.txt")
 }

@@ -6,6 +6,8 @@ import (
 	"iter"
 
 	qrcode "github.com/skip2/go-qrcode"
+
+	"github.com/rsctool/rsctool/verify/internal/codes"
 )
 
 const (
@@ -21,24 +23,27 @@ type code [][]bool
 
 // makeCodes returns the codes for a checklist, which are all of one size.
 func makeCodes(checklist []byte, opt Options) ([]code, error) {
-	if opt.Raw && len(opt.Files) > 0 {
+	der, files, err := pair(checklist, opt.Files)
+	if err != nil {
+		return nil, err
+	} else if opt.Raw && len(files) > 0 {
 		return nil, errors.New("a raw code holds the checklist alone: leave out --raw to carry files")
 	} else if opt.Raw {
-		return makeRawCode(checklist)
+		return makeRawCode(der)
 	}
-	lines, err := Text(checklist, opt.Files...)
+	lines, err := codes.Text(der, files...)
 	if err != nil {
 		return nil, err
 	}
-	codes := make([]code, len(lines))
+	symbols := make([]code, len(lines))
 	for i, line := range lines {
 		symbol, err := qrcode.NewWithForcedVersion(line, partVersion, qrcode.Medium)
 		if err != nil {
 			return nil, fmt.Errorf("making the code for part %d: %w", i+1, err)
 		}
-		codes[i] = symbol.Bitmap()
+		symbols[i] = symbol.Bitmap()
 	}
-	return codes, nil
+	return symbols, nil
 }
 
 func makeRawCode(checklist []byte) ([]code, error) {
@@ -47,7 +52,7 @@ func makeRawCode(checklist []byte) ([]code, error) {
 	case len(checklist) > maxRaw:
 		return nil, fmt.Errorf("the checklist is %d bytes and one QR code holds at most %d: leave out --raw to print it in parts",
 			len(checklist), maxRaw)
-	case !isRaw(checklist):
+	case !codes.IsRaw(checklist):
 		return nil, errors.New("a raw code holds a checklist in DER, and this is not one")
 	case len(checklist) > maxRawMedium:
 		level = qrcode.Low

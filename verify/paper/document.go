@@ -60,13 +60,13 @@ func heightOf(rows []row) float64 {
 	return height
 }
 
-func newDocument(paper PaperSize, date time.Time) (*document, error) {
+func newDocument(usLetter bool, date time.Time) (*document, error) {
 	face, err := newTypeface()
 	if err != nil {
 		return nil, err
 	}
 	size := "A4"
-	if paper == Letter {
+	if usLetter {
 		size = "Letter"
 	}
 	d := &document{pdf: fpdf.New("P", "mm", size, ""), face: face}

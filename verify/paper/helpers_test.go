@@ -22,7 +22,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/resources"
-	"github.com/rsctool/rsctool/sign"
+	"github.com/rsctool/rsctool/verify/internal/codes"
 )
 
 // opaque returns a DER SEQUENCE of size bytes, as incompressible as a key.
@@ -34,61 +34,54 @@ func opaque(size int, seed byte) []byte {
 }
 
 // sheetOf returns a sheet whose checklist is as long as one with that many entries.
-func sheetOf(entries int) Sheet {
-	s := Sheet{
-		Checklist: opaque(1700+55*entries, byte(entries)),
-		FileName:  "proof.sig",
-		Resources: []string{"AS64500", "192.0.2.0/24", "2001:db8::/32"},
-		NotBefore: time.Date(2026, 12, 20, 9, 30, 0, 0, time.UTC),
-		NotAfter:  time.Date(2027, 1, 19, 9, 30, 0, 0, time.UTC),
+func sheetOf(entries int) sheet {
+	start := time.Date(2026, 12, 20, 9, 30, 0, 0, time.UTC)
+	s := sheet{
+		checklist: opaque(1700+55*entries, byte(entries)),
+		resources: []string{"AS64500", "192.0.2.0/24", "2001:db8::/32"},
+		validity:  object.Validity{NotBefore: start, NotAfter: start.AddDate(0, 0, 30)},
 	}
 	for i := range entries {
 		name := fmt.Sprintf("letter-%03d.pdf", i+1)
-		sum := sha256.Sum256([]byte(name))
-		s.Entries = append(s.Entries, Entry{name, sum[:]})
+		s.entries = append(s.entries, object.Entry{Name: name, Hash: sha256.Sum256([]byte(name))})
 	}
 	return s
 }
+
+func fileOf(name, content string) File { return File{name, []byte(content)} }
 
 // signedSheet returns the sheet of a real checklist that lists the files.
-func signedSheet(t *testing.T, files ...File) Sheet {
+func signedSheet(t *testing.T, files ...File) sheet {
 	t.Helper()
-	l, err := lab.Init(t.TempDir(), labtest.SharedKeys(lab.Config{HTTPS: "127.0.0.1:8443", Rsync: "127.0.0.1:8873"}))
-	if err != nil {
-		t.Fatal(err)
-	}
 	content := object.ChecklistContent{Resources: resources.MustParse("192.0.2.0/24, 2001:db8::/32")}
 	for _, f := range files {
-		content.Entries = append(content.Entries, f.Entry)
+		content.Entries = append(content.Entries, object.Entry{Name: f.Name, Hash: sha256.Sum256(f.Content)})
 	}
-	ca := l.CA("holder")
-	ee, err := ca.NewEE(resources.Delegation{Set: content.Resources})
-	if err != nil {
-		t.Fatal(err)
-	}
-	signed, err := sign.WithEE(ee.Certificate, ee.Key, content, time.Time{})
-	if err != nil {
-		t.Fatal(err)
-	}
-	return describe(t, signed.DER)
+	l := must(lab.Init(t.TempDir(), labtest.SharedKeys(lab.Config{HTTPS: "127.0.0.1:8443", Rsync: "127.0.0.1:8873"})))
+	ee := must(l.CA("holder").NewEE(resources.Delegation{Set: content.Resources}))
+	return must(describe(must(ee.Sign(content, time.Now()))))
 }
 
-func describe(t testing.TB, der []byte) Sheet {
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// letterSheet is the checklist and the letter of format 2's fixture, so its codes never vary.
+func letterSheet(t testing.TB) (sheet, Options) {
 	t.Helper()
-	c, found := object.ParseChecklist(der)
-	if found.Failed() {
-		t.Fatal(found.Err())
+	checklist, files, err := scanAll(t, must(os.ReadFile("../internal/codes/testdata/format2.txt")))
+	if err != nil {
+		t.Fatal(err)
 	}
-	s := Sheet{Checklist: der, FileName: "loa.sig", Resources: c.Resources.Strings(), NotBefore: c.EE.NotBefore, NotAfter: c.EE.NotAfter}
-	for _, e := range c.Entries {
-		s.Entries = append(s.Entries, Entry{e.Name, e.Hash[:]})
-	}
-	return s
+	return must(describe(checklist)), Options{Files: files, Name: "loa.sig"}
 }
 
-func corpusSheet(t *testing.T, name string) Sheet {
+func corpusSheet(t *testing.T, name string) sheet {
 	s := sheetOf(1)
-	s.Checklist, s.FileName = labtest.ReadCorpus(t, "rsc/"+name), name
+	s.checklist = labtest.ReadCorpus(t, "rsc/"+name)
 	return s
 }
 
@@ -109,11 +102,7 @@ func printed[T any](t testing.TB, write func(io.Writer, T, Options) error, what 
 
 func textOf(t testing.TB, checklist []byte, files ...File) []string {
 	t.Helper()
-	lines, err := Text(checklist, files...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return lines
+	return strings.Split(strings.TrimSpace(string(printed(t, Text, checklist, Options{Files: files}))), "\n")
 }
 
 func joined(lines ...string) []byte { return []byte(strings.Join(lines, "\n")) }
@@ -126,7 +115,7 @@ func scan(t testing.TB, inputs ...[]byte) ([]byte, error) {
 
 func scanAll(t testing.TB, inputs ...[]byte) ([]byte, []File, error) {
 	t.Helper()
-	var s Scanner
+	var s codes.Scanner
 	for _, input := range inputs {
 		if err := s.Add(t.Context(), input); err != nil {
 			return nil, nil, err
@@ -136,7 +125,11 @@ func scanAll(t testing.TB, inputs ...[]byte) ([]byte, []File, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	files, err := s.Files()
+	carried, err := s.Files()
+	var files []File
+	for _, f := range carried {
+		files = append(files, File{f.Entry.Name, f.Content})
+	}
 	return checklist, files, err
 }
 
@@ -155,7 +148,7 @@ func wantScan(t *testing.T, want []byte, inputs ...[]byte) {
 func wantCarried(t *testing.T, want []byte, wantFiles []File, inputs ...[]byte) {
 	t.Helper()
 	for i, input := range inputs {
-		if !IsScannable(input) {
+		if !codes.IsScannable(input) {
 			t.Errorf("input %d is not taken for a scan", i)
 		}
 	}

@@ -2,12 +2,16 @@ package paper
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"fmt"
 	"image"
+	"io"
 	"strings"
 	"testing"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/rsctool/rsctool/rpki/object"
 )
 
 const worldLetter = `Příliš žluťoučký kůň, Łódź, İstanbul, Ærø, São Tomé, Știință, ĉu?
@@ -39,18 +43,18 @@ func wantInOrder(t *testing.T, text string, items ...string) {
 
 func TestAShortLetterSharesAPageWithItsCodes(t *testing.T) {
 	s, opt := letterSheet(t)
-	for _, opt.Paper = range []PaperSize{A4, Letter} {
-		pdf := printed(t, PDF, s, opt)
+	for _, opt.USLetter = range []bool{false, true} {
+		pdf := printed(t, writeSheet, s, opt)
 		pages := pagesOfText(t, pdf)
 		if len(pages) != 1 {
 			t.Fatalf("got %d pages, want one", len(pages))
 		}
-		wantInOrder(t, pages[0], shortLetter, "Only the codes are proof", "1. Scan", `2. Run "rsctool verify SCAN"`, "3. Go on only if it says VERIFIED",
+		wantInOrder(t, pages[0], string(opt.Files[0].Content), "Only the codes are proof", "1. Scan", `2. Run "rsctool verify SCAN"`, "3. Go on only if it says VERIFIED",
 			"A scanned letter can never match", "192.0.2.0/24", "loa.txt (printed; in the codes)", "Part 1 of")
 		picture := asPNG(t, rasterise(t, pdf, 150)[0])
-		wantCarried(t, s.Checklist, opt.Files, picture)
-		wantZbarReads(t, s.Checklist, opt, picture)
-		if !bytes.Equal(pdf, printed(t, PDF, s, opt)) {
+		wantCarried(t, s.checklist, opt.Files, picture)
+		wantZbarReads(t, s.checklist, opt, picture)
+		if !bytes.Equal(pdf, printed(t, writeSheet, s, opt)) {
 			t.Error("printing twice gives two different files")
 		}
 	}
@@ -64,7 +68,7 @@ func TestALongLetterIsPrintedWholeAndItsCodesStayTogether(t *testing.T) {
 	text.WriteString(strings.Repeat("x", 200))
 	f := fileOf("long.txt", text.String())
 	s := signedSheet(t, f)
-	pages := pagesOfText(t, printed(t, PDF, s, Options{Files: []File{f}}))
+	pages := pagesOfText(t, printed(t, writeSheet, s, Options{Files: []File{f}}))
 	var body strings.Builder
 	for _, page := range pages {
 		above, _, ok := strings.Cut(page, "Only the codes are proof. Checklist")
@@ -73,15 +77,15 @@ func TestALongLetterIsPrintedWholeAndItsCodesStayTogether(t *testing.T) {
 		}
 	}
 	wantInOrder(t, body.String(), text.String())
-	count := len(textOf(t, s.Checklist, f))
+	count := len(textOf(t, s.checklist, f))
 	wantInOrder(t, pages[len(pages)-1], "1. Scan", "Part 1 of", fmt.Sprintf("Part %d of %[1]d", count))
 }
 
 func TestLatinGreekAndCyrillicPrintAsThemselves(t *testing.T) {
 	composed, decomposed := fileOf("nfc.txt", worldLetter), fileOf("", norm.NFD.String(worldLetter))
 	s := signedSheet(t, composed, decomposed)
-	text := strings.Join(pagesOfText(t, printed(t, PDF, s, Options{Files: []File{composed, decomposed}})), "")
-	wantInOrder(t, text, "nfc.txt", worldLetter, decomposed.Entry.Hash.String(), string(decomposed.Content))
+	text := strings.Join(pagesOfText(t, printed(t, writeSheet, s, Options{Files: []File{composed, decomposed}})), "")
+	wantInOrder(t, text, "nfc.txt", worldLetter, fmt.Sprintf("%x", sha256.Sum256(decomposed.Content)), string(decomposed.Content))
 	if strings.Contains(text, `\u`) {
 		t.Errorf("there are escapes in\n%s", text)
 	}
@@ -89,7 +93,7 @@ func TestLatinGreekAndCyrillicPrintAsThemselves(t *testing.T) {
 
 func TestEveryVietnameseVowelHasItsOwnShape(t *testing.T) {
 	shapes := map[string]string{}
-	d, err := newDocument(A4, sheetOf(0).NotBefore)
+	d, err := newDocument(false, sheetOf(0).validity.NotBefore)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -117,38 +121,66 @@ func TestEveryVietnameseVowelHasItsOwnShape(t *testing.T) {
 
 func TestWhatTheFontLacksIsPrintedAsAnEscape(t *testing.T) {
 	f := fileOf("loa.txt", "中 😀 a\u20dd \u0301 AS\u202e1 \x1b[0m (\\) Tj")
-	pages := pagesOfText(t, printed(t, PDF, signedSheet(t, f), Options{Files: []File{f}}))
+	pages := pagesOfText(t, printed(t, writeSheet, signedSheet(t, f), Options{Files: []File{f}}))
 	wantInOrder(t, pages[0], `\u4e2d \U0001f600 a\u20dd`, `AS\u202e1 \x1b[0m (\) Tj`, "printed as escapes")
 }
 
 func TestASheetHasStepsForFilesThatItDoesNotPrint(t *testing.T) {
 	binary, absent := fileOf("logo.png", "\x89PNG\x00secret"), fileOf("contract.pdf", "elsewhere")
 	s := signedSheet(t, binary, absent)
-	text := pagesOfText(t, printed(t, PDF, s, Options{Files: []File{binary}}))[0]
+	text := pagesOfText(t, printed(t, writeSheet, s, Options{Files: []File{binary}}))[0]
 	wantInOrder(t, text, "add its original after SCAN", "--files-to FOLDER", "logo.png (in the codes; not printed", "contract.pdf SHA-256")
 	if strings.Contains(text, "secret") {
 		t.Errorf("a binary file is printed:\n%s", text)
 	}
-	wantInOrder(t, pagesOfText(t, printed(t, PDF, s, Options{}))[0], "Only the codes are proof", "1. Scan", "2. Get each file",
+	wantInOrder(t, pagesOfText(t, printed(t, writeSheet, s, Options{}))[0], "Only the codes are proof", "1. Scan", "2. Get each file",
 		`3. Run "rsctool verify SCAN FILE..."`, "4. Go on only if", "A scanned letter can never match", "a sheet whose codes carry the letter")
 }
 
 func TestASheetWithChangedWordsStillYieldsTheSignedOnes(t *testing.T) {
 	s, opt := letterSheet(t)
-	forgery := fileOf("loa.txt", strings.ReplaceAll(shortLetter, "AS64496", "AS64511"))
-	page := rasterise(t, printed(t, PDF, s, opt), 150)[0]
-	other := rasterise(t, printed(t, PDF, signedSheet(t, forgery), Options{Files: []File{forgery}}), 150)[0]
+	forgery := fileOf("loa.txt", strings.ReplaceAll(string(opt.Files[0].Content), "AS64496", "AS64511"))
+	page := rasterise(t, printed(t, writeSheet, s, opt), 150)[0]
+	other := rasterise(t, printed(t, writeSheet, signedSheet(t, forgery), Options{Files: []File{forgery}, Name: opt.Name}), 150)[0]
 	words := len(page.Pix) / 5
 	if bytes.Equal(page.Pix[:words], other.Pix[:words]) {
 		t.Fatal("the top of the page does not show the letter")
 	}
 	copy(page.Pix, other.Pix[:words])
-	wantCarried(t, s.Checklist, []File{fileOf("loa.txt", shortLetter)}, asPNG(t, page))
+	wantCarried(t, s.checklist, opt.Files, asPNG(t, page))
 }
 
 func TestPicturesAndTheTerminalCarryFilesToo(t *testing.T) {
 	s, opt := letterSheet(t)
-	wantCarried(t, s.Checklist, opt.Files, printed(t, PNG, s.Checklist, opt))
-	wantCarried(t, s.Checklist, opt.Files, drawSVG(t, printed(t, SVG, s.Checklist, opt)))
-	wantCarried(t, s.Checklist, opt.Files, screenshot(t, printed(t, Terminal, s.Checklist, opt), 200, 30))
+	wantCarried(t, s.checklist, opt.Files, printed(t, PNG, s.checklist, opt))
+	wantCarried(t, s.checklist, opt.Files, drawSVG(t, printed(t, SVG, s.checklist, opt)))
+	wantCarried(t, s.checklist, opt.Files, screenshot(t, printed(t, Terminal, s.checklist, opt), 200, 30))
+}
+
+func TestFilesTooLargeForPaperAreRefusedWithTheirPages(t *testing.T) {
+	dense, wordy, blank := fileOf("scan.pdf", string(opaque(343_000, 1))), fileOf("log.txt", strings.Repeat("again and again\n", 18_000)), fileOf("gap.txt", strings.Repeat("\n", 20_000)+"end")
+	barely := fileOf("barely.bin", string(opaque(64<<10, 1)))
+	s := signedSheet(t, dense, wordy, blank, barely)
+	for message, f := range map[string]File{"about 79 pages": dense, "about 301 pages": wordy, "need 169 pages": blank, "about 16 pages": barely} {
+		err := writeSheet(io.Discard, s, Options{Files: []File{f}})
+		wantError(t, err, message)
+		wantError(t, err, "a short letter in plain text")
+	}
+}
+
+func TestOnlySignedFilesAreCarriedAndNeverInARawCode(t *testing.T) {
+	s, opt := letterSheet(t)
+	wantError(t, PNG(io.Discard, s.checklist, Options{Files: []File{fileOf("loa.txt", "forged")}}), "not the file that was signed")
+	wantError(t, PDF(io.Discard, opaque(1700, 1), Options{}), "no checklist that can be read")
+	opt.Raw = true
+	wantError(t, PNG(io.Discard, s.checklist, opt), "leave out --raw")
+	wantError(t, Text(io.Discard, s.checklist, Options{Raw: true}), "has no text")
+}
+
+func TestAChecklistMayBeGivenAsPEM(t *testing.T) {
+	s, opt := letterSheet(t)
+	wantCarried(t, s.checklist, opt.Files, printed(t, Text, object.Armor(s.checklist), opt))
+	if !bytes.Equal(printed(t, PDF, object.Armor(s.checklist), opt), printed(t, PDF, s.checklist, opt)) {
+		t.Error("the sheet of PEM is not that of DER")
+	}
 }

@@ -1,49 +1,96 @@
-// Package paper prints a checklist as QR codes and reads it back from scans.
-// The codes may also carry files that the checklist lists, such as a letter.
+// Package paper prints a checklist as QR codes. The codes may also carry files
+// that the checklist lists, such as a letter, so that the paper is all that its
+// recipient needs.
 //
-// To print, call [PDF] for the sheet; [Terminal], [PNG] or [SVG] for the codes
-// alone; or [Text] for the text that they hold. To carry a file, pair it
-// with its entry first:
+// Call [PDF] for a sheet to print:
 //
-//	file, err := paper.Carry(checklist, "loa.txt", content)
-//	err = paper.PDF(w, sheet, paper.Options{Files: []paper.File{file}})
+//	err := paper.PDF(w, checklist, paper.Options{
+//		Files: []paper.File{{Name: "loa.txt", Content: letter}},
+//	})
 //
-// To read, give a [Scanner] images, PDFs or scanned text:
+// [PNG], [SVG] and [Terminal] draw the codes alone, and [Text] writes the text
+// that they hold. Each takes the checklist as DER, PEM or base64, and none
+// verifies it.
 //
-//	var scanner paper.Scanner
-//	err := scanner.Add(ctx, photo)
-//	der, err := scanner.Checklist()
-//	files, err := scanner.Files()
-//
-// All that comes back is a stranger's, and is yet to be verified. Check every
-// file, whether or not it [File.Matches]: filename-aware under its entry's name,
-// or filename-unaware if the entry has none. Only then show its [File.Text].
-// Save files under their [SaveNames].
-//
-// docs/paper.md specifies the format.
+// To get a checklist back from a scan or a photo, use package
+// [github.com/rsctool/rsctool/verify/intake]. docs/paper.md specifies the format.
 package paper
 
-// PaperSize is the size of a sheet's pages.
-type PaperSize int //nolint:revive // Size alone would read as the size of a code
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
 
-// The sizes of page that [PDF] can write.
-const (
-	A4 PaperSize = iota
-	Letter
+	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/verify/internal/codes"
 )
+
+// A File is one that the checklist lists, and that is to travel in the codes.
+// A sheet prints it too, if it is text in UTF-8 or UTF-16.
+type File struct {
+	// Name is its base name, if it has one. It chooses among the entries that
+	// have the content's hash.
+	Name    string
+	Content []byte
+}
 
 // Options adjust how a checklist is printed. The zero value suits most uses.
 type Options struct {
-	// Files travel in the codes with the checklist. [Carry] makes them.
+	// Files travel in the codes. With the checklist they must compress to 64 KB.
 	Files []File
 	// Raw prints the plain DER as one dense code in place of numbered parts. It
 	// cannot carry files.
 	Raw bool
-	// Paper applies to [PDF].
-	Paper PaperSize
+	// Name is that of the checklist's file, for [PDF] to print.
+	Name string
+	// USLetter makes [PDF] write pages of that size, in place of A4.
+	USLetter bool
 	// NoColor keeps [Terminal] from painting black on white with escape
 	// sequences. It then takes the background to be dark.
 	NoColor bool
 	// LightBackground, with NoColor, draws for dark text on a light background.
 	LightBackground bool
+}
+
+// Text writes the text of each code on a line of its own.
+func Text(w io.Writer, checklist []byte, opt Options) error {
+	if opt.Raw {
+		return errors.New("a raw code is binary, and has no text")
+	}
+	der, files, err := pair(checklist, opt.Files)
+	if err != nil {
+		return err
+	}
+	lines, err := codes.Text(der, files...)
+	if err == nil {
+		_, err = io.WriteString(w, strings.Join(lines, "\n")+"\n")
+	}
+	return err
+}
+
+// pair returns the checklist's DER, and each file with its entry.
+func pair(checklist []byte, files []File) (der []byte, paired []codes.File, err error) {
+	if der, err = object.Unarmor(checklist); err != nil || len(files) == 0 {
+		return der, nil, err
+	}
+	parsed, err := parse(der)
+	if err != nil {
+		return nil, nil, err
+	}
+	paired = make([]codes.File, len(files))
+	for i, f := range files {
+		if paired[i], err = codes.Carry(parsed, f.Name, f.Content); err != nil {
+			return nil, nil, err
+		}
+	}
+	return der, paired, nil
+}
+
+func parse(der []byte) (*object.Checklist, error) {
+	checklist, found := object.ParseChecklist(der)
+	if checklist == nil {
+		return nil, fmt.Errorf("there is no checklist that can be read: %w", found.Err())
+	}
+	return checklist, nil
 }

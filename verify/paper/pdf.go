@@ -1,14 +1,17 @@
 package paper
 
 import (
+	"crypto/sha256"
 	"fmt"
 	"io"
 	"slices"
 	"strings"
+
+	"github.com/rsctool/rsctool/verify/internal/codes"
 )
 
 const (
-	// maxSheetPages is the most that a [Scanner] reads of one file.
+	// maxSheetPages is the most that are read of one PDF.
 	maxSheetPages = 100
 	codeColumns   = 3
 	// In millimetres. A module of a part is 2.7 lines of a standard fax and 4
@@ -26,12 +29,24 @@ const (
 // PDF writes a sheet to print: the text of the carried files, how to verify,
 // what the checklist says, and the codes. The codes start on the page that has
 // the instructions; lists that would push them off it follow them.
-func PDF(w io.Writer, s Sheet, opt Options) error {
-	codes, err := makeCodes(s.Checklist, opt)
+func PDF(w io.Writer, checklist []byte, opt Options) error {
+	s, err := describe(checklist)
 	if err != nil {
 		return err
 	}
-	d, err := newDocument(opt.Paper, s.NotBefore)
+	return writeSheet(w, s, opt)
+}
+
+func writeSheet(w io.Writer, s sheet, opt Options) error {
+	_, files, err := pair(s.checklist, opt.Files)
+	if err != nil {
+		return err
+	}
+	symbols, err := makeCodes(s.checklist, opt)
+	if err != nil {
+		return err
+	}
+	d, err := newDocument(opt.USLetter, s.validity.NotBefore)
 	if err != nil {
 		return err
 	}
@@ -39,9 +54,9 @@ func PDF(w io.Writer, s Sheet, opt Options) error {
 	if opt.Raw {
 		module = rawModule
 	}
-	words := s.wording(opt.Files, len(codes))
+	words := s.wording(opt.Name, files, len(symbols))
 	head := slices.Concat(d.instructions(words), d.fields(words.summary...))
-	lists, grid := d.fields(words.lists...), d.codes(codes, module)
+	lists, grid := d.fields(words.lists...), d.codes(symbols, module)
 	proof := slices.Concat(head, lists, grid)
 	if heightOf(proof) > d.room() {
 		pointer := d.fields(field{"Contents", []string{"The resources and files are listed after the codes."}})
@@ -53,24 +68,12 @@ func PDF(w io.Writer, s Sheet, opt Options) error {
 	d.place(proof)
 	if pages := d.pdf.PageCount(); len(words.letters) > 0 && pages > maxSheetPages {
 		return fmt.Errorf("the files are too large for paper: they would need %d pages, and the limit is %d: %s",
-			pages, maxSheetPages, adviceTextLetter)
+			pages, maxSheetPages, codes.AdviceTextLetter)
 	}
-	d.footers(fmt.Sprintf("Only the codes are proof. Checklist %x", identify(checklistAlone, s.Checklist).digest),
+	fingerprint := sha256.Sum256(s.checklist)
+	d.footers(fmt.Sprintf("Only the codes are proof. Checklist %x", fingerprint[:8]),
 		"Once verified, it shows control of the resources, not who the signer is (RFC 9323).")
 	return d.pdf.Output(w)
-}
-
-// estimatePages is about how long the sheet would be on A4, without setting it.
-func estimatePages(files []File, codeCount int) int {
-	const codesPerPage, linesPerPage, columns = 15, 60, 80
-	lines := 0
-	for _, f := range files {
-		text, _ := f.Text()
-		for line := range strings.Lines(text) {
-			lines += ceilDiv(len([]rune(line)), columns+1)
-		}
-	}
-	return ceilDiv(lines, linesPerPage) + ceilDiv(codeCount, codesPerPage)
 }
 
 // fitLetters sets the letters in smaller type if they then fit in room. The

@@ -56,7 +56,7 @@ func SVG(w io.Writer, checklist []byte, opt Options) error {
 func arrange(codes []code) (size image.Point, bars iter.Seq[bar]) {
 	side := len(codes[0])
 	columns := int(math.Ceil(math.Sqrt(float64(len(codes)))))
-	return image.Pt(columns*side, ceilDiv(len(codes), columns)*side), func(yield func(bar) bool) {
+	return image.Pt(columns*side, (len(codes)+columns-1)/columns*side), func(yield func(bar) bool) {
 		for i, c := range codes {
 			for b := range c.bars() {
 				if !yield(bar{b.x + i%columns*side, b.y + i/columns*side, b.width}) {

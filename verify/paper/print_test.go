@@ -90,37 +90,37 @@ func drawSVG(t *testing.T, data []byte) []byte {
 func TestEveryOutputIsReadByZbarAndByUs(t *testing.T) {
 	s := sheetOf(2)
 	outputs := map[string]func(*testing.T, Options) []byte{
-		"PNG": func(t *testing.T, opt Options) []byte { return printed(t, PNG, s.Checklist, opt) },
-		"SVG": func(t *testing.T, opt Options) []byte { return drawSVG(t, printed(t, SVG, s.Checklist, opt)) },
+		"PNG": func(t *testing.T, opt Options) []byte { return printed(t, PNG, s.checklist, opt) },
+		"SVG": func(t *testing.T, opt Options) []byte { return drawSVG(t, printed(t, SVG, s.checklist, opt)) },
 		"PDF on Letter": func(t *testing.T, opt Options) []byte {
-			opt.Paper = Letter
-			pages := rasterise(t, printed(t, PDF, s, opt), 150)
+			opt.USLetter = true
+			pages := rasterise(t, printed(t, writeSheet, s, opt), 150)
 			if len(pages) != 1 || pages[0].Rect.Max != image.Pt(1275, 1650) {
 				t.Errorf("got %d pages of %v, want one of 8.5 by 11 inches", len(pages), pages[0].Rect.Max)
 			}
 			return asPNG(t, pages[0])
 		},
 		"dark terminal": func(t *testing.T, opt Options) []byte {
-			return screenshot(t, printed(t, Terminal, s.Checklist, opt), 200, 30)
+			return screenshot(t, printed(t, Terminal, s.checklist, opt), 200, 30)
 		},
 		"light terminal": func(t *testing.T, opt Options) []byte {
-			return screenshot(t, printed(t, Terminal, s.Checklist, opt), 60, 240)
+			return screenshot(t, printed(t, Terminal, s.checklist, opt), 60, 240)
 		},
 		"dark terminal without colour": func(t *testing.T, opt Options) []byte {
 			opt.NoColor = true
-			return screenshot(t, printed(t, Terminal, s.Checklist, opt), 200, 30)
+			return screenshot(t, printed(t, Terminal, s.checklist, opt), 200, 30)
 		},
 		"light terminal without colour": func(t *testing.T, opt Options) []byte {
 			opt.NoColor, opt.LightBackground = true, true
-			return screenshot(t, printed(t, Terminal, s.Checklist, opt), 60, 240)
+			return screenshot(t, printed(t, Terminal, s.checklist, opt), 60, 240)
 		},
 	}
 	for name, output := range outputs {
 		for _, opt := range []Options{{}, {Raw: true}} {
 			t.Run(fmt.Sprintf("%s, raw %t", name, opt.Raw), func(t *testing.T) {
 				picture := output(t, opt)
-				wantScan(t, s.Checklist, picture)
-				wantZbarReads(t, s.Checklist, opt, picture)
+				wantScan(t, s.checklist, picture)
+				wantZbarReads(t, s.checklist, opt, picture)
 			})
 		}
 	}
@@ -128,7 +128,7 @@ func TestEveryOutputIsReadByZbarAndByUs(t *testing.T) {
 
 func TestRawCodeOfARealChecklist(t *testing.T) {
 	for _, name := range []string{"apnic-2025.sig", "apnic-ranges-2025.sig"} {
-		checklist := corpusSheet(t, name).Checklist
+		checklist := corpusSheet(t, name).checklist
 		picture := printed(t, PNG, checklist, Options{Raw: true})
 		wantScan(t, checklist, picture)
 		wantZbarReads(t, checklist, Options{Raw: true}, picture)
@@ -160,47 +160,47 @@ func TestSheetsComeBackAt150To300DPI(t *testing.T) {
 	for name, load := range benchSheets() {
 		t.Run(name, func(t *testing.T) {
 			s := load(t)
-			pdf := printed(t, PDF, s, Options{})
+			pdf := printed(t, writeSheet, s, Options{})
 			for _, dpi := range []int{150, 200, 300} {
 				var pictures [][]byte
 				for _, page := range rasterise(t, pdf, dpi)[:pagesWithCodes(t, s)] {
 					pictures = append(pictures, asPNG(t, page))
 				}
-				wantScan(t, s.Checklist, pictures...)
+				wantScan(t, s.checklist, pictures...)
 				if dpi == 150 {
-					wantZbarReads(t, s.Checklist, Options{}, pictures...)
+					wantZbarReads(t, s.checklist, Options{}, pictures...)
 				}
 			}
-			wantScan(t, s.Checklist, pdf)
+			wantScan(t, s.checklist, pdf)
 		})
 	}
 }
 
 func TestSheetShowsEverythingOnAsManyPagesAsItTakes(t *testing.T) {
 	s := sheetOf(100)
-	s.FileName = "prüf\x1b(1).sig"
-	s.Entries[1].Name = ""
-	s.Entries[2].Name = `) Tj {nb} \`
-	s.Entries[3].Name = strings.Repeat("long", 60)
+	opt := Options{Name: "prüf\x1b(1).sig"}
+	s.entries[1].Name = ""
+	s.entries[2].Name = `) Tj {nb} \`
+	s.entries[3].Name = strings.Repeat("long", 60)
 	for i := range 500 {
-		s.Resources = append(s.Resources, fmt.Sprintf("2001:db8:%x::/48", i))
+		s.resources = append(s.resources, fmt.Sprintf("2001:db8:%x::/48", i))
 	}
 	want := append([]string{
-		`prüf\x1b(1).sig`, "(no name)", fmt.Sprintf("%x", sha256.Sum256(s.Checklist)),
+		`prüf\x1b(1).sig`, "(no name)", fmt.Sprintf("%x", sha256.Sum256(s.checklist)),
 		"2026-12-20 09:30 UTC to 2027-01-19 09:30 UTC", "rsctool verify SCAN FILE...",
 		"Only the codes are proof, not the print", "Part 26 of 26", "page 1 of 7", "page 7 of 7",
-	}, s.Resources...)
-	for _, entry := range s.Entries {
-		want = append(want, entry.Name, fmt.Sprintf("%x", entry.SHA256))
+	}, s.resources...)
+	for _, entry := range s.entries {
+		want = append(want, entry.Name, fmt.Sprintf("%x", entry.Hash[:]))
 	}
-	pdf := printed(t, PDF, s, Options{})
+	pdf := printed(t, writeSheet, s, opt)
 	text := squeeze(strings.Join(pagesOfText(t, pdf), ""))
 	for _, item := range want {
 		if !strings.Contains(text, squeeze(item)) {
 			t.Errorf("the sheet lacks %q", item)
 		}
 	}
-	if !bytes.Equal(pdf, printed(t, PDF, s, Options{})) {
+	if !bytes.Equal(pdf, printed(t, writeSheet, s, opt)) {
 		t.Error("printing twice gives two different files")
 	}
 }

@@ -12,6 +12,9 @@ import (
 	"testing"
 
 	qrcode "github.com/skip2/go-qrcode"
+
+	"github.com/rsctool/rsctool/verify/internal/codes"
+	"github.com/rsctool/rsctool/verify/internal/raster"
 )
 
 // codeBounds returns where the code at index i lies in a PNG of three columns.
@@ -46,7 +49,7 @@ func TestImagesOfEveryKindAreRead(t *testing.T) {
 func TestAFaxOfSeveralPagesIsRead(t *testing.T) {
 	heavy(t)
 	s := sheetOf(35) // more codes than the first page holds
-	pdf := printed(t, PDF, s, Options{})
+	pdf := printed(t, writeSheet, s, Options{})
 	for name, how := range map[string]struct{ rows, compression string }{
 		"standard, Group 3": {"98", "Fax"},
 		"fine, Group 4":     {"196", "Group4"},
@@ -54,7 +57,7 @@ func TestAFaxOfSeveralPagesIsRead(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			pages := run(t, pdf, "pdftoppm", "-gray", "-rx", "204", "-ry", how.rows, "IN")
 			fax := run(t, pages, "convert", "IN", "-threshold", "70%", "-depth", "1", "-compress", how.compression, "tiff:-")
-			wantScan(t, s.Checklist, fax)
+			wantScan(t, s.checklist, fax)
 		})
 	}
 }
@@ -80,15 +83,15 @@ func shadowed(t *testing.T, page *image.Gray, angle, light float64) []byte {
 
 func TestAShadowAcrossTheCodesIsSeenThrough(t *testing.T) {
 	s, opt := letterSheet(t)
-	page := rasterise(t, printed(t, PDF, s, opt), 100)[0]
+	page := rasterise(t, printed(t, writeSheet, s, opt), 100)[0]
 	for _, angle := range []float64{0, 0.05, -0.1} {
-		wantCarried(t, s.Checklist, opt.Files, shadowed(t, page, angle, 0.25))
+		wantCarried(t, s.checklist, opt.Files, shadowed(t, page, angle, 0.25))
 	}
 }
 
 func TestAPoorPictureGetsAdviceOnTakingItAgain(t *testing.T) {
 	s, opt := letterSheet(t)
-	pdf := printed(t, PDF, s, opt)
+	pdf := printed(t, writeSheet, s, opt)
 	const advice = "in even light without shadow"
 	black := shadowed(t, rasterise(t, pdf, 100)[0], 0, 0)
 	wantRefusal(t, "are missing", black)
@@ -134,21 +137,10 @@ func TestPicturesOfTwoChecklistsAreRefused(t *testing.T) {
 }
 
 func TestOnlyAMissingRendererIsUnavailable(t *testing.T) {
-	pdf := printed(t, PDF, sheetOf(1), Options{})
+	pdf := printed(t, writeSheet, sheetOf(1), Options{})
 	t.Setenv("PATH", t.TempDir())
-	if _, err := scan(t, pdf); !errors.Is(err, ErrUnavailable) || !strings.Contains(err.Error(), "install poppler-utils") {
+	if _, err := scan(t, pdf); !errors.Is(err, raster.ErrUnavailable) || !strings.Contains(err.Error(), "install poppler-utils") {
 		t.Errorf("got %v, want advice to install pdftoppm", err)
-	}
-	err := (&Scanner{NoPDF: true}).Add(t.Context(), pdf)
-	if err == nil || errors.Is(err, ErrUnavailable) || !strings.Contains(err.Error(), "PDF is not accepted") {
-		t.Errorf("got %v, want a refusal", err)
-	}
-}
-
-func TestThePixelLimitCanBeLowered(t *testing.T) {
-	err := (&Scanner{MaxPixels: 500_000}).Add(t.Context(), printed(t, PNG, opaque(600, 1), Options{}))
-	if err == nil || !strings.Contains(err.Error(), "770 by 770 pixels, and the limit is 500000") {
-		t.Errorf("got %v, want the size and the limit", err)
 	}
 }
 
@@ -156,8 +148,8 @@ func TestScanningStopsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	s := sheetOf(1)
-	for _, input := range [][]byte{printed(t, PNG, s.Checklist, Options{}), printed(t, PDF, s, Options{}), joined(textOf(t, s.Checklist)...)} {
-		if err := new(Scanner).Add(ctx, input); !errors.Is(err, context.Canceled) {
+	for _, input := range [][]byte{printed(t, PNG, s.checklist, Options{}), printed(t, writeSheet, s, Options{}), joined(textOf(t, s.checklist)...)} {
+		if err := new(codes.Scanner).Add(ctx, input); !errors.Is(err, context.Canceled) {
 			t.Errorf("%q: got %v", input[:4], err)
 		}
 	}

@@ -2,29 +2,33 @@ package paper
 
 import (
 	"crypto/sha256"
-	"encoding/hex"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
+	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/plaintext"
+	"github.com/rsctool/rsctool/verify/internal/codes"
 )
 
-// A Sheet is a checklist and what to print about it. The caller vouches that
-// the other fields describe Checklist.
-type Sheet struct {
-	Checklist           []byte
-	FileName            string // of the checklist; may be empty
-	Resources           []string
-	NotBefore, NotAfter time.Time
-	Entries             []Entry
+// A sheet is a checklist and what to print about it.
+type sheet struct {
+	checklist []byte // DER
+	resources []string
+	validity  object.Validity
+	entries   []object.Entry
 }
 
-// An Entry is one item that a checklist lists.
-type Entry struct {
-	Name   string // empty if unnamed
-	SHA256 []byte
+func describe(checklist []byte) (sheet, error) {
+	der, err := object.Unarmor(checklist)
+	if err != nil {
+		return sheet{}, err
+	}
+	parsed, err := parse(der)
+	if err != nil {
+		return sheet{}, err
+	}
+	return sheet{der, parsed.Resources.Strings(), parsed.EE.Validity, parsed.Entries}, nil
 }
 
 // A field is a label and the lines of fixed-width text beside it.
@@ -45,24 +49,24 @@ type wording struct {
 	lists   []field
 }
 
-func (s Sheet) wording(files []File, codeCount int) wording {
+func (s sheet) wording(name string, files []codes.File, codeCount int) wording {
 	const layout = "2006-01-02 15:04 UTC"
 	var w wording
-	if s.FileName != "" {
-		w.summary = []field{{"Checklist", []string{plaintext.Escape(s.FileName)}}}
+	if name != "" {
+		w.summary = []field{{"Checklist", []string{plaintext.Escape(name)}}}
 	}
 	w.summary = append(w.summary,
-		field{"Fingerprint", []string{fmt.Sprintf("%x (SHA-256)", sha256.Sum256(s.Checklist))}},
-		field{"Valid", []string{s.NotBefore.UTC().Format(layout) + " to " + s.NotAfter.UTC().Format(layout)}},
+		field{"Fingerprint", []string{fmt.Sprintf("%x (SHA-256)", sha256.Sum256(s.checklist))}},
+		field{"Valid", []string{s.validity.NotBefore.UTC().Format(layout) + " to " + s.validity.NotAfter.UTC().Format(layout)}},
 	)
-	w.lists = []field{{"Resources", []string{plaintext.Escape(strings.Join(s.Resources, ", "))}}}
+	w.lists = []field{{"Resources", []string{plaintext.Escape(strings.Join(s.resources, ", "))}}}
 	carried := 0
-	for i, entry := range s.Entries {
-		lines := []string{"(no name)", "  SHA-256 " + hex.EncodeToString(entry.SHA256)}
+	for i, entry := range s.entries {
+		lines := []string{"(no name)", "  SHA-256 " + entry.Hash.String()}
 		if entry.Name != "" {
 			lines[0] = plaintext.Escape(entry.Name)
 		}
-		if j := slices.IndexFunc(files, entry.isFor); j >= 0 {
+		if j := slices.IndexFunc(files, func(f codes.File) bool { return f.Entry == entry }); j >= 0 {
 			carried++
 			if text, ok := files[j].Text(); ok {
 				w.letters = append(w.letters, letter{files[j].Label(), text})
@@ -71,14 +75,10 @@ func (s Sheet) wording(files []File, codeCount int) wording {
 				lines[0] += " (in the codes; not printed, as it is not text)"
 			}
 		}
-		w.lists = append(w.lists, field{fmt.Sprintf("File %d of %d", i+1, len(s.Entries)), lines})
+		w.lists = append(w.lists, field{fmt.Sprintf("File %d of %d", i+1, len(s.entries)), lines})
 	}
-	w.steps, w.caution = instructions(codeCount, fileCounts{len(s.Entries), carried, len(w.letters)})
+	w.steps, w.caution = instructions(codeCount, fileCounts{len(s.entries), carried, len(w.letters)})
 	return w
-}
-
-func (e Entry) isFor(f File) bool {
-	return e.Name == f.Entry.Name && slices.Equal(e.SHA256, f.Entry.Hash[:])
 }
 
 type fileCounts struct{ listed, carried, printed int }

@@ -15,25 +15,25 @@ import (
 var wornCopies = flag.Int("worn", 0, "worn `copies` to make of each sheet, in place of a few")
 
 // benchSheets are the sheets that reading is judged on.
-func benchSheets() map[string]func(*testing.T) Sheet {
-	return map[string]func(*testing.T) Sheet{
-		"APNIC":        func(t *testing.T) Sheet { return corpusSheet(t, "apnic-2025.sig") },
-		"APNIC ranges": func(t *testing.T) Sheet { return corpusSheet(t, "apnic-ranges-2025.sig") },
-		"100 entries":  func(*testing.T) Sheet { return sheetOf(100) },
+func benchSheets() map[string]func(*testing.T) sheet {
+	return map[string]func(*testing.T) sheet{
+		"APNIC":        func(t *testing.T) sheet { return corpusSheet(t, "apnic-2025.sig") },
+		"APNIC ranges": func(t *testing.T) sheet { return corpusSheet(t, "apnic-ranges-2025.sig") },
+		"100 entries":  func(*testing.T) sheet { return sheetOf(100) },
 	}
 }
 
 // pagesWithCodes counts on twelve codes for the first page of A4, and fifteen after.
-func pagesWithCodes(t *testing.T, s Sheet) int {
-	return 1 + ceilDiv(max(0, len(textOf(t, s.Checklist))-12), 15)
+func pagesWithCodes(t *testing.T, s sheet) int {
+	return 1 + (max(0, len(textOf(t, s.checklist))-12)+14)/15
 }
 
 // A tally counts the worn copies that were made and those that came back.
 type tally struct{ made, returned int }
 
 // wearAndScan adds copies of a sheet, each worn by its own seed within stream.
-func (sum *tally) wearAndScan(t *testing.T, s Sheet, opt Options, stream, copies int) {
-	pages := rasterise(t, printed(t, PDF, s, opt), 200)[:pagesWithCodes(t, s)]
+func (sum *tally) wearAndScan(t *testing.T, s sheet, opt Options, stream, copies int) {
+	pages := rasterise(t, printed(t, writeSheet, s, opt), 200)[:pagesWithCodes(t, s)]
 	for seed := range cmp.Or(*wornCopies, copies) {
 		random := rand.New(rand.NewPCG(uint64(seed), uint64(stream)))
 		var worn [][]byte
@@ -44,7 +44,7 @@ func (sum *tally) wearAndScan(t *testing.T, s Sheet, opt Options, stream, copies
 		switch checklist, files, err := scanAll(t, worn...); {
 		case err != nil:
 			t.Logf("seed %d: %v", seed, err)
-		case !bytes.Equal(checklist, s.Checklist) || !reflect.DeepEqual(files, opt.Files):
+		case !bytes.Equal(checklist, s.checklist) || !reflect.DeepEqual(files, opt.Files):
 			t.Errorf("seed %d came back wrong", seed)
 		default:
 			sum.returned++
@@ -73,12 +73,12 @@ func TestWornCopiesComeBack(t *testing.T) {
 
 func TestWornLettersComeBack(t *testing.T) {
 	heavy(t)
-	for name, size := range map[string]PaperSize{"A4": A4, "Letter": Letter} {
+	for i, name := range []string{"A4", "Letter"} {
 		t.Run(name, func(t *testing.T) {
 			var sum tally
 			s, opt := letterSheet(t)
-			opt.Paper = size
-			sum.wearAndScan(t, s, opt, 10+int(size), 10)
+			opt.USLetter = name == "Letter"
+			sum.wearAndScan(t, s, opt, 10+i, 10)
 			sum.want99Percent(t)
 		})
 	}

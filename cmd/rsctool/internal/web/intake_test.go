@@ -43,7 +43,7 @@ func mailOf(attachments ...part) string {
 
 // halves returns two pictures, neither of which has enough of the codes.
 func halves(t *testing.T, p proof) (top, bottom string) {
-	codes, err := paper.Text([]byte(p.der))
+	codes, err := codeLines([]byte(p.der))
 	check(t, err)
 	picture := func(codes []string) string {
 		const side = 340
@@ -111,4 +111,10 @@ func TestEveryOriginIsDemanded(t *testing.T) {
 	}
 	swallowing := "192.0.2.0/24 # ours--" + boundary + "\r\n"
 	s.upload(rsc(p), field("require-resources", swallowing)).isRefused(t, 400, badRequest, "require-resources runs on")
+}
+
+func codeLines(der []byte) ([]string, error) {
+	var text strings.Builder
+	err := paper.Text(&text, der, paper.Options{})
+	return strings.Split(strings.TrimSpace(text.String()), "\n"), err
 }

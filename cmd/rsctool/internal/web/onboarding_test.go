@@ -25,7 +25,7 @@ func sheetOf(t *testing.T, l *labtest.Lab, files ...part) string {
 	var options paper.Options
 	for _, f := range files {
 		e := entry(f.filename, f.content)
-		entries, options.Files = append(entries, e), append(options.Files, paper.File{Entry: e, Content: []byte(f.content)})
+		entries, options.Files = append(entries, e), append(options.Files, paper.File{Name: e.Name, Content: []byte(f.content)})
 	}
 	var picture strings.Builder
 	check(t, paper.PNG(&picture, []byte(sign(t, l.CA("holder"), entries...).der), options))

@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"os"
 	"time"
+
+	"github.com/rsctool/rsctool/verify"
 )
 
 const (
@@ -15,8 +17,10 @@ const (
 	minRate = 16 << 10
 	// smallUpload is how much of one field any request may keep in memory.
 	smallUpload = 256 << 10
-	// maxChecklist bounds all of rsc together, a bundle, and a JSON body.
+	// maxChecklist bounds all of rsc together, what is kept of upload, a bundle, and a JSON body.
 	maxChecklist = 32 << 20
+	// headSize is how much of a file tells its format.
+	headSize = 4 << 10
 	// maxFraming bounds what is not a part's content, such as its headers.
 	maxFraming = 32 << 10
 )
@@ -39,7 +43,9 @@ type upload struct {
 	// err is the first failure, which parsers would wrap or lose.
 	err error
 	// kept is how many bytes of rsc, and of files that may be more of it, are in memory.
-	kept       int64
+	kept int64
+	// noted is how many bytes the files that were hashed have kept.
+	noted      int
 	leaveLarge func()
 }
 
@@ -124,6 +130,21 @@ func (u *upload) keepStart(content io.Reader) (start []byte, whole bool, err err
 		u.kept += int64(kept.Len())
 	}
 	return kept.Bytes(), whole, err
+}
+
+// hash reads a file as it streams. The little that is kept of a text counts against
+// the request's memory, since a hostile text can make that much.
+func (u *upload) hash(name string, mode verify.Mode, content io.Reader) (verify.File, error) {
+	file, err := verify.ReadFile(name, mode, content)
+	file.Name = name
+	switch u.noted += weightOf(file); {
+	case err != nil:
+	case u.noted > maxChecklist:
+		err = refuse(tooLarge, "the prefixes and challenges in the files take over %d MB: send their names and SHA-256 as JSON instead", maxChecklist>>20)
+	case u.noted > smallUpload:
+		err = u.holdLarge()
+	}
+	return file, err
 }
 
 // holdLarge takes a place among the requests that keep more than smallUpload.

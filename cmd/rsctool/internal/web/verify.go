@@ -5,18 +5,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os/exec"
+	"slices"
 
+	"github.com/rsctool/rsctool/rpki/resources"
 	"github.com/rsctool/rsctool/verify"
 	"github.com/rsctool/rsctool/verify/intake"
-	"github.com/rsctool/rsctool/verify/paper"
 )
-
-// maxPixels admits an A4 page at 600 dpi.
-const maxPixels = 36_000_000
 
 // A verification is the answer of /v1/verify.
 type verification struct {
-	intake.Answer
+	*verify.Report
+	// UploadedChallenges are the uploads that are challenges, for a page to offer as the demand.
+	UploadedChallenges []uploadedChallenge `json:"uploaded_challenges,omitempty"`
 	// If evidence was asked for, one of these two is set.
 	Evidence      []byte `json:"evidence,omitempty"`
 	EvidenceError string `json:"evidence_error,omitempty"`
@@ -29,17 +30,17 @@ func (s *server) verify(ctx context.Context, x *exchange, body *upload) (*verifi
 	} else if err := f.settle(); err != nil {
 		return nil, err
 	}
-	proof, err := s.takeIn(ctx, &f)
+	request, err := s.takeIn(ctx, &f)
 	if err != nil {
 		return nil, err
 	}
-	request, evidence := proof.Request(f.policy), &evidenceBuffer{body: body, limit: s.maxEvidence}
+	evidence := &evidenceBuffer{body: body, limit: s.maxEvidence}
 	if f.evidence {
 		request.Evidence, request.Slim = evidence, true
 	}
-	// From here only the checklist is kept, which a small zip can make large, and
-	// the little that its codes carry.
-	if len(request.Checklist) <= smallUpload {
+	challenges := f.uploads.challenges()
+	// From here only the request is kept, which a small zip can make large.
+	if weightOfRequest(request) <= smallUpload {
 		body.release()
 	} else if err := body.holdLarge(); err != nil {
 		return nil, err
@@ -51,7 +52,7 @@ func (s *server) verify(ctx context.Context, x *exchange, body *upload) (*verifi
 		return nil, err
 	}
 	x.report = report
-	answer := &verification{Answer: proof.Answer(report), Evidence: evidence.data}
+	answer := &verification{Report: report, UploadedChallenges: challenges, Evidence: evidence.data}
 	if evidence.size > evidence.limit {
 		answer.EvidenceError = fmt.Sprintf("the evidence is %d bytes, and the server's limit is %d: make it with rsctool verify --evidence", evidence.size, evidence.limit)
 	}
@@ -86,14 +87,14 @@ func (b *evidenceBuffer) Write(p []byte) (int, error) {
 
 // takeIn gets the checklist and its files out of whatever was sent. Only a few
 // requests at once may scan or unpack.
-func (s *server) takeIn(ctx context.Context, f *verifyForm) (intake.Proof, error) {
-	if intake.IsPacked(f.rsc[0].data) {
+func (s *server) takeIn(ctx context.Context, f *verifyForm) (verify.Request, error) {
+	if f.isPacked() {
 		var evict context.CancelCauseFunc
 		ctx, evict = context.WithCancelCause(ctx)
 		defer evict(nil)
 		leave, err := s.scans.enter(evict)
 		if err != nil {
-			return intake.Proof{}, err
+			return verify.Request{}, err
 		}
 		defer leave()
 		var cancel context.CancelFunc
@@ -101,26 +102,49 @@ func (s *server) takeIn(ctx context.Context, f *verifyForm) (intake.Proof, error
 			refuse(timedOut, "the picture was not read within %v: send fewer or smaller pages, or the checklist itself", s.scanTime))
 		defer cancel()
 	}
-	proof, err := f.proof(ctx)
+	request, err := intake.Read(ctx, f.upload())
 	if ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
-	return proof, s.explain(err)
+	return request, s.explain(err)
 }
 
 // explain turns a refusal of package intake into one of ours.
 func (s *server) explain(err error) error {
-	refusal, refused := errors.AsType[intake.Refusal](err)
 	switch {
-	case !refused:
-		return err
-	case errors.Is(err, paper.ErrUnavailable):
+	case errors.Is(err, exec.ErrNotFound):
 		s.Log.Warn("a PDF was refused, since pdftoppm could not be started: install poppler-utils")
 		return refuse(unsupportedType, "this server cannot read a PDF, for want of pdftoppm: send the page as an image")
-	case refusal.Cause == intake.Unsupported:
+	case errors.Is(err, intake.ErrUnsupported):
 		return refuse(unsupportedType, "%v", err)
-	case refusal.Cause == intake.OverLimit:
+	case errors.Is(err, intake.ErrOverLimit):
 		return refuse(tooLarge, "%v", err)
+	case errors.Is(err, intake.ErrAmbiguous):
+		return refuse(badRequest, "%v", err)
 	}
-	return refuse(badRequest, "%v", err)
+	return err
+}
+
+// weightOfRequest is about how many bytes of memory a request holds on to.
+func weightOfRequest(request verify.Request) int {
+	weight := len(request.Checklist)
+	for _, f := range slices.Concat(request.Files, request.Unsigned) {
+		weight += weightOf(f)
+	}
+	return weight
+}
+
+// weightOf counts what a hashed file has kept of its content.
+func weightOf(f verify.File) int {
+	const perRange, perChallenge = 48, 1024
+	weight := len(f.Text)
+	for _, family := range []resources.Family{resources.IPv4, resources.IPv6} {
+		for range f.Addresses.Bounds(family) {
+			weight += perRange
+		}
+	}
+	for _, c := range f.Challenges {
+		weight += perChallenge + len(c.Resources)*4*perRange
+	}
+	return weight
 }

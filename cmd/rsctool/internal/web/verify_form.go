@@ -1,12 +1,13 @@
 package web
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/typed"
 	"github.com/rsctool/rsctool/verify"
@@ -16,12 +17,20 @@ import (
 // A verifyForm is what was sent to /v1/verify.
 type verifyForm struct {
 	// rsc has more than one only if all are pictures of a sheet.
-	rsc []kept
+	rsc     []kept
+	uploads uploads
 	// files have no Mode yet if it is for the two mode fields to decide.
-	files          []intake.File
+	files          []namedFile
 	aware, unaware bool
 	policy         verify.Policy
 	evidence       bool
+}
+
+// A namedFile must match the checklist.
+type namedFile struct {
+	verify.File
+	// content is kept only if the file may be a further page of a sheet.
+	content []byte
 }
 
 // maxOrigins is the most that package verify takes, whatever --max-parts is.
@@ -30,6 +39,7 @@ const maxOrigins = 1000
 func (f *verifyForm) options() []option {
 	return []option{
 		keptOption("rsc", oneOrMore, f.addRSC),
+		{name: "upload", arity: oneOrMore, part: f.uploads.addPart},
 		{name: "file", arity: zeroOrMore, part: func(p formPart) error { return f.hashFile(p, "") }},
 		{name: "unnamed", arity: zeroOrMore, part: func(p formPart) error { return f.hashFile(p, verify.FilenameUnaware) }},
 		{name: "files", member: f.readFileDigests},
@@ -44,6 +54,7 @@ func (f *verifyForm) options() []option {
 			f.policy.Challenge, err = verify.ParseChallenge([]byte(text))
 			return err
 		}},
+		switchOption("allow-unsigned", &f.policy.AllowUnsigned),
 		switchOption("evidence", &f.evidence),
 	}
 }
@@ -66,7 +77,7 @@ func (f *verifyForm) addOrigin(text string) error {
 
 func (f *verifyForm) addDigest(text string) error {
 	digest, err := typed.Digest(text)
-	f.files = append(f.files, intake.File{File: verify.File{Mode: verify.FilenameUnaware, SHA256: digest}})
+	f.files = append(f.files, namedFile{File: verify.File{Mode: verify.FilenameUnaware, SHA256: digest}})
 	return err
 }
 
@@ -75,22 +86,33 @@ func (f *verifyForm) hashFile(p formPart, mode verify.Mode) error {
 	if err != nil {
 		return err
 	}
-	var file intake.File
-	content := p.content
-	// After a picture, a file may be more of its codes, and is kept while there is room.
-	if len(f.rsc) > 0 && intake.IsSheet(f.rsc[0].data) {
+	var file namedFile
+	buffered := bufio.NewReaderSize(p.content, headSize)
+	var content io.Reader = buffered
+	// An error here comes again when the file is hashed.
+	if head, _ := buffered.Peek(headSize); mode == "" && f.mayBePage(head) {
 		start, whole, err := p.body.keepStart(content)
 		if err != nil {
 			return err
 		} else if whole {
-			file.Load = intake.Bytes(name, start).Load
+			file.content = start
 		}
 		content = io.MultiReader(bytes.NewReader(start), content)
 	}
-	file.File, err = verify.ReadFile(name, mode, content)
-	file.Name = name
+	if file.File, err = p.body.hash(name, mode, content); err != nil {
+		return err
+	}
 	f.files = append(f.files, file)
-	return err
+	return nil
+}
+
+// mayBePage reports whether a file is worth keeping, as a further page of a sheet.
+// Before rsc has come, that is only a picture.
+func (f *verifyForm) mayBePage(head []byte) bool {
+	if len(f.rsc) == 0 {
+		return intake.IsSheet(head) && !bytes.Contains(head, []byte("%PDF-"))
+	}
+	return intake.IsSheet(head) && intake.IsSheet(f.rsc[0].data)
 }
 
 func (f *verifyForm) readFileDigests(r jsonReader) error {
@@ -127,7 +149,7 @@ func (f *verifyForm) readFileDigest(r jsonReader) error {
 	} else if !hashed {
 		return errors.New("a file's sha256 is missing")
 	}
-	f.files = append(f.files, intake.File{File: file})
+	f.files = append(f.files, namedFile{File: file})
 	return r.form.count()
 }
 
@@ -135,8 +157,8 @@ func (f *verifyForm) readFileDigest(r jsonReader) error {
 // name is treated as the command line treats standard input.
 func (f *verifyForm) settle() error {
 	switch {
-	case len(f.rsc) == 0:
-		return refuse(badRequest, "the field rsc, the checklist, is missing")
+	case len(f.rsc)+len(f.uploads.files) == 0:
+		return refuse(badRequest, "the field rsc, the checklist, is missing, and there is no upload")
 	case f.aware && f.unaware:
 		return refuse(badRequest, "filename-aware and filename-unaware exclude each other")
 	}
@@ -155,19 +177,25 @@ func (f *verifyForm) settle() error {
 	return nil
 }
 
-func (f *verifyForm) proof(ctx context.Context) (intake.Proof, error) {
-	reader := intake.Reader{MaxPixels: maxPixels}
+// isPacked reports whether sorting what was sent can take long.
+func (f *verifyForm) isPacked() bool {
+	return len(f.rsc) > 0 && intake.IsPacked(f.rsc[0].data) ||
+		slices.ContainsFunc(f.uploads.files, func(u uploadedFile) bool { return intake.IsPacked(u.content) })
+}
+
+func (f *verifyForm) upload() intake.Upload {
+	upload := intake.Upload{Pile: f.uploads.inputs(), Policy: f.policy}
 	if f.aware {
-		reader.Mode = verify.FilenameAware
+		upload.Mode = verify.FilenameAware
 	} else if f.unaware {
-		reader.Mode = verify.FilenameUnaware
+		upload.Mode = verify.FilenameUnaware
 	}
-	var inputs []intake.Input
 	for _, k := range f.rsc {
-		inputs = append(inputs, intake.Bytes(k.name, k.data))
+		upload.Proof = append(upload.Proof, intake.Bytes(k.name, k.data))
 	}
-	if len(inputs) > 1 {
-		return reader.Scan(ctx, inputs, f.files...)
+	for _, file := range f.files {
+		open := func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(file.content)), nil }
+		upload.Files = append(upload.Files, intake.Hashed(file.File, open))
 	}
-	return reader.Read(ctx, inputs[0], f.files...)
+	return upload
 }

@@ -118,8 +118,8 @@ func TestAChecklistMayComeInAnyFormThatVerifyTakes(t *testing.T) {
 	s := startSite(t, l)
 	var picture, sheet bytes.Buffer
 	check(t, paper.PNG(&picture, der, paper.Options{}))
-	check(t, paper.PDF(&sheet, paper.Sheet{Checklist: der}, paper.Options{}))
-	codes, err := paper.Text(der)
+	check(t, paper.PDF(&sheet, der, paper.Options{}))
+	codes, err := codeLines(der)
 	check(t, err)
 	for name, form := range map[string]string{
 		"PEM": string(object.Armor(der)), "base64": base64.StdEncoding.EncodeToString(der), "codes": strings.Join(codes, "\n"),

@@ -1,4 +1,4 @@
-package paper
+package codes
 
 import (
 	"bytes"
@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"golang.org/x/crypto/cryptobyte"
 
@@ -18,7 +19,8 @@ import (
 // to less than a quarter, so maxPayload is the limit that is met first.
 const maxInflated = 4 * maxPayload
 
-const adviceTextLetter = "sign a short letter in plain text and carry that, and send larger files by other means"
+// AdviceTextLetter is for files that are too large for paper.
+const AdviceTextLetter = "sign a short letter in plain text and carry that, and send larger files by other means"
 
 var errMalformedPack = errors.New("the codes are intact, but what they hold is not a checklist with files: ask for a new sheet")
 
@@ -65,7 +67,7 @@ func packFiles(checklist []byte, files []File) ([]byte, error) {
 	payload, err := deflate(plain)
 	if err == nil && (len(plain) > maxInflated || len(payload) > maxPayload) {
 		return nil, fmt.Errorf("the files are too large for paper: they would need about %s. With the checklist they are %d bytes, or %d compressed, and the limits are %d and %d: %s",
-			countPages(estimatePages(files, partCount(len(payload)))), len(plain), len(payload), maxInflated, maxPayload, adviceTextLetter)
+			countPages(estimatePages(files, partCount(len(payload)))), len(plain), len(payload), maxInflated, maxPayload, AdviceTextLetter)
 	}
 	return payload, err
 }
@@ -165,4 +167,17 @@ func (p pack) files() ([]File, error) {
 		}
 	}
 	return files, nil
+}
+
+// estimatePages is about how long the sheet would be on A4.
+func estimatePages(files []File, codeCount int) int {
+	const codesPerPage, linesPerPage, columns = 15, 60, 80
+	lines := 0
+	for _, f := range files {
+		text, _ := f.Text()
+		for line := range strings.Lines(text) {
+			lines += ceilDiv(len([]rune(line)), columns+1)
+		}
+	}
+	return ceilDiv(lines, linesPerPage) + ceilDiv(codeCount, codesPerPage)
 }

@@ -1,16 +1,13 @@
-package paper
+package codes
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"fmt"
 	"slices"
-	"strings"
-	"unicode/utf8"
 
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/plaintext"
-	"github.com/rsctool/rsctool/verify/internal/raster"
+	"github.com/rsctool/rsctool/verify/internal/letter"
 )
 
 // A File is content that travels in the codes, and the entry of the checklist
@@ -56,31 +53,10 @@ func (f File) Label() string {
 	return plaintext.Escape(f.Entry.Name)
 }
 
-// Text returns the content for a terminal or a page, if it matches its entry
-// and is text: UTF-8, or UTF-16 with a byte-order mark. Line ends become LF and
-// tabs are kept. Other control characters, and those that change the direction
-// of writing, are escaped.
+// Text is [letter.Text] of the content, if that matches its entry.
 func (f File) Text() (text string, ok bool) {
-	// A PDF may be all ASCII, but its source is not what it says.
-	if !f.Matches() || raster.Detect(f.Content) == raster.PDF {
+	if !f.Matches() {
 		return "", false
 	}
-	text = plaintext.Decode(f.Content)
-	if bytes.HasPrefix(f.Content, []byte{0xff, 0xfe}) || bytes.HasPrefix(f.Content, []byte{0xfe, 0xff}) {
-		ok = !strings.ContainsAny(text, "\x00\ufffd") // what broken UTF-16 decodes to
-	} else {
-		ok = utf8.Valid(f.Content) && !bytes.Contains(f.Content, []byte{0})
-	}
-	if !ok || text == "" {
-		return "", false
-	}
-	var shown strings.Builder
-	for {
-		i := strings.IndexAny(text, "\n\t")
-		if i < 0 {
-			return shown.String() + plaintext.Escape(text), true
-		}
-		shown.WriteString(plaintext.Escape(text[:i]) + text[i:i+1])
-		text = text[i+1:]
-	}
+	return letter.Text(f.Content)
 }

@@ -1,7 +1,8 @@
-package paper
+package codes
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/subtle"
 	"errors"
 	"fmt"
@@ -11,6 +12,9 @@ import (
 
 const adviceRetake = "lay the page flat, in even light without shadow or glare, fill the picture with the codes, " +
 	"and send it at full size (or scan at 200 dpi or more)"
+
+// ErrNoCodes is the error for pictures in which no code of a checklist was met.
+var ErrNoCodes = errors.New("no code of a checklist was found: " + adviceRetake)
 
 // A collection holds the codes read so far, which must be of one payload.
 type collection struct {
@@ -58,6 +62,21 @@ func (c *collection) addRaw(checklist []byte) {
 	if c.admit(identify(checklistAlone, checklist)) {
 		c.raw = checklist
 	}
+}
+
+// mix adds the codes of another collection.
+func (c *collection) mix(other *collection) {
+	if other.id != (identity{}) && c.admit(other.id) {
+		for i, data := range other.parts {
+			if data != nil {
+				c.addPart(part{other.id, i + 1, len(other.parts), data})
+			}
+		}
+		if other.raw != nil {
+			c.raw = other.raw
+		}
+	}
+	c.damaged, c.pictured, c.conflict = c.damaged+other.damaged, c.pictured || other.pictured, cmp.Or(c.conflict, other.conflict)
 }
 
 func (c *collection) admit(id identity) bool {
@@ -108,7 +127,7 @@ func (c *collection) join() ([]byte, error) {
 	case c.parts == nil && c.damaged > 0:
 		return nil, errDamaged
 	case c.parts == nil:
-		return nil, errors.New("no code of a checklist was found: " + adviceRetake)
+		return nil, ErrNoCodes
 	}
 	missing := c.missing()
 	if len(missing) > 1 {

@@ -1,6 +1,7 @@
-package paper
+package codes
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -12,27 +13,20 @@ import (
 	"github.com/rsctool/rsctool/verify/internal/raster"
 )
 
-// ErrUnavailable marks a failure that says nothing about the input: a PDF was
-// given, and pdftoppm is absent or would not start.
-var ErrUnavailable = raster.ErrUnavailable
+// maxText is how much of a text is searched for the first code.
+const maxText = 1 << 20
 
-// defaultMaxPixels admits an A4 page at 600 dpi and a 50-megapixel photograph.
-const defaultMaxPixels = 64_000_000
-
-// A Scanner joins the codes of one checklist from any number of inputs, in any
+// A Scanner joins the codes of one sheet from any number of inputs, in any
 // order. The zero value is ready to use. It is not safe for concurrent use.
 type Scanner struct {
-	// MaxPixels is the size of the largest image or page that is decoded; zero
-	// means 64 million. The pages of one file may total 16 times as many.
-	MaxPixels int
-	// NoPDF refuses PDFs, so that no other program is run on the input.
-	NoPDF bool
+	// OtherText is set once a text has had a line that is neither blank nor a code.
+	OtherText bool
 
 	codes collection
 }
 
-// IsScannable reports whether data is of a kind that [Scanner.Add] takes,
-// judging by its first few kilobytes. A checklist in DER, PEM or base64 is not.
+// IsScannable reports whether data is of a kind that [Scanner.Add] takes. A
+// checklist in DER, PEM or base64 is not.
 func IsScannable(data []byte) bool {
 	if raster.Detect(data) != raster.Unknown {
 		return true
@@ -40,7 +34,7 @@ func IsScannable(data []byte) bool {
 	if len(data) > 1 && data[0] == 0x30 && data[1] >= 0x80 {
 		return false // ASN.1, whatever text it may hold
 	}
-	for line := range strings.Lines(plaintext.Decode(data[:min(len(data), 4096)])) {
+	for line := range strings.Lines(plaintext.Decode(data[:min(len(data), maxText)])) {
 		if _, _, ok := cutMarker(line); ok {
 			return true
 		}
@@ -52,20 +46,45 @@ func IsScannable(data []byte) bool {
 // with one code to a line. A picture without any, such as a cover page, is no error,
 // and other QR codes are passed over. If ctx ends, Add returns its error.
 func (s *Scanner) Add(ctx context.Context, data []byte) error {
-	switch format := raster.Detect(data); {
-	case format == raster.Unknown:
+	if raster.Detect(data) == raster.Unknown {
 		return s.addText(ctx, plaintext.Decode(data))
-	case format == raster.PDF && s.NoPDF:
-		return errors.New("a PDF is not accepted here: send the page as PNG, JPEG, WebP, BMP, GIF or TIFF")
 	}
 	var search qrfind.Search
-	return raster.Pages(ctx, data, cmp.Or(s.MaxPixels, defaultMaxPixels), func(page *image.Gray) error {
+	return raster.Pages(ctx, data, raster.MaxPixels, func(page *image.Gray) error {
 		return s.addPage(ctx, &search, page)
 	})
 }
 
 // SeenAny reports whether any code of a checklist has been met, even a damaged one.
-func (s *Scanner) SeenAny() bool { return s.codes.id != identity{} || s.codes.damaged > 0 }
+func (s *Scanner) SeenAny() bool { return s.SeenWhole() || s.codes.damaged > 0 }
+
+// SeenWhole reports whether any code of a checklist has been met that is not damaged.
+func (s *Scanner) SeenWhole() bool { return s.codes.id != identity{} }
+
+// Mix takes over the codes of another scanner, whichever print they are of. If that
+// is another, [Scanner.Checklist] says so.
+func (s *Scanner) Mix(other *Scanner) { s.codes.mix(&other.codes) }
+
+// Join takes over the codes of another scanner, if both have met codes of the
+// same print, and reports whether they have.
+func (s *Scanner) Join(other *Scanner) bool {
+	a, b := &s.codes, &other.codes
+	if a.id != b.id || a.parts != nil && b.parts != nil && len(a.parts) != len(b.parts) {
+		return false
+	}
+	s.Mix(other)
+	return true
+}
+
+// IsOf reports whether the codes are those of a checklist. Codes that carry files
+// say so only once there are enough of them to be joined.
+func (s *Scanner) IsOf(checklist []byte) bool {
+	joined, err := s.Checklist()
+	if err != nil {
+		return s.codes.conflict == nil && s.codes.id == identify(checklistAlone, checklist)
+	}
+	return bytes.Equal(joined, checklist)
+}
 
 // Checklist returns the checklist that was printed. It fails if too many parts
 // are missing, if the codes are of more than one sheet, or if the digest is wrong.
@@ -89,7 +108,9 @@ func (s *Scanner) Files() ([]File, error) {
 func (s *Scanner) addText(ctx context.Context, text string) error {
 	found := false
 	for line := range strings.Lines(text) {
+		damaged := s.codes.damaged
 		ours, err := s.codes.addLine(line)
+		s.OtherText = s.OtherText || !ours && strings.TrimSpace(line) != "" || s.codes.damaged > damaged
 		if err := cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}
@@ -109,7 +130,7 @@ func (s *Scanner) addPage(ctx context.Context, search *qrfind.Search, page *imag
 			return err
 		}
 		for _, content := range contents {
-			if isRaw(content) {
+			if IsRaw(content) {
 				s.codes.addRaw(content)
 				found = true
 				continue

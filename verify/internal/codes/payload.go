@@ -1,4 +1,7 @@
-package paper
+// Package codes is the format of a checklist's QR codes, which docs/paper.md
+// specifies. [Text] gives the text of each code, and a [Scanner] gets the
+// checklist and its files back from pictures, PDFs or that text.
+package codes
 
 import (
 	"crypto/sha256"
@@ -161,9 +164,9 @@ func parseNumber(text string, limit int) (int, bool) {
 	return n, err == nil && n >= 1 && n <= limit && strconv.Itoa(n) == text
 }
 
-// isRaw reports whether a code's content is one DER SEQUENCE with a two-byte
+// IsRaw reports whether a code's content is one DER SEQUENCE with a two-byte
 // length, as every checklist that fits a code is and no web address is.
-func isRaw(content []byte) bool {
+func IsRaw(content []byte) bool {
 	return len(content) > 4 && content[0] == 0x30 && content[1] == 0x82 &&
 		int(content[2])<<8|int(content[3]) == len(content)-4
 }

@@ -1,8 +1,7 @@
-package paper
+package codes
 
 import (
 	"bytes"
-	"io"
 	"os"
 	"reflect"
 	"slices"
@@ -36,14 +35,14 @@ func storedFormat2(t testing.TB) []byte {
 	return stored
 }
 
-// letterSheet is the stored checklist and its letter, so its codes never vary.
-func letterSheet(t testing.TB) (Sheet, Options) {
+// storedLetter returns the stored checklist and its letter.
+func storedLetter(t testing.TB) ([]byte, []File) {
 	t.Helper()
 	checklist, files, err := scanAll(t, storedFormat2(t))
 	if err != nil {
 		t.Fatal(err)
 	}
-	return describe(t, checklist), Options{Files: files}
+	return checklist, files
 }
 
 func deflated(t testing.TB, plain []byte) []byte {
@@ -62,14 +61,14 @@ func forged(t testing.TB, checklist []byte, items ...item) []byte {
 
 // Paper outlives releases: this file must stay readable for good.
 func TestFormat2IsStillReadAndWritten(t *testing.T) {
-	s, opt := letterSheet(t)
-	if want := []File{fileOf("loa.txt", shortLetter)}; !reflect.DeepEqual(opt.Files, want) {
-		t.Fatalf("read %q, want %q", opt.Files, want)
+	checklist, files := storedLetter(t)
+	if want := []File{fileOf("loa.txt", shortLetter)}; !reflect.DeepEqual(files, want) {
+		t.Fatalf("read %q, want %q", files, want)
 	}
 	// Compressors may differ; what they compress may not.
-	want := slices.Concat([]byte{0, 0, byte(len(s.Checklist) >> 8), byte(len(s.Checklist))}, s.Checklist,
+	want := slices.Concat([]byte{0, 0, byte(len(checklist) >> 8), byte(len(checklist))}, checklist,
 		[]byte{0, 1, 0, 0, byte(len(shortLetter) >> 8), byte(len(shortLetter) & 0xff)}, []byte(shortLetter))
-	for _, codes := range [][]byte{storedFormat2(t), joined(textOf(t, s.Checklist, opt.Files...)...)} {
+	for _, codes := range [][]byte{storedFormat2(t), joined(textOf(t, checklist, files...)...)} {
 		var scanner Scanner
 		if err := scanner.Add(t.Context(), codes); err != nil || !bytes.HasPrefix(codes, []byte("RSC2:1/")) {
 			t.Fatalf("%.20s: %v", codes, err)
@@ -83,17 +82,17 @@ func TestFormat2IsStillReadAndWritten(t *testing.T) {
 
 func TestFilesComeBackOnceEachInTheOrderOfTheirEntries(t *testing.T) {
 	files := []File{fileOf("a.txt", "same"), fileOf("A.txt", "same"), fileOf("", "same"), fileOf("left.out", "x"), fileOf("..", ""), fileOf("b.bin", string(opaque(900, 1)))}
-	s := signedSheet(t, files...)
-	lines := textOf(t, s.Checklist, files[5], files[2], files[0], files[4], files[1], files[0])
-	wantCarried(t, s.Checklist, slices.Delete(files, 3, 4), joined(lines[1:]...))
-	wantCarried(t, s.Checklist, nil, joined(textOf(t, s.Checklist)...))
+	checklist := signed(t, files...)
+	lines := textOf(t, checklist, files[5], files[2], files[0], files[4], files[1], files[0])
+	wantCarried(t, checklist, slices.Delete(files, 3, 4), joined(lines[1:]...))
+	wantCarried(t, checklist, nil, joined(textOf(t, checklist)...))
 }
 
 func TestAFileThatDoesNotMatchIsHandedOnAsAMismatch(t *testing.T) {
 	named, unnamed := fileOf("loa.txt", "signed"), fileOf("", "also signed")
-	s := signedSheet(t, named, unnamed)
+	checklist := signed(t, named, unnamed)
 	for _, content := range []string{"forged", ""} {
-		_, got, err := scanAll(t, forged(t, s.Checklist, item{1, unnamed.Content}, item{2, []byte(content)}))
+		_, got, err := scanAll(t, forged(t, checklist, item{1, unnamed.Content}, item{2, []byte(content)}))
 		if err != nil || len(got) != 2 || got[0].Entry != named.Entry || got[1].Entry != unnamed.Entry || string(got[1].Content) != content {
 			t.Fatalf("got %q and %v, want both files under the entries that they claim", got, err)
 		}
@@ -104,20 +103,18 @@ func TestAFileThatDoesNotMatchIsHandedOnAsAMismatch(t *testing.T) {
 }
 
 func TestOnlyMatchingFilesArePrinted(t *testing.T) {
-	s, opt := letterSheet(t)
-	for _, f := range []File{{opt.Files[0].Entry, []byte("forged")}, fileOf("other.txt", shortLetter)} {
-		_, err := Text(s.Checklist, f)
+	checklist, files := storedLetter(t)
+	for _, f := range []File{{files[0].Entry, []byte("forged")}, fileOf("other.txt", shortLetter)} {
+		_, err := Text(checklist, f)
 		wantError(t, err, f.Entry.Name+" does not match an entry")
 	}
-	_, err := Text(opaque(1700, 1), opt.Files...)
+	_, err := Text(opaque(1700, 1), files...)
 	wantError(t, err, "no checklist that can be read")
-	opt.Raw = true
-	wantError(t, PNG(io.Discard, s.Checklist, opt), "leave out --raw")
 }
 
 func TestBadPacksAreRefusedWithTheReason(t *testing.T) {
 	first, second := fileOf("", "first"), fileOf("", "second")
-	checklist := signedSheet(t, first, second).Checklist
+	checklist := signed(t, first, second)
 	good := pack{checklist, []item{{1, first.Content}}}.marshal()
 	codes := func(payload []byte) []byte { return joined(split(withFiles, payload)...) }
 	const malformed = "not a checklist with files"
@@ -147,23 +144,12 @@ func TestBadPacksAreRefusedWithTheReason(t *testing.T) {
 	}
 }
 
-func TestFilesTooLargeForPaperAreRefusedWithTheirPages(t *testing.T) {
-	dense, wordy, blank := fileOf("scan.pdf", string(opaque(343_000, 1))), fileOf("log.txt", strings.Repeat("again and again\n", 18_000)), fileOf("gap.txt", strings.Repeat("\n", 20_000)+"end")
-	barely := fileOf("barely.bin", string(opaque(maxPayload, 1)))
-	s := signedSheet(t, dense, wordy, blank, barely)
-	for message, f := range map[string]File{"about 79 pages": dense, "about 301 pages": wordy, "need 169 pages": blank, "about 16 pages": barely} {
-		err := PDF(io.Discard, s, Options{Files: []File{f}})
-		wantError(t, err, message)
-		wantError(t, err, "a short letter in plain text")
-	}
-}
-
 func TestTheInflatedLimitIsTheSameForWriterAndReader(t *testing.T) {
 	// A checklist's length does not depend on the hash that it lists.
-	room := maxInflated - len(pack{signedSheet(t, fileOf("zeros", "")).Checklist, []item{{}}}.marshal())
+	room := maxInflated - len(pack{signed(t, fileOf("zeros", "")), []item{{}}}.marshal())
 	for size := room - 2; size <= room+2; size++ {
 		f := fileOf("zeros", string(make([]byte, size)))
-		checklist := signedSheet(t, f).Checklist
+		checklist := signed(t, f)
 		_, refused := Text(checklist, f)
 		_, _, unread := scanAll(t, forged(t, checklist, item{1, f.Content}))
 		if over := 4+len(checklist)+6+size > maxInflated; (refused != nil) != over || (unread != nil) != over {
@@ -173,8 +159,8 @@ func TestTheInflatedLimitIsTheSameForWriterAndReader(t *testing.T) {
 }
 
 func FuzzPack(f *testing.F) {
-	s, opt := letterSheet(f)
-	plain := pack{s.Checklist, []item{{1, opt.Files[0].Content}}}.marshal()
+	checklist, files := storedLetter(f)
+	plain := pack{checklist, []item{{1, files[0].Content}}}.marshal()
 	f.Add(plain)
 	f.Add(deflated(f, plain))
 	f.Add(pack{[]byte{0x30, 0}, []item{{1, []byte("\xff\xfea\x00")}, {2, nil}}}.marshal())

@@ -1,0 +1,47 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/rsctool/rsctool/verify"
+	"github.com/rsctool/rsctool/verify/intake"
+)
+
+// An unverifiedProof is for the commands that copy or describe a proof, and do not judge it.
+type unverifiedProof struct {
+	checklist []byte
+	// unreadable, if set, is why there is no checklist.
+	unreadable error
+	// carried are the files in its codes, which may not match their entries.
+	carried []verify.File
+}
+
+func readUnverified(ctx context.Context, inputs ...intake.Input) (unverifiedProof, error) {
+	request, err := intake.Read(ctx, intake.Upload{Proof: inputs})
+	proof := unverifiedProof{checklist: request.Checklist, unreadable: request.Unreadable}
+	for _, f := range request.Files {
+		if f.Carried != nil {
+			proof.carried = append(proof.carried, f)
+		}
+	}
+	return proof, err
+}
+
+// fault says why there is no checklist, or which carried file does not match its entry.
+func (p unverifiedProof) fault() error {
+	for _, f := range p.carried {
+		if err := checkCarried(f); err != nil {
+			return fmt.Errorf("%w: ask for a new sheet", err)
+		}
+	}
+	return p.unreadable
+}
+
+func checkCarried(f verify.File) error {
+	if f.SHA256 != f.Carried.SHA256 {
+		return fmt.Errorf("the codes carry a file as %s that is not the one that was signed", cmp.Or(f.Name, f.SHA256.String()))
+	}
+	return nil
+}

@@ -1,0 +1,77 @@
+package intake
+
+import (
+	"bytes"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/rsctool/rsctool/rpki/plaintext"
+)
+
+// addedByProgram knows the files that mail programs and operating systems add of
+// their own accord, and says which this is. Name and content must both fit.
+func (m *member) addedByProgram(content []byte) (what string, ok bool) {
+	name := strings.ToLower(m.name)
+	begins := func(magic string) bool { return bytes.HasPrefix(content, []byte(magic)) }
+	var text string
+	if len(content) <= maxLetter {
+		text = strings.TrimSpace(plaintext.Decode(content))
+	}
+	switch {
+	case m.role == margin:
+		return "text outside the files of a mail or a zip", true
+	case strings.HasPrefix(name, "._") && begins("\x00\x05\x16\x07"), name == ".ds_store" && begins("\x00\x00\x00\x01Bud1"):
+		return "what macOS notes about a file or a folder", true
+	case slices.Contains([]string{"thumbs.db", "ehthumbs.db"}, name) && begins(oleMagic), name == "desktop.ini" && shapes().desktopINI.MatchString(text):
+		return "what Windows notes about a folder", m.isNamedAs(".db", ".ini")
+	case shapes().vCard.MatchString(text):
+		return "a vCard", m.isNamedAs(".vcf", ".vcard", "")
+	case isArmored(text, "PGP PUBLIC KEY BLOCK"), isArmored(text, "PUBLIC KEY"), shapes().sshKey.MatchString(text):
+		return "a public key", m.isNamedAs(".asc", ".pub", ".key", ".pgp", ".gpg", ".pem", "")
+	case isArmored(text, "PGP SIGNATURE"):
+		return "the mail's own signature", m.mediaType != "" && m.isNamedAs(".asc", ".sig", ".pgp", ".dat", ".bin", "")
+	case isDetachedSignature(content):
+		return "the mail's own signature", m.mediaType != "" && m.isNamedAs(".p7s", "")
+	case shapes().stubName.MatchString(name) && len(content) <= headSize && isStub(text):
+		return "a stub that a mail program added", m.isNamedAs(".txt", ".htm", ".html")
+	}
+	return "", false
+}
+
+type patterns struct {
+	desktopINI, vCard, sshKey, armorBody, stubName, stubMarkup, signOff *regexp.Regexp
+}
+
+// shapes compiles the patterns when they are first needed, which most runs never are.
+var shapes = sync.OnceValue(func() patterns {
+	const attribute = `\s+(class|dir|style|http-equiv|content|charset)=("[\w\s;:/=#.,%-]*"|[\w/-]+)`
+	return patterns{
+		// Sections, and lines of key=value.
+		desktopINI: regexp.MustCompile(`^\[[\w.{}-]+\](\n(\[[\w.{}-]+\]|[^\n=]{1,260}=.*|\s*))*$`),
+		// Properties, each of which may be folded (RFC 6350 §3.2) or be quoted-printable.
+		vCard:  regexp.MustCompile(`^(?i:BEGIN:VCARD)(\n([\w.-]+[;:](.*=\n)*.*|[ \t].*|[\w+/=]*))*\n(?i:END:VCARD)$`),
+		sshKey: regexp.MustCompile(`^(ssh|ecdsa|sk)-[\w@.-]+ [\w+/=]+( \S+)?$`),
+		// A few headers, and base64.
+		armorBody: regexp.MustCompile(`^(\n(Version|Comment|Charset): .{0,100}){0,3}(\n[\w+/=]*[ \t]*)*$`),
+		// Exchange calls the gaps between attachments ATT00001.htm, or the like in another language.
+		stubName:   regexp.MustCompile(`\d{5}\.(txt|html?)$`),
+		stubMarkup: regexp.MustCompile(`(?i)<!doctype html>|</?(html|head|meta|body|div|span|p|br|blockquote)(` + attribute + `)*\s*/?>|&nbsp;`),
+		signOff:    regexp.MustCompile(`(?i)^(\pL+ ){0,3}(i?phone|smartphone|ipad|android|mobile|outlook)( \pL+){0,2}\.?$`),
+	}
+})
+
+// isArmored reports whether a text is one block with the label, and nothing else.
+func isArmored(text, label string) bool {
+	body, begins := strings.CutPrefix(text, "-----BEGIN "+label+"-----")
+	body, ends := strings.CutSuffix(body, "-----END "+label+"-----")
+	return begins && ends && shapes().armorBody.MatchString(body)
+}
+
+// isStub holds for markup that shows nothing, or only a line such as "Sent from my phone".
+func isStub(text string) bool {
+	shown := strings.Join(strings.Fields(shapes().stubMarkup.ReplaceAllString(text, " ")), " ")
+	redirects := strings.Contains(strings.ToLower(text), "refresh")
+	return !redirects && (shown == "" || shapes().signOff.MatchString(shown))
+}

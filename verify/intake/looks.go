@@ -1,0 +1,76 @@
+package intake
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/rsctool/rsctool/verify/internal/raster"
+)
+
+// This file tells what a person who opens a member would see. A program goes by the
+// name as much as by the content, so a member is harmless only if both are.
+
+// smallSide is the most, in pixels, that a small picture has on its shorter side. That
+// admits the logos in mails, and is too little for a page that can be read.
+const smallSide = 400
+
+var (
+	documentSuffixes = []string{
+		".pdf", ".htm", ".html", ".xhtml", ".shtml", ".hta", ".mht", ".mhtml", ".svg", ".xml", ".txt", ".text", ".md", ".csv",
+		".rtf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".pages", ".ps",
+	}
+	// pictureSuffixes include what mail programs call a picture that has no name.
+	pictureSuffixes = []string{"", ".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".gif", ".bmp", ".tif", ".tiff", ".webp", ".dat", ".bin", ".tmp"}
+)
+
+// readsAsPDF errs towards yes. PDF readers rebuild a file from its objects, wherever
+// they stand, and some do without the header.
+func readsAsPDF(content []byte) bool {
+	return bytes.Contains(content, []byte("%PDF-")) || bytes.Contains(content, []byte("endobj")) && bytes.Contains(content, []byte("/Page"))
+}
+
+// mayOpenAsDocument reports whether any of a member's names is that of a document.
+func (m *member) mayOpenAsDocument() bool {
+	return slices.ContainsFunc(append([]string{m.name}, m.aliases...), func(name string) bool {
+		return slices.Contains(documentSuffixes, suffixOf(name))
+	})
+}
+
+// isNamedAs reports whether a member's name has one of the suffixes, and no other name
+// of it is that of another kind of document.
+func (m *member) isNamedAs(suffixes ...string) bool {
+	other := func(name string) bool {
+		return slices.Contains(documentSuffixes, suffixOf(name)) && !slices.Contains(suffixes, suffixOf(name))
+	}
+	labelled := suffixOfType(m.mediaType)
+	isOtherType := labelled != ".txt" && other(labelled) // mail programs label much as plain text
+	return slices.Contains(suffixes, suffixOf(m.name)) && !slices.ContainsFunc(m.aliases, other) && !isOtherType
+}
+
+// isText is asked of a member that can have codes, and tells their text from a picture or a PDF.
+func (m *member) isText() bool {
+	_, foreign := foreignFormat(m.head)
+	return !foreign && raster.Detect(m.head) == raster.Unknown
+}
+
+// isPicture goes by the first bytes, and holds too for formats that cannot be decoded here.
+func (m *member) isPicture() bool {
+	if format, foreign := foreignFormat(m.head); foreign {
+		// Outlook writes drawings as metafiles in gzip.
+		return format.look == picture || slices.Contains([]string{".emz", ".wmz"}, suffixOf(m.name))
+	}
+	format := raster.Detect(m.head)
+	return format != raster.Unknown && format != raster.PDF
+}
+
+func (m *member) isSmallPicture() bool {
+	if !m.isPicture() || !m.isNamedAs(pictureSuffixes...) {
+		return false
+	}
+	content, ok := m.loadSmall(maxSmallPicture)
+	if !ok || readsAsPDF(content) {
+		return false
+	}
+	width, height, err := raster.Size(content)
+	return err == nil && min(width, height) <= smallSide
+}
