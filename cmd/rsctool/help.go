@@ -15,7 +15,8 @@ func newManual(model *kong.Application) manual.Manual {
 	return manual.Manual{
 		Model: model,
 		Shared: "Every command that consults the RPKI takes these flags. Each is also read from the environment, as RSCTOOL_TAL or " +
-			"RSCTOOL_TLS_CA, and then from the config file: a JSON object with the flags' names as its keys.",
+			"RSCTOOL_TLS_CA, and then from the config file: a JSON object with the flags' names as its keys, of at most 4 MB. " +
+			"A demand, such as --require-resources, is refused in both: it belongs to one proof.",
 		Examples: map[string][]string{
 			"":                 {"rsctool demo", "rsctool verify --help"},
 			manual.SharedGroup: {"rsctool verify loa.sig loa.pdf --tal lab/lab.tal --mirror lab/rsync"},
