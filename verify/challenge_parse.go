@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/rsctool/rsctool/rpki/plaintext"
@@ -52,10 +53,12 @@ func FindChallenge(data []byte) (*Challenge, error) {
 	return found[0], nil
 }
 
-// challengesIn returns the challenges in a text. The error is that of the first
-// that cannot be read.
+// challengesIn returns the challenges in a text. The error is that of the first that
+// cannot be read. Such a one is returned too, if it says which resources it is for.
 func challengesIn(text string) (found []*Challenge, firstErr error) {
-	if !strings.Contains(text, "challenge,") {
+	// Unquote is slow, and is needed to find the title only if something invisible is in it.
+	isInvisible := func(r rune) bool { return r > unicode.MaxASCII && unicode.Is(unicode.Cf, r) }
+	if !strings.Contains(text, "challenge,") && !strings.ContainsFunc(text, isInvisible) {
 		return nil, nil
 	}
 	for _, afterTitle := range strings.Split(plaintext.Unquote(text), challengeTitle)[1:] {
@@ -65,11 +68,36 @@ func challengesIn(text string) (found []*Challenge, firstErr error) {
 		if err == nil || len(fields) == len(challengeFieldNames) {
 			c, err = challengeFrom(fields)
 		}
-		if firstErr = cmp.Or(firstErr, err); err == nil {
+		if err != nil {
+			firstErr, c = cmp.Or(firstErr, err), salvageChallenge(afterTitle)
+		}
+		if c != nil {
 			found = append(found, c)
 		}
 	}
 	return found, firstErr
+}
+
+// salvageChallenge reads what a person would of a challenge that was edited, or returns nil.
+func salvageChallenge(text string) *Challenge {
+	const unreadable = "(unreadable)"
+	c := &Challenge{Provider: unreadable, Account: unreadable, Expires: time.Unix(0, 0).UTC()}
+	for line := range strings.Lines(text) {
+		name, value, _ := strings.Cut(line, ":")
+		switch name, value = strings.ToLower(strings.TrimSpace(name)), collapse(value); {
+		case name == "resources":
+			listed, _ := resources.ParseList(value)
+			c.Resources = append(c.Resources, listed...)
+		case name == "provider" && checkField(name, value) == nil:
+			c.Provider = strings.Clone(value)
+		case name == "account" && checkField(name, value) == nil:
+			c.Account = strings.Clone(value)
+		}
+	}
+	if len(c.Resources) == 0 {
+		return nil
+	}
+	return c
 }
 
 func challengeFrom(fields []challengeField) (*Challenge, error) {

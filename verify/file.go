@@ -7,11 +7,9 @@ import (
 	"io"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 
 	"github.com/rsctool/rsctool/rpki/object"
-	"github.com/rsctool/rsctool/rpki/plaintext"
 	"github.com/rsctool/rsctool/rpki/resources"
 	"github.com/rsctool/rsctool/verify/internal/letter"
 )
@@ -141,7 +139,7 @@ func ReadFile(path string, mode Mode, content io.Reader) (File, error) {
 
 // readText notes what a file says about resources, if it is a text.
 func (f *File) readText(content []byte) {
-	if text := plaintext.Decode(content); !strings.Contains(text, "\x00") {
+	if text, ok := letter.Words(content); ok {
 		f.Challenges, _ = challengesIn(text)
 		f.Addresses = letter.Addresses(text)
 	}

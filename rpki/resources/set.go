@@ -114,6 +114,19 @@ func FromPrefixes(prefixes ...netip.Prefix) Set {
 	return s.Union(Set{})
 }
 
+// FromRanges returns the set of the addresses in the ranges, each of which is given
+// as its first and its last address. A pair that is no range is left out.
+func FromRanges(ranges ...[2]netip.Addr) Set {
+	var s Set
+	for _, pair := range ranges {
+		if r := netipx.IPRangeFrom(pair[0], pair[1]); r.IsValid() {
+			f := familyOf(r.From())
+			s.ranges[f] = append(s.ranges[f], r)
+		}
+	}
+	return s.Union(Set{})
+}
+
 // FromAS returns the set of the AS numbers given.
 func FromAS(numbers ...uint32) Set {
 	var s Set

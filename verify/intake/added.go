@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/rsctool/rsctool/rpki/plaintext"
+	"github.com/rsctool/rsctool/verify/internal/letter"
 )
 
 // addedByProgram knows the files that mail programs and operating systems add of
@@ -22,9 +23,15 @@ func (m *member) addedByProgram(content []byte) (what string, ok bool) {
 	switch {
 	case m.role == margin:
 		return "text outside the files of a mail or a zip", true
-	case strings.HasPrefix(name, "._") && begins("\x00\x05\x16\x07"), name == ".ds_store" && begins("\x00\x00\x00\x01Bud1"):
-		return "what macOS notes about a file or a folder", true
-	case slices.Contains([]string{"thumbs.db", "ehthumbs.db"}, name) && begins(oleMagic), name == "desktop.ini" && shapes().desktopINI.MatchString(text):
+	case strings.HasPrefix(name, "._") && begins("\x00\x05\x16\x07"):
+		// It ends as the name of the file that it is about.
+		hasOtherName := slices.ContainsFunc(m.aliases, func(alias string) bool { return alias != "" && !strings.HasPrefix(baseName(alias), "._") })
+		return "what macOS notes about a file", !hasOtherName
+	case name == ".ds_store" && begins("\x00\x00\x00\x01Bud1"):
+		return "what macOS notes about a folder", m.isNamedAs(".ds_store")
+	case strings.HasSuffix(name, "zone.identifier") && shapes().ini.MatchString(text):
+		return "what Windows notes about a file", m.isNamedAs(".identifier")
+	case slices.Contains([]string{"thumbs.db", "ehthumbs.db"}, name) && begins(oleMagic), name == "desktop.ini" && shapes().ini.MatchString(text):
 		return "what Windows notes about a folder", m.isNamedAs(".db", ".ini")
 	case shapes().vCard.MatchString(text):
 		return "a vCard", m.isNamedAs(".vcf", ".vcard", "")
@@ -40,8 +47,15 @@ func (m *member) addedByProgram(content []byte) (what string, ok bool) {
 	return "", false
 }
 
+// mayShowALetter is asked of what a program seems to have added. None of those names a
+// prefix, and none but a stub has markup under the name of a document.
+func mayShowALetter(m *member, content []byte) bool {
+	hasMarkup := strings.HasPrefix(m.name, "._") && (m.mayOpenAsDocument() || m.mediaType == "text/html") && shapes().markup.Match(content)
+	return hasMarkup || !letter.Addresses(plaintext.Decode(content[:min(len(content), maxLetter)])).IsEmpty()
+}
+
 type patterns struct {
-	desktopINI, vCard, sshKey, armorBody, stubName, stubMarkup, signOff *regexp.Regexp
+	ini, vCard, sshKey, armorBody, markup, stubName, stubMarkup, signOff *regexp.Regexp
 }
 
 // shapes compiles the patterns when they are first needed, which most runs never are.
@@ -49,12 +63,13 @@ var shapes = sync.OnceValue(func() patterns {
 	const attribute = `\s+(class|dir|style|http-equiv|content|charset)=("[\w\s;:/=#.,%-]*"|[\w/-]+)`
 	return patterns{
 		// Sections, and lines of key=value.
-		desktopINI: regexp.MustCompile(`^\[[\w.{}-]+\](\n(\[[\w.{}-]+\]|[^\n=]{1,260}=.*|\s*))*$`),
+		ini: regexp.MustCompile(`^\[[\w.{}-]+\](\n(\[[\w.{}-]+\]|[^\n=]{1,260}=.*|\s*))*$`),
 		// Properties, each of which may be folded (RFC 6350 §3.2) or be quoted-printable.
 		vCard:  regexp.MustCompile(`^(?i:BEGIN:VCARD)(\n([\w.-]+[;:](.*=\n)*.*|[ \t].*|[\w+/=]*))*\n(?i:END:VCARD)$`),
 		sshKey: regexp.MustCompile(`^(ssh|ecdsa|sk)-[\w@.-]+ [\w+/=]+( \S+)?$`),
 		// A few headers, and base64.
 		armorBody: regexp.MustCompile(`^(\n(Version|Comment|Charset): .{0,100}){0,3}(\n[\w+/=]*[ \t]*)*$`),
+		markup:    regexp.MustCompile(`<[A-Za-z]+[\s/>]`),
 		// Exchange calls the gaps between attachments ATT00001.htm, or the like in another language.
 		stubName:   regexp.MustCompile(`\d{5}\.(txt|html?)$`),
 		stubMarkup: regexp.MustCompile(`(?i)<!doctype html>|</?(html|head|meta|body|div|span|p|br|blockquote)(` + attribute + `)*\s*/?>|&nbsp;`),

@@ -146,6 +146,7 @@ func TestAnArchivePastALimitIsRefusedByItsName(t *testing.T) {
 		"nesting":        {nested, "3 archives"},
 		"multiparts":     {mailHeader + deep, "10 multiparts"},
 		"name":           {zipOf(item{strings.Repeat("n", 1025), ""}), "1024 bytes"},
+		"challenges":     {zipOf(slices.Repeat([]item{{"c", "rsctool challenge, version 1\nResources: AS1\n" + strings.Repeat(" ", 1<<20)}}, 5)...), "4 MB"},
 		"pictures":       {zipOf(pictures...), "20 pictures"},
 	} {
 		t.Run(name, func(t *testing.T) { expectRefusal(t, c[0], intake.ErrOverLimit, c[1]) })

@@ -12,7 +12,9 @@ const (
 	maxHeld = 32 << 20
 	// maxPictures is how many members are searched for codes.
 	maxPictures = 20
-	maxName     = 1024
+	// maxChallenges is for all texts that have challenges, which are kept decoded.
+	maxChallenges = 4 << 20
+	maxName       = 1024
 	// maxReopened is how much is read again of an input that came hashed.
 	maxReopened = 128 << 20
 )
@@ -33,8 +35,8 @@ const adviceUnpack = "unpack it, and give the checklist and the files"
 
 // A budget is what an archive has used of the limits.
 type budget struct {
-	members        int
-	inflated, held uint64
+	members                    int
+	inflated, held, challenges uint64
 }
 
 // admit counts a member before any of it is inflated.
@@ -65,6 +67,16 @@ func (b *budget) hold(m *member) error {
 		return nil
 	} else if b.held += m.size; b.held > maxHeld {
 		return refuse(ErrOverLimit, "with %s, the archives inside a zip are over the limit of %d MB: %s", m.path, maxHeld>>20, adviceUnpack)
+	}
+	return nil
+}
+
+// note counts what is kept of a member's text.
+func (b *budget) note(m *member) error {
+	if len(m.file.Challenges) == 0 {
+		return nil
+	} else if b.challenges += min(m.size, maxLetter); b.challenges > maxChallenges {
+		return refuse(ErrOverLimit, "with %s, the texts that have challenges in them are over the limit of %d MB: %s", m.path, maxChallenges>>20, adviceUnpack)
 	}
 	return nil
 }

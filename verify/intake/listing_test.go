@@ -61,7 +61,7 @@ func TestAMailInAnArchiveIsAFileUnlessItWrapsTheProof(t *testing.T) {
 		"around the checklist":   {zipOf(item{"signed.eml", mailOf(attachment("loa.sig", der))}), []string{"in/signed.eml"}},
 		"wrapping a file":        {zipOf(sig, item{"m.eml", mailOf(text("Hello"), attachment("loa.txt", letter))}), []string{"in/m.eml/loa.txt", "?in/m.eml/part 1"}},
 		"wrapping only a logo":   {zipOf(sig, item{"m.eml", mailOf(text("Announce more."), inline("logo.png", logo))}), []string{"!in/m.eml/part 1", "?in/m.eml/logo.png"}},
-		"forwarded":              {mailOf(attachment("loa.sig", der), part("Content-Type: message/rfc822", other)), []string{"?in/part 2/part 1"}},
+		"forwarded":              {mailOf(attachment("loa.sig", der), part("Content-Type: message/rfc822", other)), []string{"!in/part 2/part 1"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			p, err := read(t, c.input)

@@ -29,6 +29,12 @@ func readsAsPDF(content []byte) bool {
 	return bytes.Contains(content, []byte("%PDF-")) || bytes.Contains(content, []byte("endobj")) && bytes.Contains(content, []byte("/Page"))
 }
 
+// hidesDocument reports whether content that passes for something else has a PDF in it, or
+// the end of one member of a zip and the start of another.
+func hidesDocument(content []byte) bool {
+	return readsAsPDF(content) || bytes.Contains(content, []byte(splitMark)) && bytes.Contains(content, []byte(zipLocalHeader))
+}
+
 // mayOpenAsDocument reports whether any of a member's names is that of a document.
 func (m *member) mayOpenAsDocument() bool {
 	return slices.ContainsFunc(append([]string{m.name}, m.aliases...), func(name string) bool {
@@ -68,7 +74,7 @@ func (m *member) isSmallPicture() bool {
 		return false
 	}
 	content, ok := m.loadSmall(maxSmallPicture)
-	if !ok || readsAsPDF(content) {
+	if !ok || hidesDocument(content) {
 		return false
 	}
 	width, height, err := raster.Size(content)

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -37,10 +38,22 @@ func cutHeader(data []byte) (message.Header, []byte, error) {
 	buffered := bufio.NewReader(start)
 	header, err := textproto.ReadHeader(buffered)
 	size := int(start.Size()) - start.Len() - buffered.Buffered()
-	if err == nil && size == maxMailHeader {
+	if err == nil && hasBareCR(data[:size]) {
+		err = errors.New("its header has a line that ends in CR alone")
+	} else if err == nil && size == maxMailHeader {
 		err = fmt.Errorf("its header is over the limit of %d KB", maxMailHeader>>10)
 	}
 	return message.Header{Header: header}, data[size:], err
+}
+
+// hasBareCR looks for what only some mail programs take for the end of a line.
+func hasBareCR(text []byte) bool {
+	for line := range bytes.Lines(text) {
+		if bytes.Contains(bytes.TrimRight(line, "\r\n"), []byte("\r")) {
+			return true
+		}
+	}
+	return false
 }
 
 func isMail(data []byte) bool {

@@ -6,8 +6,10 @@ import (
 	"errors"
 	"iter"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/emersion/go-message"
 )
@@ -135,25 +137,21 @@ func (l label) fallbackNames(h message.Header, content []byte) []string {
 func embeddedNames(text []byte) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		for line := range bytes.Lines(text) {
-			var name []byte
-			if rest, begins := bytes.CutPrefix(line, []byte("begin ")); begins {
-				var mode []byte
-				if mode, name, _ = bytes.Cut(rest, []byte(" ")); len(bytes.Trim(mode, "01234567")) > 0 {
-					continue
-				}
-			} else if bytes.HasPrefix(line, []byte("=ybegin ")) {
-				_, name, _ = bytes.Cut(line, []byte("name="))
-			}
-			if len(name) > 0 && !yield(string(bytes.TrimSpace(name))) {
+			if start := embeddedStart().FindSubmatch(line); start != nil && !yield(string(bytes.TrimSpace(start[2]))) {
 				return
 			}
 		}
 	}
 }
 
+var embeddedStart = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^(begin +[0-7]{3,6} |=ybegin .*?name=)(.*)`)
+})
+
+// embedsFiles wants an end too, since a sentence can begin as such a file does.
 func embedsFiles(text []byte) bool {
 	for range embeddedNames(text) {
-		return true
+		return bytes.Contains(text, []byte("\nend")) || bytes.Contains(text, []byte("\n=yend"))
 	}
 	return false
 }

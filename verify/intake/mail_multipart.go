@@ -18,6 +18,11 @@ func (r *mailReader) readMultipart(body []byte, boundary string, at place) error
 	} else if boundary == "" {
 		return errors.New("a multipart has no boundary")
 	}
+	for line := range bytes.Lines(body) {
+		if hasBareCR(line) && bytes.Contains(line, []byte("--"+boundary)) {
+			return refuse(ErrAmbiguous, "%s has a boundary beside a CR without LF, which only some mail programs take for one: save the attachments", r.path)
+		}
+	}
 	preamble, line, rest := cutAtBoundary(body, boundary)
 	if !isStockPreamble(preamble) {
 		if err := r.addMargin("preamble", preamble); err != nil {

@@ -161,3 +161,11 @@ func TestAMailThatIsSignedInOpaqueFormIsRead(t *testing.T) {
 	expectProof(t, p, err, der, "in/loa.txt", "altered")
 	expectRefusal(t, header+openssl(inner, "cms", "-encrypt", "-aes128", "cert"), intake.ErrUnsupported, "encrypted")
 }
+
+func TestACRAloneHidesNoPart(t *testing.T) {
+	sig := attachment("loa.sig", sign(t))
+	const head = mailHeader + "Content-Type: multipart/mixed; boundary=b\r\n\r\n--b\r\n"
+	hidden := "\r\nHello\r--b\rContent-Disposition: attachment; filename=loa.txt\r\rx"
+	expectRefusal(t, head+sig+"\r\n--b\r\n"+hidden+"\r\n--b--\r\n", intake.ErrAmbiguous, "a CR without LF")
+	expectUnreadable(t, mailOf(sig, "X: y\rContent-Disposition: attachment; filename=loa.txt\r\n\r\nx"), "CR alone")
+}

@@ -115,7 +115,7 @@ func (p *pile) open(ctx context.Context, archive *member) (contents []*member, e
 // examine hashes a member, and finds out whether it holds a checklist.
 func (p *pile) examine(m *member) error {
 	m.savedAs = foldNames(append([]string{m.name}, m.aliases...))
-	if err := cmp.Or(m.hash(p.modeFor(m.name)), m.peek()); err != nil {
+	if err := cmp.Or(m.hash(p.modeFor(m.name)), m.peek(), p.budget.note(m)); err != nil {
 		return err
 	}
 	if m.role > mailBody || m.isArchive() {

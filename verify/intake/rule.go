@@ -4,9 +4,7 @@ import (
 	"bytes"
 	"slices"
 
-	"github.com/rsctool/rsctool/rpki/plaintext"
 	"github.com/rsctool/rsctool/verify"
-	"github.com/rsctool/rsctool/verify/internal/letter"
 )
 
 // This file has the rule for what arrives with a proof. docs/providers.md states it.
@@ -91,16 +89,12 @@ func (p *pile) ruleOnBystander(m, archive *member) ruling {
 	switch {
 	case err != nil && p.isPageWithoutCodes(m):
 		return misleading(pageWithoutCodes)
-	case err != nil, m.open == nil, readsAsPDF(content):
+	case m.role == mailBody:
+		return p.ruleOnBody(content, archive)
+	case err != nil, m.open == nil, hidesDocument(content):
 		return ruling{kind: unsigned}
 	case p.isOurChallenge(content):
 		return harmless("a copy of the challenge")
-	case m.role == mailBody && embedsFiles(content):
-		return ruling{kind: unsigned}
-	case m.role == mailBody && archive.isNamedAttachment() && !p.holdsProof(archive):
-		return misleading("the body of an attached mail that has no part of the proof")
-	case m.role == mailBody:
-		return harmless("the mail's body")
 	case m.isSmallPicture():
 		return harmless("a small picture")
 	case m.role == inline && m.isPicture():
@@ -110,14 +104,26 @@ func (p *pile) ruleOnBystander(m, archive *member) ruling {
 	}
 	what, added := m.addedByProgram(content)
 	switch {
-	case added && letter.Addresses(plaintext.Decode(content)).IsEmpty():
-		return harmless(what)
+	case added && mayShowALetter(m, content):
+		return misleading(what + ", which has more in it than usual")
 	case added:
-		return misleading(what + ", which names a prefix")
+		return harmless(what)
 	case m.role == mailSignature:
 		return misleading("it stands where the mail's signature should, and is none")
 	}
 	return ruling{kind: unsigned}
+}
+
+func (p *pile) ruleOnBody(content []byte, mail *member) ruling {
+	// A body may well speak of a PDF's header, but is no PDF without objects.
+	isPDF := readsAsPDF(content) && (bytes.HasPrefix(content, []byte("%PDF-")) || bytes.Contains(content, []byte("endobj")))
+	switch {
+	case isPDF, embedsFiles(content):
+		return ruling{kind: unsigned}
+	case mail.role != givenAsProof && !p.holdsProof(mail):
+		return misleading("the body of an attached mail that has no part of the proof")
+	}
+	return harmless("the mail's body")
 }
 
 // isPageWithoutCodes holds for the other pages of a sheet that was photographed. Only
@@ -142,13 +148,11 @@ func (p *pile) isOurChallenge(content []byte) bool {
 }
 
 // standsForItsMembers holds for an archive that was opened. The exception is a mail
-// that was sent as a file and is all text: that is a letter, and wraps nothing.
+// that came under a name and is all text: that is a letter, and wraps nothing.
 func (p *pile) standsForItsMembers(m *member) bool {
 	hasFiles := slices.ContainsFunc(m.contents, func(m *member) bool { return m.role.isFile() })
-	return len(m.contents) > 0 && (hasFiles || !m.isNamedAttachment() || p.holdsProof(m))
+	return len(m.contents) > 0 && (hasFiles || m.role == givenAsProof || m.name == "" || p.holdsProof(m))
 }
-
-func (m *member) isNamedAttachment() bool { return m.role != givenAsProof && m.name != "" }
 
 // holdsProof reports whether the checklist, or something that it lists, is in an archive.
 func (p *pile) holdsProof(archive *member) bool {

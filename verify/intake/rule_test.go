@@ -53,6 +53,10 @@ func TestWhatAProgramAddedIsKnownByNameAndContent(t *testing.T) {
 		{"Thumbs.db", thumbs + forgedPDF, "-"},
 		{"desktop.ini", "[.ShellClassInfo]\n" + forged, "-"},
 		{"loa.doc", thumbs, "-"},
+		{"loa.txt:Zone.Identifier", "[ZoneTransfer]\r\nZoneId=3\r\n", "?"},
+		{"._terms.html", appleDouble, "?"},
+		{"._terms.html", appleDouble + "<p>" + forged, "!"},
+		{"logo.png", logo + "PK\x07\x08............PK\x03\x04", "-"},
 
 		{"logo.png", logo, "?"},
 		{"page.png", page, "-"},
@@ -76,13 +80,15 @@ func TestWhatAProgramAddedIsKnownByNameAndContent(t *testing.T) {
 func TestInlineExcusesNothingButAPicture(t *testing.T) {
 	der := sign(t)
 	for added, want := range map[string]string{
-		inline("a.png", logo):                                   "?in/a.png",
-		inline("a.png", page):                                   "!in/a.png",
-		inline("a.heic", heic):                                  "!in/a.heic",
-		inline("a.pdf", forgedPDF):                              "-in/a.pdf",
-		inline("a.png", page+forgedPDF):                         "-in/a.png",
-		inlineWith("filename=a.html", "<p>"+forged):             "-in/a.html",
-		text(forgedPDF):                                         "-in/part 2",
+		inline("a.png", logo):                       "?in/a.png",
+		inline("a.png", page):                       "!in/a.png",
+		inline("a.heic", heic):                      "!in/a.heic",
+		inline("a.pdf", forgedPDF):                  "-in/a.pdf",
+		inline("a.png", page+forgedPDF):             "-in/a.png",
+		inlineWith("filename=a.html", "<p>"+forged): "-in/a.html",
+		text("We can\r\nbegin 100 days from now. A PDF starts with %PDF-."):                      "?in/part 2",
+		part("Content-Disposition: attachment; filename=LOA.html; filename*=''._x", appleDouble): "-in/._x",
+		text(forgedPDF): "-in/part 2",
 		text("begin 644 new.txt\r\n!>```\r\n`\r\nend\r\n"):      "-in/part 2",
 		part("Content-Type: text/rtf", `{\rtf `+forged):         "-in/part 2",
 		part("Content-Type: application/pdf; name=a.png", logo): "-in/a.png",

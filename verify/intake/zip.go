@@ -2,13 +2,13 @@ package intake
 
 import (
 	"archive/zip"
+	"bufio"
 	"bytes"
 	"cmp"
-	"encoding/binary"
+	"compress/flate"
 	"errors"
+	"io"
 	"io/fs"
-	"math"
-	"slices"
 	"strings"
 )
 
@@ -17,6 +17,8 @@ const (
 	zipLocalHeader   = "PK\x03\x04"
 	zipCentralHeader = "PK\x01\x02"
 	zipEnd           = "PK\x05\x06"
+	zipEnd64         = "PK\x06\x06"
+	zipLocator64     = "PK\x06\x07"
 )
 
 // maxZipRecords bounds the memory for a zip's directory, which is read whole
@@ -54,15 +56,18 @@ func listZip(path string, data []byte, b *budget) (members []*member, err error)
 	}
 	locals, tiled := localHeaders(data, archive.File)
 	if !tiled {
-		return nil, refuse(ErrAmbiguous, "the directory of %s does not agree with its content, so other programs may show other files in it: %s", path, adviceUnpack)
+		return nil, errDisagrees(path)
 	}
+	archive.RegisterDecompressor(zip.Deflate, newWholeInflater)
 	for _, f := range archive.File {
 		m := &member{path: path + "/" + f.Name, name: baseName(f.Name), role: attached, size: f.UncompressedSize64, open: f.Open}
 		if m.aliases, err = zipAliases(path, f, locals[f]); err != nil {
 			return nil, err
 		}
-		if m.name == "" && m.size == 0 {
-			continue // a folder
+		if isFolder := m.name == "" && m.size == 0; isFolder && f.CompressedSize64 > emptyStream {
+			return nil, errDisagrees(path)
+		} else if isFolder {
+			continue
 		}
 		if err := cmp.Or(b.admit(path, f.Name, m.size), checkZipMember(path, f)); err != nil {
 			return nil, err
@@ -75,6 +80,35 @@ func listZip(path string, data []byte, b *budget) (members []*member, err error)
 		members = append(members, m)
 	}
 	return members, nil
+}
+
+func errDisagrees(path string) error {
+	return refuse(ErrAmbiguous, "the directory of %s does not agree with its content, so other programs may show other files in it: %s", path, adviceUnpack)
+}
+
+// emptyStream is the most bytes in which a program deflates nothing.
+const emptyStream = 10
+
+// A wholeInflater fails if a member's data goes on after its deflate stream. A program
+// that reads the zip as a stream would take the rest for further members.
+type wholeInflater struct {
+	io.ReadCloser
+	data *bufio.Reader
+}
+
+func newWholeInflater(data io.Reader) io.ReadCloser {
+	buffered := bufio.NewReader(data) // package flate takes no byte too many from this
+	return wholeInflater{flate.NewReader(buffered), buffered}
+}
+
+func (w wholeInflater) Read(p []byte) (int, error) {
+	n, err := w.ReadCloser.Read(p)
+	if errors.Is(err, io.EOF) {
+		if rest, _ := w.data.Peek(1); len(rest) > 0 {
+			return n, errors.New("there is more data after its end")
+		}
+	}
+	return n, err
 }
 
 func checkZipMember(path string, f *zip.File) error {
@@ -90,76 +124,4 @@ func checkZipMember(path string, f *zip.File) error {
 		return refuse(ErrUnsupported, "%s/%s is a symbolic link: pack the file itself", path, f.Name)
 	}
 	return nil
-}
-
-// localHeaders finds the header in front of each member. tiled reports whether the
-// members follow one another from the zip's start to its directory. Otherwise they
-// overlap, or there are some that the directory hides, as when two zips are joined.
-func localHeaders(data []byte, files []*zip.File) (headers map[*zip.File]localHeader, tiled bool) {
-	type span struct {
-		file        *zip.File
-		start, size uint64
-	}
-	spans := make([]span, len(files))
-	for i, f := range files {
-		start, err := f.DataOffset()
-		if err != nil {
-			return nil, false
-		}
-		spans[i] = span{f, uint64(start), f.CompressedSize64}
-	}
-	slices.SortFunc(spans, func(a, b span) int { return cmp.Compare(a.start, b.start) })
-	headers = map[*zip.File]localHeader{}
-	end, total := uint64(zipStart(data)), uint64(len(data))
-	for _, s := range spans {
-		if s.start < end || s.start > total || s.size > total-s.start {
-			return nil, false
-		}
-		header, found := afterDescriptor(data[end:s.start], isLocalHeader)
-		if !found || !localHeader(header).describes(s.file) {
-			return nil, false
-		}
-		headers[s.file], end = header, s.start+s.size
-	}
-	_, tiled = afterDescriptor(data[end:], func(rest []byte) bool {
-		return bytes.HasPrefix(rest, []byte(zipCentralHeader)) || bytes.HasPrefix(rest, []byte(zipEnd))
-	})
-	return headers, tiled
-}
-
-// afterDescriptor allows for the data descriptor that may follow a member, in
-// any of its four sizes, and returns what comes after it.
-func afterDescriptor(gap []byte, is func([]byte) bool) (rest []byte, found bool) {
-	for _, size := range []int{0, 12, 16, 20, 24} {
-		if size <= len(gap) && is(gap[size:]) {
-			return gap[size:], true
-		}
-	}
-	return nil, false
-}
-
-// A localHeader is what a program goes by that reads a zip as a stream (APPNOTE §4.3.7).
-type localHeader []byte
-
-// localFixed is the size of what comes before the name and the extra field. It
-// ends with their lengths.
-const localFixed = 30
-
-// isLocalHeader reports whether data is one local file header and no more.
-func isLocalHeader(data []byte) bool {
-	h := localHeader(data)
-	return len(h) >= localFixed && bytes.HasPrefix(h, []byte(zipLocalHeader)) && len(h) == h.nameEnd()+int(h.uint16At(28))
-}
-
-func (h localHeader) uint16At(offset int) uint16 { return binary.LittleEndian.Uint16(h[offset:]) }
-func (h localHeader) nameEnd() int               { return localFixed + int(h.uint16At(26)) }
-func (h localHeader) name() string               { return string(h[localFixed:h.nameEnd()]) }
-func (h localHeader) extra() []byte              { return h[h.nameEnd():] }
-
-// describes compares the method, and the size unless that is left to a data
-// descriptor or a Zip64 field.
-func (h localHeader) describes(f *zip.File) bool {
-	const hasDescriptor = 8
-	flags, method, size := h.uint16At(6), h.uint16At(8), binary.LittleEndian.Uint32(h[18:])
-	return method == f.Method && (flags&hasDescriptor != 0 || size == math.MaxUint32 || uint64(size) == f.CompressedSize64)
 }

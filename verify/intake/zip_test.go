@@ -2,11 +2,18 @@ package intake_test
 
 import (
 	"archive/zip"
+	"bytes"
+	"compress/flate"
 	"encoding/binary"
+	"hash/crc32"
 	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/rsctool/rsctool/rpki/lab/labtest"
 	"github.com/rsctool/rsctool/verify/intake"
 )
 
@@ -105,4 +112,34 @@ func TestAWholeZipThatBeginsAsASplitOneIsRead(t *testing.T) {
 	must(0, w.Close())
 	p, err := read(t, out.String())
 	expectProof(t, p, err, der, "in/loa.txt")
+}
+
+func TestAZipHasOneDirectoryAndNothingBetweenItsMembers(t *testing.T) {
+	der := sign(t)
+	good, other := zipOf(item{"loa.sig", der}), zipOf(item{"loa.txt", "x"})
+	end := strings.LastIndex(good, "PK\x05\x06")
+	// Other programs count back from the end record, and find the second directory.
+	otherBody := other[:strings.LastIndex(other, "PK\x05\x06")]
+	expectRefusal(t, good[:end]+otherBody+good[end:], intake.ErrAmbiguous, "does not agree")
+
+	var deflated bytes.Buffer
+	w := must(flate.NewWriter(&deflated, flate.BestSpeed))
+	must(io.WriteString(w, letter))
+	must(0, w.Close())
+	header := zip.FileHeader{Name: "loa.txt", Method: zip.Deflate, UncompressedSize64: uint64(len(letter)), CRC32: crc32.ChecksumIEEE([]byte(letter))}
+	expectUnreadable(t, rawZip(append(deflated.Bytes(), otherBody...), header), "more data after its end")
+	expectRefusal(t, strings.ReplaceAll(rawZip([]byte(otherBody), zip.FileHeader{Name: "folder-"}), "folder-", "folder/"), intake.ErrAmbiguous, "does not agree")
+}
+
+func TestTheZipsOfOtherProgramsAreRead(t *testing.T) {
+	der, dir := sign(t), t.TempDir()
+	must(0, os.WriteFile(filepath.Join(dir, "loa.sig"), []byte(der), 0o600))
+	must(0, os.WriteFile(filepath.Join(dir, "loa.txt"), []byte(letter), 0o600))
+	for _, command := range []string{"zip -q - loa.* | cat", "zip -q -fz a.zip loa.* && cat a.zip", "zip -q -0 -s 1m b.zip loa.* && cat b.zip"} {
+		labtest.Program(t, "zip")
+		cmd := exec.CommandContext(t.Context(), "sh", "-c", command)
+		cmd.Dir = dir
+		p, err := read(t, string(must(cmd.Output())))
+		expectProof(t, p, err, der, "in/loa.txt")
+	}
 }

@@ -1,10 +1,13 @@
 package letter
 
 import (
+	"cmp"
+	"net"
 	"net/netip"
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"go4.org/netipx"
 	"golang.org/x/text/unicode/norm"
@@ -12,21 +15,44 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// Addresses returns the prefixes and the ranges that a text names. A single
-// address does not count, since letters give those of routers and servers.
+// maxRanges bounds the memory that one text can take up, for each family.
+const maxRanges = 1024
+
+// Addresses returns the prefixes and the ranges that a text names. A single address
+// does not count, since letters give those of routers and servers. Past maxRanges the
+// last ranges are joined into one, which then has addresses that were not named.
 func Addresses(text string) resources.Set {
-	var prefixes []netip.Prefix
+	var ranges [][2]netip.Addr
 	for word, rest := nextWord(asRead(text)); word != ""; word, rest = nextWord(rest) {
 		if !strings.ContainsAny(word, ".:") {
 			continue
 		}
-		if prefix, ok := prefixAt(word, rest); ok {
-			prefixes = append(prefixes, prefix)
-		} else {
-			prefixes = append(prefixes, rangeAt(word, rest).Prefixes()...)
+		r := netipx.RangeOfPrefix(prefixAt(word, rest))
+		if !r.IsValid() {
+			r = rangeAt(word, rest)
+		}
+		if r.IsValid() {
+			ranges = append(ranges, [2]netip.Addr{r.From(), r.To()})
 		}
 	}
-	return resources.FromPrefixes(prefixes...)
+	return shortened(resources.FromRanges(ranges...))
+}
+
+func shortened(set resources.Set) resources.Set {
+	var ranges [][2]netip.Addr
+	for _, family := range []resources.Family{resources.IPv4, resources.IPv6} {
+		full := len(ranges) + maxRanges
+		for first, last := range set.Bounds(family) {
+			from, _ := netip.AddrFromSlice(first)
+			to, _ := netip.AddrFromSlice(last)
+			if len(ranges) == full {
+				ranges[full-1][1] = to
+			} else {
+				ranges = append(ranges, [2]netip.Addr{from, to})
+			}
+		}
+	}
+	return resources.FromRanges(ranges...)
 }
 
 // asRead spells in ASCII what a reader takes for it, such as wide digits and
@@ -34,6 +60,9 @@ func Addresses(text string) resources.Set {
 func asRead(text string) string {
 	if !strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII }) {
 		return text
+	}
+	if !utf8.ValidString(text) { // the dashes and the hard space of Windows-1252
+		text = strings.NewReplacer("\x96", "-", "\x97", "-", "\xa0", " ").Replace(text)
 	}
 	return strings.Map(func(r rune) rune {
 		switch {
@@ -77,28 +106,32 @@ func cutSign(text string, signs ...string) (rest string, found bool) {
 	const blanks = " \t\n"
 	text = strings.TrimLeft(text, blanks)
 	for _, sign := range signs {
-		if rest, found = strings.CutPrefix(text, sign); found {
-			return strings.TrimLeft(rest, blanks), true
+		if len(text) >= len(sign) && strings.EqualFold(text[:len(sign)], sign) {
+			return strings.TrimLeft(text[len(sign):], blanks), true
 		}
 	}
 	return "", false
 }
 
-// prefixAt reads an address that a slash and a length follow.
-func prefixAt(word, rest string) (netip.Prefix, bool) {
-	rest, found := cutSign(rest, "/")
-	if !found {
-		return netip.Prefix{}, false
-	}
+// prefixAt reads an address that a slash and a length or a netmask follow. The prefix
+// is invalid if there is none.
+func prefixAt(word, rest string) netip.Prefix {
+	rest, found := cutSign(rest, "/", `\/`)
 	digits, _ := cutWhile(rest, isDigit)
 	length, err := strconv.Atoi(digits)
+	if !found || err != nil {
+		return netip.Prefix{}
+	}
+	if next, _ := cutWhile(rest, isInAddress); addressIn(next).Is4() {
+		length, _ = net.IPMask(addressIn(next).AsSlice()).Size()
+		length = cmp.Or(length, -1) // what is no netmask
+	}
 	address := addressIn(word)
 	// 192.0.2/24 is an old way to write 192.0.2.0/24. With fewer dots it may be a fraction.
 	if !address.IsValid() && length > 16 && length <= 24 {
 		address = addressIn(word + ".0")
 	}
-	prefix := netip.PrefixFrom(address, length).Masked()
-	return prefix, err == nil && prefix.IsValid()
+	return netip.PrefixFrom(address, length).Masked()
 }
 
 // rangeAt reads an address that a dash and a higher one follow. The range is
@@ -109,6 +142,10 @@ func rangeAt(word, rest string) netipx.IPRange {
 		return netipx.IPRange{}
 	}
 	last, _ := cutWhile(rest, isInAddress)
+	// 192.0.2.0-255 gives only the last octet of its end.
+	if dot := strings.LastIndexByte(word, '.'); dot >= 0 && !addressIn(last).IsValid() && word[dot:] == ".0" {
+		last = word[:dot+1] + last
+	}
 	return netipx.IPRangeFrom(addressIn(word), addressIn(last))
 }
 
@@ -137,6 +174,10 @@ func ipv4AtEnd(word string) netip.Addr {
 		start--
 	}
 	var octets [4]byte
+	// Dots may lead up to it, as in a form.
+	if leader := strings.LastIndex(word[start:], ".."); leader >= 0 {
+		start += leader
+	}
 	fields := strings.Split(strings.TrimLeft(word[start:], "."), ".")
 	if len(fields) != len(octets) {
 		return netip.Addr{}

@@ -5,6 +5,7 @@ package letter
 import (
 	"bytes"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/rsctool/rsctool/rpki/plaintext"
@@ -36,4 +37,27 @@ func Text(content []byte) (text string, ok bool) {
 		shown.WriteString(plaintext.Escape(text[:i]) + text[i:i+1])
 		text = text[i+1:]
 	}
+}
+
+// Words returns what an editor would show of content, if that is anything like a text.
+// A few stray control characters, or NULs in any number, do not hide it.
+func Words(content []byte) (text string, ok bool) {
+	const sample, mostControls = 512, 16
+	text = plaintext.Decode(content)
+	if !strings.Contains(text, "\x00") {
+		return text, true
+	}
+	seen, controls := 0, 0
+	for i := 0; i < len(text) && seen < sample; i++ {
+		if text[i] == 0 {
+			continue
+		}
+		if seen++; text[i] < ' ' && !unicode.IsSpace(rune(text[i])) {
+			controls++
+		}
+	}
+	if controls > mostControls || strings.HasPrefix(text, "%PDF-") {
+		return "", false
+	}
+	return strings.ReplaceAll(text, "\x00", ""), true
 }
