@@ -54,34 +54,40 @@ func (b *tab) setTouch(on bool) {
 	check(b.t, err)
 }
 
+// photograph gives a picture as a phone's camera does, always under one name.
+func (b *tab) photograph(picture, wantState string) {
+	b.t.Helper()
+	photo := filepath.Join(b.t.TempDir(), "image.png")
+	check(b.t, os.WriteFile(photo, []byte(picture), 0o600))
+	evaluate[bool](b, `delete document.getElementById("result").dataset.state`)
+	b.do(chromedp.SetUploadFiles(chromedp.CSS("#camera"), []string{photo}))
+	b.await(`"state" in document.getElementById("result").dataset`)
+	b.settles("#result", wantState)
+}
+
 func showsCarriedFiles(b *tab, l *labtest.Lab) {
 	const hostile, logo = "Müller\t<b>may</b>\r\nannounce \u202eit.\n", "\x00\xff\x01"
 	b.shows(".camera")
 	b.setTouch(true)
 	b.await(`document.querySelector(".camera input[capture=environment]").checkVisibility()`)
-	photo := filepath.Join(b.t.TempDir(), "image.png")
-	check(b.t, os.WriteFile(photo, []byte(sheetOf(b.t, l, file("loa.txt", hostile), file("logo.bin", logo))), 0o600))
-	b.do(chromedp.SetUploadFiles(chromedp.CSS("#camera"), []string{photo}))
-	b.await(`document.querySelector("#checklist-chosen li") !== null`)
+	b.photograph(sheetOf(b.t, l, file("loa.txt", hostile), file("logo.bin", logo)), "verified")
 	b.setTouch(false)
-	b.verify("verified")
-	b.shows("#carried pre", "Müller\t<b>may</b>\nannounce \\u202eit.")
-	b.shows("#carried .advice", "The print on the sheet was not checked")
+	b.shows("#signed pre", "Müller\t<b>may</b>\nannounce \\u202eit.")
+	b.shows("#signed .advice", "The print on the sheet was not checked", "Open this file and read it")
 	b.shows("#file-results .line", "image.png/loa.txt\nMatches", "image.png/logo.bin\nMatches", "image.png\nNot checked")
 	for place, want := range map[string]part{"first": file("loa.txt", hostile), "last": file("logo.bin", logo)} {
-		if name, content := b.download("#carried li:" + place + "-child button"); file(name, content) != want {
+		if name, content := b.download("#signed li:" + place + "-child button"); file(name, content) != want {
 			b.t.Errorf("the download is %s with %q, want %+v", name, content, want)
 		}
 	}
-	b.click("summary")
 	b.fill("#require-resources", "198.51.100.0/24")
 	b.verify("rejected")
-	b.shows("#carried")
+	b.shows("#signed")
 
 	b.click("#clear")
-	b.click("summary")
-	b.drop("body", file("photo.png", sheetOf(b.t, l, file("loa.txt", "Letter of authorisation\n\n"+letter))))
-	b.verify("verified")
+	b.shows("#upload-chosen li, #verdict")
+	b.fill("#require-resources", "192.0.2.0/24")
+	b.gives("verified", file("photo.png", sheetOf(b.t, l, file("loa.txt", "Letter of authorisation\n\n"+letter))))
 	b.fits("letter")
 }
 
@@ -99,14 +105,15 @@ func onboards(b *tab, l *labtest.Lab) {
 	b.fits("challenge")
 
 	b.goTo("verify", ".use-challenge")
-	b.drop("body", rsc(sign(b.t, l.CA("holder"))))
-	b.verify("rejected")
+	b.gives("rejected", rsc(sign(b.t, l.CA("holder"))))
+	b.firstLine("bad", "Rejected: the proof does not answer your challenge")
 	answer := sign(b.t, l.CA("holder"), entry(name, challenge))
-	b.drop("body", rsc(answer))
-	b.verify("verified")
+	b.gives("verified", rsc(answer))
+	b.shows("#demands")
+	b.press(".keep-demands", "verified")
 	b.shows("#demands .line", "Example Cloud to the account 4711")
 	name, bundle := b.download(".save-evidence")
-	if !strings.HasSuffix(name, "-verified.zip") {
+	if name != "4711.zip" {
 		b.t.Errorf("the evidence is called %s", name)
 	}
 

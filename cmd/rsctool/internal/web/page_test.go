@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/base64"
 	"fmt"
+	"mime"
 	"os"
 	"path/filepath"
 	"slices"
@@ -27,6 +28,13 @@ import (
 type tab struct {
 	t   *testing.T
 	ctx context.Context
+}
+
+// A story is a test that needs only a cleared page, and the lab that its server trusts.
+// The stories share one page, since loading it takes as long as most of them do.
+type story struct {
+	name string
+	run  func(*tab, *labtest.Lab)
 }
 
 func startChromium(t *testing.T) context.Context {
@@ -80,31 +88,78 @@ func (b *tab) choose(input, name, content string) {
 	b.await(fmt.Sprintf(`document.querySelector("#%s-chosen li") !== null`, input))
 }
 
+// transferOf is a script that puts files into the variable dataTransfer.
+func transferOf(files []part) string {
+	script := "const dataTransfer = new DataTransfer();"
+	for _, f := range files {
+		script += fmt.Sprintf("dataTransfer.items.add(new File([Uint8Array.from(atob(%q), (c) => c.charCodeAt(0))], %q, {type: %q}));",
+			base64.StdEncoding.EncodeToString([]byte(f.content)), f.filename, mime.TypeByExtension(filepath.Ext(f.filename)))
+	}
+	return script
+}
+
 // drop drops files on the element that a selector matches.
 func (b *tab) drop(selector string, files ...part) {
 	b.t.Helper()
-	script := "{ const dataTransfer = new DataTransfer();"
-	for _, f := range files {
-		script += fmt.Sprintf("dataTransfer.items.add(new File([Uint8Array.from(atob(%q), (c) => c.charCodeAt(0))], %q));",
-			base64.StdEncoding.EncodeToString([]byte(f.content)), f.filename)
-	}
-	evaluate[bool](b, script+fmt.Sprintf(`document.querySelector(%q).dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true})) }`, selector))
+	evaluate[bool](b, fmt.Sprintf(`{ %s document.querySelector(%q).dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true})) }`, transferOf(files), selector))
+}
+
+// paste pastes a text, and any files. It reports whether the page left that to the browser.
+func (b *tab) paste(selector, text string, files ...part) bool {
+	b.t.Helper()
+	return evaluate[bool](b, fmt.Sprintf(`{ %s dataTransfer.setData("text/plain", %q);
+		document.querySelector(%q).dispatchEvent(new ClipboardEvent("paste", {clipboardData: dataTransfer, bubbles: true, cancelable: true})) }`,
+		transferOf(files), text, selector))
+}
+
+// gives drops files, and awaits the answer that this brings.
+func (b *tab) gives(wantState string, files ...part) {
+	b.t.Helper()
+	b.drop("body", files...)
+	b.settles("#result", wantState)
 }
 
 // verify presses the button by keyboard.
 func (b *tab) verify(wantState string) {
 	b.t.Helper()
-	b.submit("#verify", "#result", wantState)
+	b.press("#verify", wantState)
+}
+
+// press presses, by keyboard, a button that leads to a verdict.
+func (b *tab) press(button, wantState string) {
+	b.t.Helper()
+	b.submit(button, "#result", wantState)
 }
 
 func (b *tab) submit(button, result, wantState string) {
 	b.t.Helper()
-	state := fmt.Sprintf(`document.querySelector(%q).dataset.state`, result)
 	b.do(chromedp.Focus(chromedp.CSS(button)), chromedp.KeyEvent(kb.Enter))
+	b.settles(result, wantState)
+}
+
+func (b *tab) settles(result, wantState string) {
+	b.t.Helper()
+	state := fmt.Sprintf(`document.querySelector(%q).dataset.state`, result)
 	b.await(`!["empty", "waiting"].includes(` + state + `)`)
 	if got := evaluate[string](b, state); got != wantState {
 		b.t.Fatalf("the page is in the state %s, want %s: %q", got, wantState, b.texts(result))
 	}
+}
+
+// firstLine checks the banner's colour, and the whole of its first line.
+func (b *tab) firstLine(tone, want string) {
+	b.t.Helper()
+	if got := b.texts("#verdict." + tone + " h2"); !slices.Equal(got, []string{want}) {
+		b.t.Errorf("the banner is %q, want a %s one with %q", b.texts("#verdict"), tone, want)
+	}
+}
+
+// chain unfolds the chain, and checks the outcome of each link.
+func (b *tab) chain(want ...string) {
+	b.t.Helper()
+	b.shows("#chain .outcome")
+	b.click("#chain summary")
+	b.shows("#chain .outcome", want...)
 }
 
 // texts returns what is shown in each match of a selector.
@@ -168,69 +223,70 @@ func TestThePageInChromium(t *testing.T) {
 	s := startSite(t, l)
 	openWith := func(t *testing.T, s *site, p proof, name, content string) *tab {
 		b := open(browser, t, s)
-		b.choose("checklist", "loa.sig", p.der)
-		b.choose("files", name, content)
+		b.drop("body", file("loa.sig", p.der), file(name, content))
 		return b
 	}
 
 	t.Run("a good proof is verified, until the input changes", func(t *testing.T) {
 		b := openWith(t, s, good, "loa.txt", letter)
-		b.verify("verified")
-		b.shows("#verdict h2", "Verified")
-		b.shows("#verdict p", "It does not show who the signer is")
+		b.settles("#result", "verified")
+		b.firstLine("good", "Verified for AS64500, 192.0.2.0/24")
+		b.shows("#verdict p", "No resources were asked for", "It does not show who the signer is")
 		b.shows("#resources li", "AS64500", "192.0.2.0/24")
 		b.shows("#file-results .line", "loa.txt\nMatches")
+		b.chain("Valid", "Valid", "Valid", "Valid")
 		b.shows("#chain .name", "Trust anchor lab", "CA", "CA", "Signer")
-		b.shows("#chain .outcome", "Valid", "Valid", "Valid", "Valid")
-		b.shows("#findings, #token")
+		b.shows("#findings, #token, #arrival p, .offer")
 		b.fits("good")
-		b.do(chromedp.Click(chromedp.CSS("#files-chosen .remove")))
+		b.do(chromedp.Click(chromedp.CSS("#upload-chosen .remove")))
 		b.shows("#verdict")
 	})
 	t.Run("an altered file is rejected under a valid chain", func(t *testing.T) {
 		b := openWith(t, s, good, "loa.txt", forged)
-		b.verify("rejected")
-		b.shows("#verdict h2", "Rejected")
+		b.settles("#result", "rejected")
+		b.firstLine("bad", "Rejected: a file is not the one that was signed")
+		b.shows("#signed, .offer")
 		b.shows("#file-results .line", "loa.txt\nAltered")
-		b.shows("#chain .outcome", "Valid", "Valid", "Valid", "Valid")
+		b.chain("Valid", "Valid", "Valid", "Valid")
 		b.shows("#findings li:first-child", "loa.txt is not the file that was signed")
 		b.shows("#findings li:first-child .advice", finding.Lookup(finding.FileAltered).Advice)
 		b.fits("altered")
 	})
 	t.Run("a revoked proof fails at the signer", func(t *testing.T) {
 		b := openWith(t, s, revoked, "loa.txt", letter)
-		b.verify("rejected")
-		b.shows("#verdict h2", "Rejected")
+		b.settles("#result", "rejected")
+		b.firstLine("bad", "Rejected: the proof has been withdrawn")
 		b.shows("#resources h3", "NOT PROVEN")
 		b.shows("#file-results .line", "loa.txt\nListed, not proven")
-		b.shows("#chain .outcome", "Valid", "Valid", "Valid", "Failed")
+		b.chain("Valid", "Valid", "Valid", "Failed")
 		b.shows("#findings .detail", "ee-revoked")
 		b.shows("#findings .advice", finding.Lookup(finding.EERevoked).Advice)
 		b.fits("revoked")
 	})
 	t.Run("a revoked CA is the link that fails", func(t *testing.T) {
 		b := openWith(t, s, sign(t, former), "loa.txt", letter)
-		b.verify("rejected")
-		b.shows("#chain .outcome", "Valid", "Valid", "Failed", "Not reached")
+		b.settles("#result", "rejected")
+		b.chain("Valid", "Valid", "Failed", "Not reached")
 	})
 	t.Run("an unknown issuer is the link that is missing", func(t *testing.T) {
 		l := startLab(t) // without the revoked CA, which might have been the issuer's parent
 		b := openWith(t, startSite(t, l), orphans(t, l, 1)[0], "loa.txt", letter)
-		b.verify("rejected")
+		b.settles("#result", "rejected")
+		b.click("#chain summary")
 		b.shows("#chain .bad .name", "Issuer")
 	})
 	t.Run("what is no checklist has no chain", func(t *testing.T) {
 		b := openWith(t, s, proof{der: letter}, "loa.txt", letter)
-		b.verify("rejected")
-		b.shows("#verdict p", "No checklist could be read")
+		b.settles("#result", "rejected")
+		b.firstLine("bad", "Rejected: no signed checklist was found in this")
 		b.shows("#file-results .outcome", "Not checked")
 		b.shows("#chain, #resources")
 	})
 	t.Run("a hostile name stays text", func(t *testing.T) {
 		const markup = "<img src=x onerror=document.title=1><b>"
 		b := openWith(t, s, good, markup+strings.Repeat("w", 80)+"\u202etxt.exe", letter)
-		b.verify("rejected")
-		b.shows("#files-chosen .name", markup)
+		b.settles("#result", "rejected")
+		b.shows("#upload-chosen .name", "loa.sig", markup)
 		b.shows("#file-results li:first-child .name", markup)
 		b.shows("#file-results li:first-child .name", `\u{202e}txt.exe`)
 		b.shows("#findings li:first-child", markup)
@@ -242,11 +298,10 @@ func TestThePageInChromium(t *testing.T) {
 		}
 		b.fits("hostile")
 	})
-	t.Run("dropped files are sorted, and requirements are sent", func(t *testing.T) {
+	t.Run("every demand is sent", func(t *testing.T) {
 		b := open(browser, t, s)
 		b.fits("empty")
-		b.drop("body", file("loa.txt", letter), file("loa.sig", string(object.Armor([]byte(good.der)))))
-		b.verify("verified")
+		b.gives("verified", file("loa.txt", letter), file("loa.sig", string(object.Armor([]byte(good.der)))))
 		b.do(chromedp.Click(chromedp.CSS("summary")), chromedp.SendKeys(chromedp.CSS("#require-resources"), "198.51.100.0/24"),
 			chromedp.SendKeys(chromedp.CSS("#require-roa"), "64501"), chromedp.SendKeys(chromedp.CSS("#max-age"), "1s"))
 		b.choose("challenge", "challenge.txt", newChallenge(t, "1001"))
@@ -258,45 +313,10 @@ func TestThePageInChromium(t *testing.T) {
 		b.verify("problem")
 		b.shows("#result", "is not a duration")
 	})
-	t.Run("a zip, a mail or several pictures may be dropped", func(t *testing.T) {
-		loa := file("loa.txt", letter)
-		top, bottom := halves(t, good)
-		b := open(browser, t, s)
-		b.drop("body", file("papers.zip", zipOf(t, rsc(good), loa)))
-		b.verify("verified")
-		b.shows("#file-results .line", "papers.zip/loa.txt\nMatches")
-		b.drop("#checklist-field", file("mail.eml", mailOf(rsc(good), loa)))
-		b.verify("verified")
-		b.shows("#file-results .line", "mail.eml/loa.txt\nMatches", "mail.eml/part 1\nNot checked")
-		b.fits("mail")
-
-		b = open(browser, t, s)
-		b.drop("body", loa, file("top.png", top), file("bottom.png", bottom))
-		b.verify("verified")
-		b.shows("#verdict.good h2", "Verified")
-		b.shows("#file-results .line", "loa.txt\nMatches", "top.png\nNot checked", "bottom.png\nNot checked")
-
-		b = open(browser, t, s)
-		b.drop("#checklist-field", file("top.png", top))
-		b.drop("#checklist-field", file("bottom.png", bottom))
-		b.verify("verified")
-		b.shows("#verdict.warn h2", "no file was checked")
-		b.fits("pictures-alone")
-	})
-	t.Run("nothing that is dropped is lost", func(t *testing.T) {
-		b := open(browser, t, s)
-		b.drop("body", rsc(good), file("other.sig", revoked.der))
-		b.verify("problem")
-		b.shows("#result", "rsc is given twice")
-		b.drop("body", rsc(good))
-		b.drop("#challenge-field", file("a.txt", newChallenge(t, "1")), file("b.txt", newChallenge(t, "2")))
-		b.verify("problem")
-		b.shows("#result", "challenge is given twice")
-	})
 	t.Run("each demand is shown, and a challenge is no missing file", func(t *testing.T) {
 		challenge := newChallenge(t, "1001")
 		b := open(browser, t, s)
-		b.drop("body", rsc(sign(t, l.CA("holder"), entry("challenge.txt", challenge))))
+		b.gives("verified", rsc(sign(t, l.CA("holder"), entry("challenge.txt", challenge))))
 		b.do(chromedp.Click(chromedp.CSS("summary")), chromedp.SendKeys(chromedp.CSS("#require-roa"), "AS 64500"))
 		b.choose("challenge", "challenge.txt", challenge)
 		b.verify("verified")
@@ -309,7 +329,7 @@ func TestThePageInChromium(t *testing.T) {
 	})
 	t.Run("the keyboard reaches every control", func(t *testing.T) {
 		b := open(browser, t, s)
-		for _, want := range []string{"challenge-link", "verify-link", "recheck-link", "checklist", "files", "SUMMARY", "verify", "clear"} {
+		for _, want := range []string{"challenge-link", "verify-link", "recheck-link", "challenge", "require-resources", "SUMMARY", "upload", "paste", "verify", "clear"} {
 			b.do(chromedp.KeyEvent(kb.Tab))
 			if got := evaluate[string](b, `document.activeElement.id || document.activeElement.tagName`); got != want {
 				t.Fatalf("Tab leads to %s, want %s", got, want)
@@ -318,6 +338,8 @@ func TestThePageInChromium(t *testing.T) {
 	})
 	t.Run("staff can enter the token", func(t *testing.T) {
 		b := openWith(t, startSite(t, l, withToken), good, "loa.txt", letter)
+		b.settles("#result", "problem")
+		b.shows("#result h2", "No verdict: the access token is needed")
 		b.do(chromedp.SendKeys(chromedp.CSS("#token"), secret[:5]))
 		b.verify("problem")
 		b.shows("#result", "token is missing or wrong")
@@ -325,6 +347,14 @@ func TestThePageInChromium(t *testing.T) {
 		b.do(chromedp.SendKeys(chromedp.CSS("#token"), secret[5:]))
 		b.verify("verified")
 	})
+	open(browser, t, s)
+	for _, story := range slices.Concat(pileStories, bannerStories, afreshStories) {
+		t.Run(story.name, func(t *testing.T) {
+			b := &tab{t, browser}
+			evaluate[bool](b, `document.getElementById("clear").click(), true`)
+			story.run(b, l)
+		})
+	}
 	t.Run("a photograph shows the signed letter", func(t *testing.T) { showsCarriedFiles(open(browser, t, s), l) })
 	t.Run("a whole onboarding runs through the page", func(t *testing.T) {
 		l := startLab(t)
@@ -333,20 +363,21 @@ func TestThePageInChromium(t *testing.T) {
 	t.Run("a link says when it rests on older data", func(t *testing.T) {
 		l := startLab(t)
 		b := openWith(t, startSite(t, l, alwaysFetching), sign(t, l.CA("holder")), "loa.txt", letter)
-		b.verify("verified")
+		b.settles("#result", "verified")
+		b.click("#chain summary")
 		b.shows("#chain .muted", "by RRDP", "by RRDP", "by RRDP")
 		l.StopHTTPS()
 		b.verify("verified")
-		b.shows("#chain .outcome", "on older data", "on older data", "on older data", "Valid")
+		b.chain("on older data", "on older data", "on older data", "Valid")
 		b.shows("#chain .muted", "An older copy", "An older copy", "An older copy")
 		b.fits("fallback")
 	})
 	t.Run("an outage is undetermined", func(t *testing.T) {
 		l.StopHTTPS()
 		b := openWith(t, startSite(t, l), good, "loa.txt", letter)
-		b.verify("undetermined")
+		b.settles("#result", "undetermined")
 		b.shows("#verdict h2", "Undetermined")
-		b.shows("#chain .outcome", "No current data", "Not reached", "Not reached")
+		b.chain("No current data", "Not reached", "Not reached")
 		b.fits("undetermined")
 	})
 

@@ -1,5 +1,5 @@
 // The view that makes a challenge for a customer to sign.
-import { button, element, minute, part, plainText, renderBanner, save } from "./report.js";
+import { button, element, minute, part, plainText, renderBanner, safeName, save } from "./report.js";
 import { demandChallenge } from "./verify.js";
 import { View, byId, post } from "./view.js";
 
@@ -10,7 +10,7 @@ export const challengeView = new View("challenge", {
 });
 
 function renderChallenge({ text, account, expires }) {
-  const name = `challenge-${account.replace(/[^\w.-]+/g, "-").slice(0, 60)}.txt`;
+  const name = `challenge-${safeName(account)}.txt`;
   const shown = plainText(text);
   const copied = element("p", "muted");
   copied.role = "status";

@@ -1,7 +1,7 @@
-// The page: shows one of its three views, and hands it what is dropped.
+// The page: shows one of its three views, and hands it what is dropped or pasted.
 import { challengeView } from "./challenge.js";
 import { recheckView, takeBundles } from "./recheck.js";
-import { markDropTarget, takeDropped, verifyView } from "./verify.js";
+import { takeFiles, takeText, verifyView } from "./verify.js";
 import { byId, serverInfo } from "./view.js";
 
 const views = [challengeView, verifyView, recheckView];
@@ -17,21 +17,32 @@ function showCurrentView() {
   byId("token").setAttribute("form", currentView().form.id);
 }
 
+const markDragging = (on) => document.body.classList.toggle("dragging", on);
+
 window.addEventListener("hashchange", showCurrentView);
 document.addEventListener("dragover", (event) => {
   if (!event.dataTransfer.types.includes("Files")) return;
   event.preventDefault();
-  markDropTarget(event.target);
+  markDragging(true);
 });
-document.addEventListener("dragleave", () => markDropTarget(null));
+document.addEventListener("dragleave", () => markDragging(false));
 document.addEventListener("drop", (event) => {
   const files = [...event.dataTransfer.files];
+  markDragging(false);
   if (files.length === 0) return;
   event.preventDefault();
-  markDropTarget(null);
   if (currentView() === recheckView) return takeBundles(files);
   if (currentView() !== verifyView) verifyView.link.click();
-  takeDropped(files, event.target);
+  takeFiles(files);
+});
+document.addEventListener("paste", (event) => {
+  const files = [...event.clipboardData.files];
+  // What is pasted into a field, such as a prefix or the token, is no part of the proof.
+  const forField = event.target.matches?.("textarea:not(#paste), input[type=text], input[type=password]");
+  if (currentView() !== verifyView || forField) return;
+  event.preventDefault();
+  if (files.length > 0) takeFiles(files);
+  else takeText(event.clipboardData.getData("text/plain"));
 });
 serverInfo.then((info) => {
   byId("token-field").hidden = !info.token_required;

@@ -1,0 +1,53 @@
+package web
+
+import (
+	"strings"
+
+	"github.com/rsctool/rsctool/rpki/lab/labtest"
+)
+
+// bannerStories are about what the page says of a verdict.
+var bannerStories = []story{
+	{"the banner names the resources that were asked for", func(b *tab, l *labtest.Lab) {
+		b.shows("#question legend", "What must this prove?")
+		b.shows("#question .pick, #question .field", "your challenge", "this prefix")
+		b.fill("#require-resources", "192.0.2.0/25")
+		b.gives("verified", customerZip(b, l, "p.zip"))
+		b.firstLine("good", "Verified for 192.0.2.0/25")
+		b.shows("#verdict p", "the resources that you asked for", "who the signer is")
+		b.fill("#require-resources", ",192.0.2.130/32,192.0.2.140/32,192.0.2.150/32")
+		b.verify("verified")
+		b.firstLine("good", "Verified for 192.0.2.0/25, 192.0.2.130/32, 192.0.2.140/32 and 1 more")
+		b.shows("#verdict li:last-child", "192.0.2.150/32")
+	}},
+	{"a signed challenge for other resources is red", func(b *tab, l *labtest.Lab) {
+		challenge := strings.Replace(newChallenge(b.t, "666"), "192.0.2.0/24", "203.0.113.0/24", 1)
+		b.gives("rejected", rsc(sign(b.t, l.CA("holder"), entry("c.txt", challenge))), file("c.txt", challenge))
+		b.firstLine("bad", "Rejected: the proof does not cover the resources that the challenge names")
+	}},
+	{"signed text is shown as text, and any other signed file has to be opened", func(b *tab, l *labtest.Lab) {
+		const hostile = "<img src=x><b>Announce</b> 203.0.113.0/24.\n"
+		long := strings.Repeat(letter, 1000)
+		p := sign(b.t, l.CA("holder"), entry("a.txt", hostile), entry("b.bin", "\x00\xff"), entry("c.txt", long))
+		b.gives("verified", file("p.zip", zipOf(b.t, rsc(p), file("a.txt", hostile), file("b.bin", "\x00\xff"), file("c.txt", long))))
+		b.firstLine("warn", "Verified, but the signed text names addresses that it does not cover")
+		b.shows("#signed li", hostile, "Open this file and read it", "Open this file and read it")
+		b.shows("#verdict", "Open and read: b.bin, c.txt.")
+		b.shows("main img, main b")
+		b.fits("caveat")
+	}},
+	{"a verdict about another time says so", func(b *tab, l *labtest.Lab) {
+		evaluate[bool](b, `window.realNow = Date.now, Date.now = () => realNow() + 24 * 60 * 60 * 1000, true`)
+		defer evaluate[bool](b, `Date.now = realNow, true`)
+		b.gives("verified", customerZip(b, l, "p.zip"))
+		b.shows("#verdict", "and not as of now")
+	}},
+	{"a refusal is not red, and says what to do", func(b *tab, l *labtest.Lab) {
+		b.gives("problem", file("photo.heic", "\x00\x00\x00\x18ftypheic"))
+		b.shows("#result h2", "No verdict: a file cannot be read")
+		b.shows("#result p", "HEIC", "What to do")
+		b.shows("#result .bad")
+		b.gives("problem", customerZip(b, l, "a.zip"), customerZip(b, l, "b.zip"))
+		b.shows("#result p", "more than one checklist", "What to do")
+	}},
+}
