@@ -65,7 +65,7 @@ func (r *Report) weighUnsigned(req Request, list *entryList, restIsGood bool) (f
 		case !restIsGood || mismatch[0].Code != finding.FileNotListed:
 		case r.OnlyUnsigned:
 			mismatch = finding.List{finding.New(finding.FileNotListed,
-				"%s is not on the checklist, so it is not signed. The proof itself is good: have it sent without this file, or try it with --allow-unsigned", f.Path)}
+				"%s is not on the checklist, so it is not signed. The proof itself is good: have it sent without this file, or set the file aside (--allow-unsigned)", f.Path)}
 		default:
 			mismatch[0].Message += ". The proof itself is good, but no file matched " + nameSome(unused, entryName)
 		}
@@ -92,7 +92,7 @@ var caveats = []struct {
 	{finding.NamesOtherAddresses, "the signed text names addresses that it does not cover"},
 	{finding.UnsignedContent, "something that came with it is not signed"},
 	{finding.ChallengeNotDemanded, "the challenge in it was not checked against your own copy"},
-	{finding.NoFiles, "the checklist alone: no file was checked"},
+	{finding.NoFiles, "no file was checked"},
 }
 
 // present adds what only a verified report has: its caveats, and the signed content.

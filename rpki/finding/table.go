@@ -178,7 +178,7 @@ var table = []Definition{
 	{FileNotListed, Fatal, "RFC 9323 §6", "No entry has the file's hash.", "Rely on nothing that this file says. If it was meant to be a signed file, it has been changed: ask for it as it was signed."},
 	{FileAltered, Fatal, "RFC 9323 §6", "The entry with the file's name has another hash.", adviceOriginal},
 	{FileNameMismatch, Fatal, "RFC 9323 §6", "The file's hash is listed, but under another name.", "Rename the file to the listed name."},
-	{FileEntryUnnamed, Fatal, "RFC 9323 §6", "A filename-aware check matched only an unnamed entry.", "Give the file with --unnamed. On the page, tick the box “unnamed” beside it."},
+	{FileEntryUnnamed, Fatal, "RFC 9323 §6", "A filename-aware check matched only an unnamed entry.", "Give the file with --unnamed, or its zip or mail with --filename-unaware. On the page, tick the box “unnamed” beside it, or try without the names."},
 	{FileEntryNamed, Fatal, "RFC 9323 §6", "A filename-unaware check matched only named entries.", "Give the file under the listed name, without --unnamed or --filename-unaware. On the page, clear the box “unnamed” beside it."},
 	{FileTextChanged, Notice, "RFC 9323 §7", "The file would match but for its line ends or a byte-order mark.", "Have it sent again inside a zip or gzip file, which mail programs leave alone."},
 	{OriginalNeeded, Notice, "", "A picture or a PDF does not match. A scan, a photo or a copy that was saved anew never does.", "Ask for the original file, as it was when it was signed."},

@@ -6,8 +6,10 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"io/fs"
 	"log/slog"
 	"net/http"
+	"path"
 	"strconv"
 	"time"
 
@@ -48,8 +50,9 @@ func (s *server) newRoutes() map[string]route {
 		"/page.css":     embeddedFile("page/page.css", "text/css; charset=utf-8"),
 		"/icon.svg":     embeddedFile("page/icon.svg", "image/svg+xml"),
 	}
-	for _, script := range []string{"/page.js", "/view.js", "/verify.js", "/report.js", "/challenge.js", "/recheck.js"} {
-		routes[script] = embeddedFile("page"+script, "text/javascript; charset=utf-8")
+	scripts, _ := fs.Glob(embedded, "page/*.js") // only a malformed pattern fails
+	for _, script := range scripts {
+		routes["/"+path.Base(script)] = embeddedFile(script, "text/javascript; charset=utf-8")
 	}
 	return routes
 }

@@ -1,5 +1,5 @@
 // The view that makes a challenge for a customer to sign.
-import { button, element, minute, part, plainText, renderBanner, safeName, save } from "./report.js";
+import { button, element, minute, part, plainText, renderBanner, safeName, save } from "./dom.js";
 import { demandChallenge } from "./verify.js";
 import { View, byId, post } from "./view.js";
 

@@ -1,5 +1,6 @@
 // The view that asks whether the signer of a kept proof still holds the resources.
-import { day, element, part, renderBanner, renderChips, renderFindings } from "./report.js";
+import { day, element, part, renderBanner, renderChips } from "./dom.js";
+import { renderFindings } from "./report.js";
 import { View, byId, definitions, post } from "./view.js";
 
 export const recheckView = new View("recheck", {

@@ -1,6 +1,8 @@
 // The view that verifies. It keeps the files and the demands of one proof, and posts
 // them. The server sorts the files, and report.js draws its answer.
-import { absentEntries, button, decodeBase64, element, minute, nameSome, part, printable, provenResources, renderBanner, renderReport, safeName, save } from "./report.js";
+import { absentEntries, nameSome, provenResources } from "./banner.js";
+import { button, decodeBase64, element, minute, part, printable, renderBanner, safeName, save } from "./dom.js";
+import { renderReport } from "./report.js";
 import { View, byId, definitions, post } from "./view.js";
 
 export const verifyView = new View("verify", {

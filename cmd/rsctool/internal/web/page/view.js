@@ -1,5 +1,5 @@
 // What the views share: a form that is posted, and a place for the answer.
-import { renderNotice } from "./report.js";
+import { renderNotice } from "./dom.js";
 
 export const byId = (id) => document.getElementById(id);
 
