@@ -47,11 +47,18 @@ func (m *member) addedByProgram(content []byte) (what string, ok bool) {
 	return "", false
 }
 
-// mayShowALetter is asked of what a program seems to have added. None of those names a
-// prefix, and none but a stub has markup under the name of a document.
-func mayShowALetter(m *member, content []byte) bool {
-	hasMarkup := strings.HasPrefix(m.name, "._") && (m.mayOpenAsDocument() || m.mediaType == "text/html") && shapes().markup.Match(content)
-	return hasMarkup || !letter.Addresses(plaintext.Decode(content[:min(len(content), maxLetter)])).IsEmpty()
+// mayShowALetter is asked of what a program seems to have added. None of those names a prefix.
+// A note of macOS ends as the name of its file does, so under a document's name it would open
+// as one. It must then have that file beside it, and no markup.
+func (p *pile) mayShowALetter(m *member, content []byte) bool {
+	about, isNote := strings.CutPrefix(m.name, "._")
+	if isNote && (m.mayOpenAsDocument() || !m.isNamedAs(suffixOf(m.name))) {
+		hasItsFile := slices.ContainsFunc(slices.Concat(p.all, p.files), func(other *member) bool { return other.name == about }) || p.listing.hasName(foldName(about))
+		if !hasItsFile || shapes().markup.Match(content) {
+			return true
+		}
+	}
+	return !letter.Addresses(plaintext.Decode(content[:min(len(content), maxLetter)])).IsEmpty()
 }
 
 type patterns struct {
@@ -69,11 +76,11 @@ var shapes = sync.OnceValue(func() patterns {
 		sshKey: regexp.MustCompile(`^(ssh|ecdsa|sk)-[\w@.-]+ [\w+/=]+( \S+)?$`),
 		// A few headers, and base64.
 		armorBody: regexp.MustCompile(`^(\n(Version|Comment|Charset): .{0,100}){0,3}(\n[\w+/=]*[ \t]*)*$`),
-		markup:    regexp.MustCompile(`<[A-Za-z]+[\s/>]`),
+		markup:    regexp.MustCompile(`<[A-Za-z]`),
 		// Exchange calls the gaps between attachments ATT00001.htm, or the like in another language.
 		stubName:   regexp.MustCompile(`\d{5}\.(txt|html?)$`),
 		stubMarkup: regexp.MustCompile(`(?i)<!doctype html>|</?(html|head|meta|body|div|span|p|br|blockquote)(` + attribute + `)*\s*/?>|&nbsp;`),
-		signOff:    regexp.MustCompile(`(?i)^(\pL+ ){0,3}(i?phone|smartphone|ipad|android|mobile|outlook)( \pL+){0,2}\.?$`),
+		signOff:    regexp.MustCompile(`(?i)^(\p{Latin}{1,10} ){0,3}(i?phone|smartphone|ipad|android|mobile|outlook)( \p{Latin}{1,10}){0,2}\.?$`),
 	}
 })
 

@@ -143,6 +143,7 @@ func TestAnArchivePastALimitIsRefusedByItsName(t *testing.T) {
 		"sum wraps":      {rawZip(nil, zip.FileHeader{Name: "a", UncompressedSize64: 2}, zip.FileHeader{Name: "b", UncompressedSize64: 1<<64 - 1}), "256 MB"},
 		"two together":   {rawZip(nil, zip.FileHeader{Name: "a", UncompressedSize64: 200 << 20}, zip.FileHeader{Name: "b", UncompressedSize64: 200 << 20}), "256 MB"},
 		"inner archive":  {zipOf(item{"a.eml", strings.Repeat("x", 32<<20+1)}), "32 MB"},
+		"inner archives": {zipOf(item{"a.eml", strings.Repeat("x", 17<<20)}, item{"b.eml", strings.Repeat("x", 17<<20)}), "archives inside a zip"},
 		"nesting":        {nested, "3 archives"},
 		"multiparts":     {mailHeader + deep, "10 multiparts"},
 		"name":           {zipOf(item{strings.Repeat("n", 1025), ""}), "1024 bytes"},

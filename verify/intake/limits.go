@@ -63,7 +63,7 @@ func errTooMany(archive string) error {
 
 // hold counts an inner archive, which stays in memory to the end.
 func (b *budget) hold(m *member) error {
-	if m.data != nil || m.hashed {
+	if m.data != nil || m.role.isDirect() {
 		return nil
 	} else if b.held += m.size; b.held > maxHeld {
 		return refuse(ErrOverLimit, "with %s, the archives inside a zip are over the limit of %d MB: %s", m.path, maxHeld>>20, adviceUnpack)

@@ -23,10 +23,20 @@ var (
 	pictureSuffixes = []string{"", ".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".gif", ".bmp", ".tif", ".tiff", ".webp", ".dat", ".bin", ".tmp"}
 )
 
-// readsAsPDF errs towards yes. PDF readers rebuild a file from its objects, wherever
-// they stand, and some do without the header.
+// readsAsPDF errs towards yes. PDF readers rebuild a file from its objects, wherever they
+// stand, and some do without the header. None does without a trailer or a pointer to one.
 func readsAsPDF(content []byte) bool {
-	return bytes.Contains(content, []byte("%PDF-")) || bytes.Contains(content, []byte("endobj")) && bytes.Contains(content, []byte("/Page"))
+	if bytes.Contains(content, []byte("%PDF-")) || bytes.Contains(content, []byte("startxref")) || bytes.Contains(content, []byte("endobj")) {
+		return true
+	}
+	for rest, found := content, true; found; {
+		if _, rest, found = bytes.Cut(rest, []byte("trailer")); found {
+			if next := bytes.TrimLeft(rest, " \t\r\n\f\x00"); bytes.HasPrefix(next, []byte("<<")) || bytes.HasPrefix(next, []byte("%")) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // hidesDocument reports whether content that passes for something else has a PDF in it, or

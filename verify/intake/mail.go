@@ -38,12 +38,27 @@ func cutHeader(data []byte) (message.Header, []byte, error) {
 	buffered := bufio.NewReader(start)
 	header, err := textproto.ReadHeader(buffered)
 	size := int(start.Size()) - start.Len() - buffered.Buffered()
-	if err == nil && hasBareCR(data[:size]) {
-		err = errors.New("its header has a line that ends in CR alone")
-	} else if err == nil && size == maxMailHeader {
+	if err == nil {
+		err = checkHeaderLines(data[:size])
+	}
+	if err == nil && size == maxMailHeader {
 		err = fmt.Errorf("its header is over the limit of %d KB", maxMailHeader>>10)
 	}
 	return message.Header{Header: header}, data[size:], err
+}
+
+// checkHeaderLines refuses a line at which some mail programs end the header, and others do not.
+func checkHeaderLines(header []byte) error {
+	for line := range bytes.Lines(header) {
+		name, _, _ := bytes.Cut(line, []byte(":"))
+		switch isField := len(bytes.TrimRight(line, "\r\n")) > 0 && line[0] != ' ' && line[0] != '\t'; {
+		case hasBareCR(line):
+			return errors.New("its header has a line that ends in CR alone")
+		case isField && (len(name) == 0 || bytes.ContainsFunc(name, func(r rune) bool { return r <= ' ' || r > '~' })):
+			return fmt.Errorf("its header has the malformed name %.40q", name)
+		}
+	}
+	return nil
 }
 
 // hasBareCR looks for what only some mail programs take for the end of a line.
@@ -139,6 +154,7 @@ func (r *mailReader) readPart(h message.Header, body []byte, at place) error {
 	m := memberOf(data)
 	m.name, m.aliases, m.role, m.mediaType = baseName(l.name()), l.aliases(h, data, at), l.role(at), l.kind
 	m.path = r.path + "/" + cmp.Or(m.name, fmt.Sprintf("part %d", r.parts))
+	m.hidesParts = hasNamedParts(body)
 	if l.malformed != nil {
 		m.flaw, m.flawedLabel = r.refusePart(l.malformed), strings.Join(append(l.names, labelText(h)), " ")
 	} else if decodeErr != nil {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"fmt"
 	"iter"
 	"path"
 	"regexp"
@@ -43,6 +44,11 @@ func readLabel(h message.Header, at place) (label, error) {
 		return label{}, errors.New("it has two boundaries")
 	} else if len(boundaries) == 1 {
 		l.boundary = boundaries[0]
+	}
+	// Programs differ in what they trim, unquote and decode.
+	isOdd := func(r rune) bool { return r < ' ' || r > '~' || strings.ContainsRune(`<>"\`, r) }
+	if b := l.boundary; strings.ContainsFunc(b, isOdd) || strings.Contains(b, "=?") || strings.TrimSpace(b) != b {
+		return label{}, fmt.Errorf("its boundary %.80q is malformed", b)
 	}
 	for _, key := range []string{"filename", "name"} {
 		for _, f := range fields {
@@ -110,7 +116,8 @@ func (l label) aliases(h message.Header, content []byte, at place) (aliases []st
 	}
 	for _, name := range names {
 		// Folders are dropped or run into the name, and a backslash may be an escape.
-		aliases = append(aliases, baseName(strings.TrimRightFunc(name, isSlash)), name, strings.ReplaceAll(name, `\`, ""))
+		beforeNUL, _, _ := strings.Cut(name, "\x00")
+		aliases = append(aliases, baseName(strings.TrimRight(beforeNUL, `/\. `)), name, strings.ReplaceAll(name, `\`, ""))
 	}
 	return aliases
 }
@@ -143,6 +150,20 @@ func embeddedNames(text []byte) iter.Seq[string] {
 		}
 	}
 }
+
+// hasNamedParts reports whether what should be one part, or no part, looks like more of a
+// multipart. A program that reads the boundary differently would show those parts.
+func hasNamedParts(raw []byte) bool {
+	_, rest, found := bytes.Cut(raw, []byte("\n--"))
+	if bytes.HasPrefix(raw, []byte("--")) {
+		rest, found = raw, true
+	}
+	return found && namingHeader().Match(rest)
+}
+
+var namingHeader = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?i)\ncontent-(disposition|transfer-encoding):|\ncontent-type:.*(\n[ \t].*)*name`)
+})
 
 var embeddedStart = sync.OnceValue(func() *regexp.Regexp {
 	return regexp.MustCompile(`^(begin +[0-7]{3,6} |=ybegin .*?name=)(.*)`)

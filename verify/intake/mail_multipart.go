@@ -60,7 +60,7 @@ func cutAtBoundary(data []byte, boundary string) (before []byte, _ boundaryLine,
 	for start := 0; ; {
 		if tail, marked := bytes.CutPrefix(data[start:], mark[1:]); marked {
 			tail, rest, _ := bytes.Cut(tail, []byte("\n"))
-			if tail, closes := bytes.CutPrefix(tail, []byte("--")); len(bytes.TrimSpace(tail)) == 0 {
+			if tail, closes := bytes.CutPrefix(tail, []byte("--")); len(bytes.Trim(tail, " \t\r")) == 0 {
 				return data[:start], boundaryLine{found: true, closes: closes, crlf: bytes.HasSuffix(tail, []byte("\r"))}, rest
 			}
 		}
@@ -78,7 +78,7 @@ func (r *mailReader) addMargin(name string, text []byte) error {
 		return nil
 	}
 	m := memberOf(text)
-	m.path, m.role = r.path+"/"+name, margin
+	m.path, m.role, m.hidesParts = r.path+"/"+name, margin, hasNamedParts(text)
 	r.members = append(r.members, m)
 	return r.budget.admit(r.path, "", m.size)
 }

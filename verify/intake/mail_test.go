@@ -71,6 +71,7 @@ func TestAPartThatWouldBeSavedUnderAListedNameIsNeverUnchecked(t *testing.T) {
 		"name and filename":      part("Content-Type: text/plain; name=loa.txt\r\nContent-Disposition: inline; filename=a.txt", "x"),
 		"filename and filename*": inlineWith(`filename=loa.txt; filename*=utf-8''a.txt`, "x"),
 		"an escape":              inlineWith(`filename="loa\.txt"`, "x"),
+		"a NUL":                  inlineWith(`filename*=''a%2Floa.txt%00%2Fb`, "x"),
 		"a final slash":          inlineWith(`filename="a/loa.txt/"`, "x"),
 		"no extension":           inlineWith(`filename=loa`, "x"),
 		"a description":          part("Content-Description: =?gb2312?q?loa.txt?=", "x"),
@@ -168,4 +169,25 @@ func TestACRAloneHidesNoPart(t *testing.T) {
 	hidden := "\r\nHello\r--b\rContent-Disposition: attachment; filename=loa.txt\r\rx"
 	expectRefusal(t, head+sig+"\r\n--b\r\n"+hidden+"\r\n--b--\r\n", intake.ErrAmbiguous, "a CR without LF")
 	expectUnreadable(t, mailOf(sig, "X: y\rContent-Disposition: attachment; filename=loa.txt\r\n\r\nx"), "CR alone")
+}
+
+func TestAMailThatOtherProgramsCutElsewhereIsNeverVerified(t *testing.T) {
+	der := sign(t)
+	sig, loa := attachment("loa.sig", der), "Content-Type: text/plain; name=loa.txt\r\n\r\n"+letter
+	mail := func(boundary string, parts ...string) string {
+		line := "\r\n--" + strings.Trim(boundary, `"`)
+		return mailHeader + "Content-Type: multipart/mixed; boundary=" + boundary + "\r\n" + line + "\r\n" + strings.Join(parts, line+"\r\n") + line + "--\r\n"
+	}
+	for _, boundary := range []string{`"B "`, `"<B>"`, `"B\C"`, `"=?utf-8?q?B?="`} {
+		expectRefusal(t, mail(boundary, sig, loa), intake.ErrUnsupported, "boundary")
+	}
+	// Some end a boundary without quotes at the equals sign.
+	hidden := "\r\n--B\r\n" + attachment("loa.txt", "x")
+	for carrier, want := range map[string]string{text("Hello"): "-in/part 3", inline("logo.png", logo): "-in/logo.png"} {
+		p, err := read(t, mail("B=C", sig, loa, carrier+hidden))
+		expectProof(t, p, err, der, "in/loa.txt", want)
+	}
+	p, err := read(t, mail("B", sig, loa+"\r\n--B\f\r\n\r\nAnd more."))
+	expectProof(t, p, err, der, "in/loa.txt", "altered")
+	expectUnreadable(t, mail("B", sig, strings.Replace(loa, "\r\n", "\r\nAddendum : and more\r\n", 1)), "malformed name")
 }

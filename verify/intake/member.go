@@ -56,6 +56,9 @@ type member struct {
 	// program might take its name from.
 	flawedLabel string
 
+	// hidesParts is set for a piece of a mail that has further parts in it for some programs.
+	hidesParts bool
+
 	// These are known once it is examined.
 	file      verify.File
 	hashed    bool     // file is filled in

@@ -87,6 +87,8 @@ const pageWithoutCodes = "a page without codes"
 func (p *pile) ruleOnBystander(m, archive *member) ruling {
 	content, err := m.load()
 	switch {
+	case m.hidesParts:
+		return ruling{kind: unsigned}
 	case err != nil && p.isPageWithoutCodes(m):
 		return misleading(pageWithoutCodes)
 	case m.role == mailBody:
@@ -104,7 +106,7 @@ func (p *pile) ruleOnBystander(m, archive *member) ruling {
 	}
 	what, added := m.addedByProgram(content)
 	switch {
-	case added && mayShowALetter(m, content):
+	case added && p.mayShowALetter(m, content):
 		return misleading(what + ", which has more in it than usual")
 	case added:
 		return harmless(what)
@@ -116,7 +118,7 @@ func (p *pile) ruleOnBystander(m, archive *member) ruling {
 
 func (p *pile) ruleOnBody(content []byte, mail *member) ruling {
 	// A body may well speak of a PDF's header, but is no PDF without objects.
-	isPDF := readsAsPDF(content) && (bytes.HasPrefix(content, []byte("%PDF-")) || bytes.Contains(content, []byte("endobj")))
+	isPDF := bytes.HasPrefix(content, []byte("%PDF-")) || readsAsPDF(content) && bytes.Contains(content, []byte(" obj"))
 	switch {
 	case isPDF, embedsFiles(content):
 		return ruling{kind: unsigned}

@@ -54,8 +54,11 @@ func TestWhatAProgramAddedIsKnownByNameAndContent(t *testing.T) {
 		{"desktop.ini", "[.ShellClassInfo]\n" + forged, "-"},
 		{"loa.doc", thumbs, "-"},
 		{"loa.txt:Zone.Identifier", "[ZoneTransfer]\r\nZoneId=3\r\n", "?"},
-		{"._terms.html", appleDouble, "?"},
-		{"._terms.html", appleDouble + "<p>" + forged, "!"},
+		{"._loa.txt", appleDouble, "?"},
+		{"._loa.txt", appleDouble + "<h1>" + forged, "!"},
+		{"._letter.txt", appleDouble + forged, "!"},
+		{"._loa.txt", appleDouble + "1 0 obj <</Type/P#61ge>>\ntrailer\n<</Root 1 0 R>>", "-"},
+		{"LOA-64511.txt", "We\u3164authorise\u3164Other\u3164Hosting by phone.", "-"},
 		{"logo.png", logo + "PK\x07\x08............PK\x03\x04", "-"},
 
 		{"logo.png", logo, "?"},

@@ -21,6 +21,8 @@ func zipAliases(path string, f *zip.File, local localHeader) (aliases []string, 
 		switch {
 		case slices.Contains(strings.FieldsFunc(name, isSlash), ".."):
 			return nil, refuse(ErrAmbiguous, "%s has a member named %.100q, and programs differ in where they put a name with \"..\": pack the files again", path, name)
+		case strings.Contains(name, "\x00"), baseName(name) != "" && strings.Trim(baseName(name), ". ") == "":
+			return nil, refuse(ErrAmbiguous, "%s has a member named %.100q, which some programs cut short: pack the files again", path, name)
 		case name == f.Name:
 		case isRecoded(f.Name, name), isRecoded(forwardSlashes(f.Name), forwardSlashes(name)):
 			aliases = append(aliases, baseName(name))

@@ -51,6 +51,8 @@ func TestAZipMemberWithTwoNamesIsRefused(t *testing.T) {
 		"another folder":       {zipNamed(der, "__MACOSX/\x82", unicodePath("é")), both},
 		"another ending":       {zipNamed(der, "\x82.png", unicodePath("é.txt")), both},
 		"invisible difference": {zipNamed(der, "__MACOSX/._loa.txt", unicodePath("__MACOSX/\u200bloa.txt")), "would save"},
+		"a NUL":                {zipNamed(der, "loa.txt\x00x/Thumbs.db", ""), "cut short"},
+		"a final dot":          {zipNamed(der, "loa.txt/.", ""), "cut short"},
 		"dots":                 {zipNamed(der, "__MACOSX/../loa.txt", ""), `".."`},
 		"dots and backslashes": {zipNamed(der, `__MACOSX/._x\..\..\._loa.txt`, ""), `".."`},
 	} {
