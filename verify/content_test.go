@@ -112,6 +112,9 @@ func TestAnUnsignedDocumentIsAllowedOnlyIfEveryEntryIsMatched(t *testing.T) {
 	report, _ = w.verifyAndReplay(t, req)
 	expectCause(t, report, verify.Rejected, finding.FileNotListed, "no file matched loa.txt")
 
+	req.Unsigned = []verify.File{aware("loa.txt", letter)}
+	expectCause(t, w.verify(req), verify.Rejected, finding.FileNotListed, "does not count as signed")
+
 	// The proof is not called good when it is not.
 	req.Files, req.Policy = []verify.File{aware("loa.txt", letter)}, verify.Policy{RequireResources: list("203.0.113.0/24")}
 	if report = w.verify(req); report.OnlyUnsigned || slices.ContainsFunc(report.Findings, func(f finding.Finding) bool { return strings.Contains(f.Message, "is good") }) {

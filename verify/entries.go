@@ -37,11 +37,15 @@ func newEntryList(entries []object.Entry) *entryList {
 // match applies RFC 9323 §6 to one file. A valid checklist has no entry twice,
 // so one matching entry is exactly one.
 func (l *entryList) match(f File) finding.List {
-	if want := f.entry(); l.listed[want] && (f.Mode == FilenameAware) == (want.Name != "") {
-		l.used[want] = true
+	if l.lists(f) {
+		l.used[f.entry()] = true
 		return nil
 	}
 	return l.explainMismatch(f)
+}
+
+func (l *entryList) lists(f File) bool {
+	return l.listed[f.entry()] && (f.Mode != FilenameAware || f.Name != "")
 }
 
 // entry returns the entry that a file needs.
@@ -59,6 +63,9 @@ func (l *entryList) explainMismatch(f File) (found finding.List) {
 	named := slices.IndexFunc(same, func(e object.Entry) bool { return e.Name != "" })
 	namesake, hasNamesake := l.byName[want.Name]
 	switch {
+	case l.lists(f): // a file that was given as unsigned
+		found.Add(finding.FileNotListed, "%s has a listed hash, but could not be read with certainty, so it does not count as signed", f.Path)
+		return found
 	case hasNamesake:
 		found.Add(finding.FileAltered, "%s is not the file that was signed: its SHA-256 is %s, and the checklist has %s", f.Path, f.SHA256, namesake.Hash)
 	case len(same) == 0:

@@ -48,17 +48,19 @@ func (m *member) addedByProgram(content []byte) (what string, ok bool) {
 }
 
 // mayShowALetter is asked of what a program seems to have added. None of those names a prefix.
-// A note of macOS ends as the name of its file does, so under a document's name it would open
-// as one. It must then have that file beside it, and no markup.
+// A note of macOS ends as the name of its file does, and would open as such a file. So it must
+// have that file beside it, and under a document's name no markup.
 func (p *pile) mayShowALetter(m *member, content []byte) bool {
 	about, isNote := strings.CutPrefix(m.name, "._")
-	if isNote && (m.mayOpenAsDocument() || !m.isNamedAs(suffixOf(m.name))) {
+	if isNote && (suffixOf(about) != "" || suffixOfType(m.mediaType) != "") {
 		hasItsFile := slices.ContainsFunc(slices.Concat(p.all, p.files), func(other *member) bool { return other.name == about }) || p.listing.hasName(foldName(about))
-		if !hasItsFile || shapes().markup.Match(content) {
+		if !hasItsFile || m.mayOpenAsDocument() && shapes().markup.Match(content) {
 			return true
 		}
 	}
-	return !letter.Addresses(plaintext.Decode(content[:min(len(content), maxLetter)])).IsEmpty()
+	text := plaintext.Decode(content[:min(len(content), maxLetter)])
+	unfolded := strings.NewReplacer("\n ", "", "\n\t", "", "=\n", "").Replace(text) // as a vCard is
+	return !letter.Addresses(text).IsEmpty() || !letter.Addresses(unfolded).IsEmpty()
 }
 
 type patterns struct {
@@ -67,7 +69,7 @@ type patterns struct {
 
 // shapes compiles the patterns when they are first needed, which most runs never are.
 var shapes = sync.OnceValue(func() patterns {
-	const attribute = `\s+(class|dir|style|http-equiv|content|charset)=("[\w\s;:/=#.,%-]*"|[\w/-]+)`
+	const attribute = `\s+(class|dir|style|http-equiv|content|charset)=("([\w\s;:/=#.,%'-]|&quot;|rgba?\([\d\s.,]*\))*"|[\w/-]+)`
 	return patterns{
 		// Sections, and lines of key=value.
 		ini: regexp.MustCompile(`^\[[\w.{}-]+\](\n(\[[\w.{}-]+\]|[^\n=]{1,260}=.*|\s*))*$`),

@@ -45,7 +45,7 @@ func (l *listing) matches(m *member) bool {
 	if m.file.Mode == verify.FilenameAware {
 		want.Name = m.name
 	}
-	return m.role.isFile() && l.decoded().entries[want]
+	return m.role.isFile() && !m.guessed && l.decoded().entries[want]
 }
 
 // learnName makes a signed file's name count as listed, though its entry may have

@@ -39,28 +39,33 @@ func readsAsPDF(content []byte) bool {
 	return false
 }
 
-// hidesDocument reports whether content that passes for something else has a PDF in it, or
-// the end of one member of a zip and the start of another.
+// hidesDocument reports whether content that passes for something else has a PDF in it,
+// or a member of a zip, which unzip finds wherever it stands.
 func hidesDocument(content []byte) bool {
-	return readsAsPDF(content) || bytes.Contains(content, []byte(splitMark)) && bytes.Contains(content, []byte(zipLocalHeader))
+	has := func(signature string) bool { return bytes.Contains(content, []byte(signature)) }
+	return readsAsPDF(content) || has(zipLocalHeader) && (has(zipEnd) || has(splitMark))
 }
 
-// mayOpenAsDocument reports whether any of a member's names is that of a document.
+// mayOpenAsDocument reports whether a member's media type, or any of its names, is that of a document.
 func (m *member) mayOpenAsDocument() bool {
-	return slices.ContainsFunc(append([]string{m.name}, m.aliases...), func(name string) bool {
-		return slices.Contains(documentSuffixes, suffixOf(name))
-	})
+	isDocument := func(name string) bool { return slices.Contains(documentSuffixes, suffixOf(name)) }
+	return isDocument(m.name) || slices.ContainsFunc(m.aliases, isDocument) || isDocument(suffixOfType(m.mediaType))
 }
 
-// isNamedAs reports whether a member's name has one of the suffixes, and no other name
-// of it is that of another kind of document.
+// isNamedAs reports whether a member's name has one of the suffixes, whether its media type
+// fits them too, and whether no other name of it is that of another kind of document.
 func (m *member) isNamedAs(suffixes ...string) bool {
-	other := func(name string) bool {
-		return slices.Contains(documentSuffixes, suffixOf(name)) && !slices.Contains(suffixes, suffixOf(name))
-	}
+	fits := func(name string) bool { return slices.Contains(suffixes, suffixOf(name)) }
+	isOtherDocument := func(name string) bool { return slices.Contains(documentSuffixes, suffixOf(name)) && !fits(name) }
+	// Mail programs label any text as plain.
 	labelled := suffixOfType(m.mediaType)
-	isOtherType := labelled != ".txt" && other(labelled) // mail programs label much as plain text
-	return slices.Contains(suffixes, suffixOf(m.name)) && !slices.ContainsFunc(m.aliases, other) && !isOtherType
+	labelFits := labelled == "" || fits(labelled) || labelled == ".txt" && !m.isPicture()
+	return fits(m.name) && labelFits && !slices.ContainsFunc(m.aliases, isOtherDocument)
+}
+
+// opensAsItsFormat is asked of a picture or a PDF.
+func (m *member) opensAsItsFormat() bool {
+	return !m.mayOpenAsDocument() || !m.isPicture() && suffixOf(m.name) == ".pdf"
 }
 
 // isText is asked of a member that can have codes, and tells their text from a picture or a PDF.

@@ -154,7 +154,10 @@ func (r *mailReader) readPart(h message.Header, body []byte, at place) error {
 	m := memberOf(data)
 	m.name, m.aliases, m.role, m.mediaType = baseName(l.name()), l.aliases(h, data, at), l.role(at), l.kind
 	m.path = r.path + "/" + cmp.Or(m.name, fmt.Sprintf("part %d", r.parts))
-	m.hidesParts = hasNamedParts(body)
+	m.hidesParts, m.guessed = hasNamedParts(body), decodeErr != nil
+	if !h.Has("Content-Type") && !isMailType(l.kind) {
+		m.mediaType = unlabelled
+	}
 	if l.malformed != nil {
 		m.flaw, m.flawedLabel = r.refusePart(l.malformed), strings.Join(append(l.names, labelText(h)), " ")
 	} else if decodeErr != nil {

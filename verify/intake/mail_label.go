@@ -78,11 +78,37 @@ func labelText(h message.Header) string {
 	return h.Get("Content-Type") + " " + h.Get("Content-Disposition")
 }
 
-// suffixOfType is what a mail program may add to a name that has no suffix.
+// unlabelled is the media type that says nothing.
+const unlabelled = "application/octet-stream"
+
+// suffixOfType is what a mail program may add to a name that has no suffix. It is empty for
+// a media type that says nothing.
 func suffixOfType(mediaType string) string {
 	_, subtype, _ := strings.Cut(mediaType, "/")
-	subtype, _, _ = strings.Cut(subtype, "+")
-	return "." + cmp.Or(map[string]string{"plain": "txt", "jpeg": "jpg", "rfc822": "eml", "msword": "doc"}[subtype], subtype)
+	subtype, _, _ = strings.Cut(strings.TrimPrefix(subtype, "x-"), "+")
+	switch subtype {
+	case "", "octet-stream", "binary", "unknown", "download", "force-download", "applefile":
+		return ""
+	case "plain":
+		return ".txt"
+	case "jpeg", "pjpeg":
+		return ".jpg"
+	case "ms-bmp":
+		return ".bmp"
+	case "rfc822":
+		return ".eml"
+	case "msword":
+		return ".doc"
+	case "vcard", "directory":
+		return ".vcf"
+	case "pgp-keys", "pgp-signature", "pem-file":
+		return ".asc"
+	case "pkcs7-signature":
+		return ".p7s"
+	case "zip-compressed":
+		return ".zip"
+	}
+	return "." + subtype
 }
 
 // role takes an unknown disposition for an attachment (RFC 2183 §2.8), and so too
@@ -95,7 +121,7 @@ func (l label) role(at place) role {
 		return attached
 	case l.name() == "" && (l.kind == "text/plain" || l.kind == "text/html"):
 		return mailBody
-	case l.name() == "" && strings.HasPrefix(l.kind, "text/") && at.parent == "multipart/alternative":
+	case l.name() == "" && slices.Contains([]string{"text/enriched", "text/markdown", "text/watch-html", "text/x-amp-html"}, l.kind) && at.parent == "multipart/alternative":
 		return mailBody // in another form
 	case l.disposition == "inline" || at.parent == "multipart/related":
 		return inline

@@ -124,8 +124,8 @@ func TestAFlawInWrappingStopsNothing(t *testing.T) {
 		inlineWith("filename=LOA.html x.png", logo):                                   "!in/LOA.html x.png",
 		inlineWith("filename=New letter.txt", "Announce more."):                       "-in/New letter.txt",
 		inline("logo.png", logo[:60]):                                                 "?in/logo.png",
-		inline("logo.png", logo) + "*!":                                               "?in/logo.png",
-		strings.Replace(inline("logo.png", logo), "base64", "base-64", 1):             "?in/logo.png",
+		inline("logo.png", logo) + "*!":                                               "!in/logo.png",
+		strings.Replace(inline("logo.png", logo), "base64", "base-64", 1):             "!in/logo.png",
 		"Content-Transfer-Encoding: quoted-printible\r\n\r\nHello":                    "?in/part 3",
 		"Content-Type: text/plain; charset=utf-8 format=flowed\r\n\r\nHello":          "?in/part 3",
 		"Content-Transfer-Encoding: 8-bit\r\nContent-Type: image/png\r\n\r\nNo logo.": "-in/part 3",
@@ -137,6 +137,13 @@ func TestAFlawInWrappingStopsNothing(t *testing.T) {
 	}
 	expectRefusal(t, mailOf(sig, strings.Replace(loa, "base64", "base-64", 1)), intake.ErrUnsupported, "cannot be read")
 	expectUnreadable(t, mailOf(sig, loa+"*!"), "damaged")
+
+	// What is guessed to be in a part is never taken for signed, nor for the checklist alone.
+	der = sign(t, item{"", "nameless"})
+	p, err := read(t, mailOf(attachment("loa.sig", der), strings.Replace(part("Content-Disposition: attachment", "nameless"), "base64", "x-64", 1)))
+	expectProof(t, p, err, der, "-in/part 2")
+	p, err = read(t, mailOf(strings.Replace(attachment("loa.sig", der), "base64", "x-64", 1)))
+	expectProof(t, p, err, der, "!in/loa.sig")
 }
 
 func TestAMailThatIsSignedInOpaqueFormIsRead(t *testing.T) {

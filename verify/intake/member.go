@@ -40,7 +40,7 @@ type member struct {
 	// aliases are names that other programs may save it under.
 	aliases []string
 	role    role
-	// mediaType is what a mail says that it is.
+	// mediaType is what a mail says that it is, if it says.
 	mediaType string
 
 	// Its content is data if that is in memory anyway, and is otherwise read with open.
@@ -56,6 +56,8 @@ type member struct {
 	// program might take its name from.
 	flawedLabel string
 
+	// guessed is set if its encoding is broken, so that another program may see other content.
+	guessed bool
 	// hidesParts is set for a piece of a mail that has further parts in it for some programs.
 	hidesParts bool
 

@@ -36,6 +36,14 @@ func misleading(reason string) ruling { return ruling{kind: wrapping, reason: re
 
 // rule decides what a member is. archive is the one that it came in, or nil.
 func (p *pile) rule(m, archive *member) ruling {
+	r := p.ruleOnContent(m, archive)
+	if r.kind == wrapping && m.guessed && m.role != mailBody {
+		return misleading("a part whose encoding is broken, which mail programs may show otherwise")
+	}
+	return r
+}
+
+func (p *pile) ruleOnContent(m, archive *member) ruling {
 	switch {
 	case m.role == givenAsFile && m.sheet == nil && !p.isFurtherPicture(m):
 		return ruling{kind: checked}
@@ -59,13 +67,13 @@ func (p *pile) ruleOnCarrier(m *member) ruling {
 	switch {
 	case m.bare && m.sheet == nil:
 		return harmless("")
-	case m.bare:
+	case m.bare && m.sheet.isWhole() && m.file.Addresses.IsEmpty():
 		return harmless(forCodes)
 	case m.sheet == nil:
 		return misleading("read for the checklist in it alone")
 	case m.isSmallPicture():
 		return harmless(forCodes)
-	case !m.isText() && m.role.isDirect() && m.sheet.carriesLetter():
+	case !m.isText() && m.role.isDirect() && m.opensAsItsFormat() && m.sheet.carriesLetter():
 		return harmless(forCodes) // whoever handed it in is shown the signed text
 	}
 	return misleading(forCodes)

@@ -174,11 +174,16 @@ func (p *pile) whyNotJoined() error {
 	return fault{err}
 }
 
+func (s *sheet) isWhole() bool {
+	_, err := s.codes.Checklist()
+	return err == nil
+}
+
 // unpack hashes the files that the codes carry. Each has the mode of its entry, and
 // is named as the member of an archive is.
 func (s *sheet) unpack() error {
-	if _, err := s.codes.Checklist(); err != nil {
-		return nil //nolint:nilerr // some codes of a checklist that came as a file
+	if !s.isWhole() {
+		return nil // some codes of a checklist that came as a file
 	}
 	files, err := s.codes.Files()
 	if err != nil {

@@ -181,6 +181,8 @@ func TestASheetWarnsUnlessItsSignedTextIsShownInItsPlace(t *testing.T) {
 		"without it":           {[]item{{"s.pdf", plain}, loa}, []string{"loa.txt", "!s.pdf"}},
 		"with nothing to show": {[]item{{"s.pdf", sheetPDF(t, der, blank, binary)}}, []string{"s.pdf/blank.txt", "s.pdf/data.bin", "!s.pdf"}},
 		"in a zip":             {[]item{{"z.zip", zipOf(item{"s.pdf", carrying}, item{"loa.sig", der})}}, []string{"z.zip/s.pdf/loa.txt", "!z.zip/s.pdf"}},
+		"under a page's name":  {[]item{{"s.html", asPNG(codes(der, loa)...) + forged}}, []string{"s.html/loa.txt", "!s.html"}},
+		"one code of them":     {[]item{{"loa.sig", der}, {"s.txt", codes(der)[0]}}, []string{"!s.txt"}},
 		"codes amid a letter":  {[]item{{"s.txt", "Announce more.\n" + strings.Join(codes(der, loa), "\n")}}, []string{"s.txt/loa.txt", "!s.txt"}},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -9,7 +9,6 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"strings"
 )
 
 // The signatures of a zip's records.
@@ -74,8 +73,9 @@ func listZip(path string, data []byte, b *budget) (members []*member, err error)
 		}
 		members = append(members, m)
 	}
-	if strings.TrimSpace(archive.Comment) != "" {
-		m := memberOf([]byte(archive.Comment))
+	// The comment, and whatever else follows the end record.
+	if tail := data[bytes.LastIndex(data, []byte(zipEnd))+endFixed:]; len(bytes.Trim(tail, " \t\r\n\x00")) > 0 {
+		m := memberOf(tail)
 		m.path, m.role = path+"/comment", margin
 		members = append(members, m)
 	}
@@ -85,6 +85,9 @@ func listZip(path string, data []byte, b *budget) (members []*member, err error)
 func errDisagrees(path string) error {
 	return refuse(ErrAmbiguous, "the directory of %s does not agree with its content, so other programs may show other files in it: %s", path, adviceUnpack)
 }
+
+// endFixed is the size of the end record without its comment.
+const endFixed = 22
 
 // emptyStream is the most bytes in which a program deflates nothing.
 const emptyStream = 10

@@ -48,7 +48,7 @@ func localHeaders(data []byte, files []*zip.File) (headers map[*zip.File]localHe
 // isOnlyDirectory reports whether the rest of a zip, which begins at an offset, is one
 // directory of so many entries, and end records that all lead to it (APPNOTE §4.3.12 to §4.3.16).
 func isOnlyDirectory(rest []byte, offset uint64, entries int) bool {
-	const entryFixed, end64Size, locatorSize, endFixed = 46, 56, 20, 22
+	const entryFixed, end64Size, locatorSize = 46, 56, 20
 	le, size := binary.LittleEndian, uint64(0)
 	begins := func(signature string, length int) bool {
 		return len(rest) >= length && bytes.HasPrefix(rest, []byte(signature))
