@@ -53,7 +53,9 @@ func (m *member) addedByProgram(content []byte) (what string, ok bool) {
 func (p *pile) mayShowALetter(m *member, content []byte) bool {
 	about, isNote := strings.CutPrefix(m.name, "._")
 	if isNote && (suffixOf(about) != "" || suffixOfType(m.mediaType) != "") {
-		hasItsFile := slices.ContainsFunc(slices.Concat(p.all, p.files), func(other *member) bool { return other.name == about }) || p.listing.hasName(foldName(about))
+		hasItsFile := slices.ContainsFunc(slices.Concat(p.all, p.files), func(other *member) bool {
+			return other.name == about || strings.Contains(other.path, "/"+about+"/")
+		}) || p.listing.hasName(foldName(about))
 		if !hasItsFile || m.mayOpenAsDocument() && shapes().markup.Match(content) {
 			return true
 		}
@@ -69,7 +71,7 @@ type patterns struct {
 
 // shapes compiles the patterns when they are first needed, which most runs never are.
 var shapes = sync.OnceValue(func() patterns {
-	const attribute = `\s+(class|dir|style|http-equiv|content|charset)=("([\w\s;:/=#.,%'-]|&quot;|rgba?\([\d\s.,]*\))*"|[\w/-]+)`
+	const attribute = `\s+(class|dir|style|http-equiv|content|charset)=("([\w\s;:/=#.,%-]|font-family:([\w\s,'-]|&quot;)*|rgba?\([\d\s.,]*\))*"|[\w/-]+)`
 	return patterns{
 		// Sections, and lines of key=value.
 		ini: regexp.MustCompile(`^\[[\w.{}-]+\](\n(\[[\w.{}-]+\]|[^\n=]{1,260}=.*|\s*))*$`),

@@ -3,6 +3,7 @@ package intake
 import (
 	"bytes"
 	"slices"
+	"strings"
 
 	"github.com/rsctool/rsctool/verify/internal/raster"
 )
@@ -16,11 +17,13 @@ const smallSide = 400
 
 var (
 	documentSuffixes = []string{
-		".pdf", ".htm", ".html", ".xhtml", ".shtml", ".hta", ".mht", ".mhtml", ".svg", ".xml", ".txt", ".text", ".md", ".csv",
+		".pdf", ".htm", ".html", ".xhtml", ".shtml", ".shtm", ".xht", ".ehtml", ".hta", ".mht", ".mhtml", ".svg", ".svgz", ".xml", ".xsl", ".xslt", ".txt", ".text", ".md", ".csv",
 		".rtf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".pages", ".ps",
 	}
-	// pictureSuffixes include what mail programs call a picture that has no name.
-	pictureSuffixes = []string{"", ".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".gif", ".bmp", ".tif", ".tiff", ".webp", ".dat", ".bin", ".tmp"}
+	// neutralSuffixes are those of a file that a program had to make up a name for.
+	neutralSuffixes = []string{"", ".dat", ".bin", ".tmp"}
+	pictureSuffixes = append([]string{".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".gif", ".bmp", ".tif", ".tiff", ".webp"}, neutralSuffixes...)
+	archiveSuffixes = append([]string{".zip", ".eml", ".mbox", ".mbx", ".mail", ".global", ".news", ".sig"}, neutralSuffixes...)
 )
 
 // readsAsPDF errs towards yes. PDF readers rebuild a file from its objects, wherever they
@@ -63,9 +66,16 @@ func (m *member) isNamedAs(suffixes ...string) bool {
 	return fits(m.name) && labelFits && !slices.ContainsFunc(m.aliases, isOtherDocument)
 }
 
-// opensAsItsFormat is asked of a picture or a PDF.
+// opensAsItsFormat is asked of an archive, a picture or a PDF. Under another name, the same
+// bytes could show something else.
 func (m *member) opensAsItsFormat() bool {
-	return !m.mayOpenAsDocument() || !m.isPicture() && suffixOf(m.name) == ".pdf"
+	switch {
+	case m.contents != nil:
+		return m.isNamedAs(archiveSuffixes...) && !m.mayOpenAsDocument()
+	case m.isPicture():
+		return m.isNamedAs(pictureSuffixes...)
+	}
+	return m.isNamedAs(append([]string{".pdf"}, neutralSuffixes...)...)
 }
 
 // isText is asked of a member that can have codes, and tells their text from a picture or a PDF.
@@ -85,7 +95,12 @@ func (m *member) isPicture() bool {
 }
 
 func (m *member) isSmallPicture() bool {
-	if !m.isPicture() || !m.isNamedAs(pictureSuffixes...) {
+	// Outlook names a picture after its content ID, as in image001.png@01DA1234.5678ABC0.
+	suffixes := pictureSuffixes
+	if suffix := suffixOf(m.name); len(suffix) == len(".5678abc0") && strings.Trim(suffix, ".0123456789abcdef") == "" {
+		suffixes = append([]string{suffix}, suffixes...)
+	}
+	if !m.isPicture() || !m.isNamedAs(suffixes...) {
 		return false
 	}
 	content, ok := m.loadSmall(maxSmallPicture)

@@ -14,6 +14,8 @@ import (
 
 	"github.com/emersion/go-message"
 	"github.com/emersion/go-message/textproto"
+
+	"github.com/rsctool/rsctool/verify/internal/raster"
 )
 
 const (
@@ -72,7 +74,8 @@ func hasBareCR(text []byte) bool {
 }
 
 func isMail(data []byte) bool {
-	if isDER(data) {
+	// The first bytes of a picture or a PDF can pass for the name of a field.
+	if format := raster.Detect(data); isDER(data) || format != raster.Unknown && format != raster.PDF || bytes.HasPrefix(data, []byte("%PDF-")) {
 		return false
 	}
 	h, _, err := cutMailHeader(data)
@@ -147,7 +150,7 @@ func (r *mailReader) readPart(h message.Header, body []byte, at place) error {
 		return r.readMultipart(body, l.boundary, at.inside(l))
 	}
 	data, decodeErr := r.decode(h, body)
-	if strings.HasSuffix(l.kind, "pkcs7-mime") && at.depth == 0 {
+	if l.isEnvelope() && at.depth == 0 {
 		return cmp.Or(decodeErr, r.readSigned(data, at.inside(l)))
 	}
 	r.parts++

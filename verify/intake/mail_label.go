@@ -69,6 +69,12 @@ func readLabel(h message.Header, at place) (label, error) {
 
 func (l label) name() string { return cmp.Or(l.names...) }
 
+// isEnvelope reports whether a part is S/MIME's, and would be opened as nothing else.
+func (l label) isEnvelope() bool {
+	hasOtherName := slices.ContainsFunc(l.names, func(name string) bool { return suffixOf(name) != ".p7m" })
+	return (l.kind == "application/pkcs7-mime" || l.kind == "application/x-pkcs7-mime") && !hasOtherName && l.malformed == nil
+}
+
 func isMailType(mediaType string) bool {
 	return slices.Contains([]string{"message/rfc822", "message/global", "message/news"}, mediaType)
 }
@@ -188,7 +194,7 @@ func hasNamedParts(raw []byte) bool {
 }
 
 var namingHeader = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`(?i)\ncontent-(disposition|transfer-encoding):|\ncontent-type:.*(\n[ \t].*)*name`)
+	return regexp.MustCompile(`(?i)\ncontent-disposition:|\ncontent-type:(\s*(application|image)/|.*(\n[ \t].*)*name)`)
 })
 
 var embeddedStart = sync.OnceValue(func() *regexp.Regexp {

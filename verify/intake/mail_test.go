@@ -167,6 +167,9 @@ func TestAMailThatIsSignedInOpaqueFormIsRead(t *testing.T) {
 	expectProof(t, p, err, der, "in/loa.txt", "?in/part 3", "?in/smime.p7s")
 	p, err = read(t, signed(multipart("mixed", attachment("loa.sig", der), attachment("loa.txt", "x")), "-nodetach"))
 	expectProof(t, p, err, der, "in/loa.txt", "altered")
+	// Under a document's name, the envelope itself is what a person would open.
+	p, err = read(t, mailOf(attachment("loa.sig", der), part("Content-Type: message/rfc822", strings.ReplaceAll(signed(inner, "-nodetach"), "smime.p7m", "letter.pdf"))))
+	expectProof(t, p, err, der, "-in/part 2/letter.pdf")
 	expectRefusal(t, header+openssl(inner, "cms", "-encrypt", "-aes128", "cert"), intake.ErrUnsupported, "encrypted")
 }
 

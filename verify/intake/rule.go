@@ -49,8 +49,8 @@ func (p *pile) ruleOnContent(m, archive *member) ruling {
 		return ruling{kind: checked}
 	case !m.isTheProof() && (p.listing.matches(m) || p.listing.hasNameOf(m)):
 		return ruling{kind: checked}
-	case p.standsForItsMembers(m) && m.mayOpenAsDocument():
-		return misleading("an archive under the name of a document")
+	case p.standsForItsMembers(m) && !m.opensAsItsFormat():
+		return misleading("an archive under the name of something else")
 	case p.standsForItsMembers(m):
 		return harmless("")
 	case m.role != mailBody && p.carriesChecklist(m):
