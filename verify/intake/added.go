@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/rsctool/rsctool/rpki/plaintext"
 	"github.com/rsctool/rsctool/verify/internal/letter"
@@ -34,14 +36,14 @@ func (m *member) addedByProgram(content []byte) (what string, ok bool) {
 	case slices.Contains([]string{"thumbs.db", "ehthumbs.db"}, name) && begins(oleMagic), name == "desktop.ini" && shapes().ini.MatchString(text):
 		return "what Windows notes about a folder", m.isNamedAs(".db", ".ini")
 	case shapes().vCard.MatchString(text):
-		return "a vCard", m.isNamedAs(".vcf", ".vcard", "")
+		return "a vCard", m.isNamedAs(".vcf", ".vcard", "") && m.saysWhatItIs()
 	case isArmored(text, "PGP PUBLIC KEY BLOCK"), isArmored(text, "PUBLIC KEY"), shapes().sshKey.MatchString(text):
-		return "a public key", m.isNamedAs(".asc", ".pub", ".key", ".pgp", ".gpg", ".pem", "")
+		return "a public key", m.isNamedAs(".asc", ".pub", ".key", ".pgp", ".gpg", ".pem", "") && m.saysWhatItIs()
 	case isArmored(text, "PGP SIGNATURE"):
 		return "the mail's own signature", m.mediaType != "" && m.isNamedAs(".asc", ".sig", ".pgp", ".dat", ".bin", "")
 	case isDetachedSignature(content):
 		return "the mail's own signature", m.mediaType != "" && m.isNamedAs(".p7s", "")
-	case shapes().stubName.MatchString(name) && len(content) <= headSize && isStub(text):
+	case shapes().stubName.MatchString(name) && len(content) <= headSize && isStub(name, text):
 		return "a stub that a mail program added", m.isNamedAs(".txt", ".htm", ".html")
 	}
 	return "", false
@@ -60,13 +62,17 @@ func (p *pile) mayShowALetter(m *member, content []byte) bool {
 			return true
 		}
 	}
+	const longestMargin = 1000 // a mailing list's footer
+	if m.role == margin && len(content) > longestMargin {
+		return true
+	}
 	text := plaintext.Decode(content[:min(len(content), maxLetter)])
 	unfolded := strings.NewReplacer("\n ", "", "\n\t", "", "=\n", "").Replace(text) // as a vCard is
 	return !letter.Addresses(text).IsEmpty() || !letter.Addresses(unfolded).IsEmpty()
 }
 
 type patterns struct {
-	ini, vCard, sshKey, armorBody, markup, stubName, stubMarkup, signOff *regexp.Regexp
+	ini, vCard, sshKey, armorBody, markup, stubName, stubMarkup, device *regexp.Regexp
 }
 
 // shapes compiles the patterns when they are first needed, which most runs never are.
@@ -82,9 +88,9 @@ var shapes = sync.OnceValue(func() patterns {
 		armorBody: regexp.MustCompile(`^(\n(Version|Comment|Charset): .{0,100}){0,3}(\n[\w+/=]*[ \t]*)*$`),
 		markup:    regexp.MustCompile(`<[A-Za-z]`),
 		// Exchange calls the gaps between attachments ATT00001.htm, or the like in another language.
-		stubName:   regexp.MustCompile(`\d{5}\.(txt|html?)$`),
-		stubMarkup: regexp.MustCompile(`(?i)<!doctype html>|</?(html|head|meta|body|div|span|p|br|blockquote)(` + attribute + `)*\s*/?>|&nbsp;`),
-		signOff:    regexp.MustCompile(`(?i)^(\p{Latin}{1,10} ){0,3}(i?phone|smartphone|ipad|android|mobile|outlook)( \p{Latin}{1,10}){0,2}\.?$`),
+		stubName:   regexp.MustCompile(`^(att|\pL+ \pL+ (\pL+ )?)\d{5}\.(txt|html?)$`),
+		stubMarkup: regexp.MustCompile(`<!doctype html>|</?(html|head|meta|body|div|span|p|br|blockquote)(` + attribute + `)*\s*/?>|&nbsp;`),
+		device:     regexp.MustCompile(`phone|ipad|android|galaxy|mobile|outlook`),
 	}
 })
 
@@ -95,9 +101,27 @@ func isArmored(text, label string) bool {
 	return begins && ends && shapes().armorBody.MatchString(body)
 }
 
-// isStub holds for markup that shows nothing, or only a line such as "Sent from my phone".
-func isStub(text string) bool {
-	shown := strings.Join(strings.Fields(shapes().stubMarkup.ReplaceAllString(text, " ")), " ")
-	redirects := strings.Contains(strings.ToLower(text), "refresh")
-	return !redirects && (shown == "" || shapes().signOff.MatchString(shown))
+// isStub holds for a file that shows nothing, or only a line such as "Sent from my phone".
+func isStub(name, text string) bool {
+	const longestSignOff = 40
+	// Browsers fold the case of ASCII alone.
+	shown := strings.Map(func(r rune) rune {
+		if isNotASCII(r) {
+			return r
+		}
+		return unicode.ToLower(r)
+	}, text)
+	if strings.Contains(shown, "refresh") { // it may lead elsewhere
+		return false
+	} else if suffixOf(name) != ".txt" {
+		shown = shapes().stubMarkup.ReplaceAllString(shown, " ")
+	}
+	shown = strings.Join(strings.Fields(shown), " ")
+	isSignOff := utf8.RuneCountInString(shown) <= longestSignOff && !strings.ContainsAny(shown, "<&0123456789") && shapes().device.MatchString(shown)
+	return shown == "" || isSignOff
+}
+
+// saysWhatItIs is false for a text without a suffix, which would be opened as plain text.
+func (m *member) saysWhatItIs() bool {
+	return suffixOf(m.name) != "" || !slices.Contains([]string{"", ".txt"}, suffixOfType(m.mediaType))
 }

@@ -36,7 +36,7 @@ func (m *member) findChecklist() error {
 	m.checklist = der
 	if isDER(data) {
 		// A certificate has room for a document, which the right name would open.
-		m.bare = !readsAsPDF(data) && !m.mayOpenAsDocument()
+		m.bare = !hidesDocument(data) && !m.mayOpenAsDocument() && !slices.Contains(containerSuffixes, suffixOf(m.name))
 	} else {
 		m.bare = isBareArmor(data, der)
 	}

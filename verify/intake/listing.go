@@ -57,16 +57,22 @@ func (l *listing) learnName(m *member) {
 	}
 }
 
+// isMentionedIn reports whether a program could cut a listed name out of a text.
+func (l *listing) isMentionedIn(text string) bool {
+	folded := foldName(strings.NewReplacer(`\`, "", `"`, "", "\x00", "").Replace(text))
+	for name := range l.decoded().names {
+		if strings.Contains(folded, name) {
+			return true
+		}
+	}
+	return false
+}
+
 // checkNames refuses a member that may be saved under a listed name, and would not
 // be checked under that name.
 func (l *listing) checkNames(m *member) error {
-	if m.flawedLabel != "" {
-		label := foldName(strings.NewReplacer(`\`, "", `"`, "", "\x00", "").Replace(m.flawedLabel))
-		for name := range l.decoded().names {
-			if strings.Contains(label, name) {
-				return m.flaw
-			}
-		}
+	if m.flawedLabel != "" && l.isMentionedIn(m.flawedLabel) {
+		return m.flaw
 	}
 	for _, alias := range m.savedAs {
 		if alias != foldName(m.name) && l.hasName(alias) {

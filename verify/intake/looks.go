@@ -20,10 +20,12 @@ var (
 		".pdf", ".htm", ".html", ".xhtml", ".shtml", ".shtm", ".xht", ".ehtml", ".hta", ".mht", ".mhtml", ".svg", ".svgz", ".xml", ".xsl", ".xslt", ".txt", ".text", ".md", ".csv",
 		".rtf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".pages", ".ps",
 	}
+	// containerSuffixes are those of the other files in which a program looks for a document.
+	containerSuffixes = []string{".zip", ".jar", ".7z", ".rar", ".tar", ".gz", ".cab", ".iso", ".eml", ".mbox", ".msg"}
 	// neutralSuffixes are those of a file that a program had to make up a name for.
 	neutralSuffixes = []string{"", ".dat", ".bin", ".tmp"}
 	pictureSuffixes = append([]string{".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".gif", ".bmp", ".tif", ".tiff", ".webp"}, neutralSuffixes...)
-	archiveSuffixes = append([]string{".zip", ".eml", ".mbox", ".mbx", ".mail", ".global", ".news", ".sig"}, neutralSuffixes...)
+	archiveSuffixes = append([]string{".zip", ".eml", ".mbox", ".mbx", ".mail", ".sig"}, neutralSuffixes...)
 )
 
 // readsAsPDF errs towards yes. PDF readers rebuild a file from its objects, wherever they
@@ -56,14 +58,18 @@ func (m *member) mayOpenAsDocument() bool {
 }
 
 // isNamedAs reports whether a member's name has one of the suffixes, whether its media type
-// fits them too, and whether no other name of it is that of another kind of document.
+// fits them too, and whether no other name of it is that of another kind of file.
 func (m *member) isNamedAs(suffixes ...string) bool {
 	fits := func(name string) bool { return slices.Contains(suffixes, suffixOf(name)) }
-	isOtherDocument := func(name string) bool { return slices.Contains(documentSuffixes, suffixOf(name)) && !fits(name) }
+	// An alias may be free text, in which not every dot begins a suffix.
+	isOtherKind := func(name string) bool {
+		suffix := suffixOf(name)
+		return !fits(name) && len(suffix) >= len(".ps") && len(suffix) <= len(".mhtml") && !strings.Contains(suffix, " ")
+	}
 	// Mail programs label any text as plain.
 	labelled := suffixOfType(m.mediaType)
 	labelFits := labelled == "" || fits(labelled) || labelled == ".txt" && !m.isPicture()
-	return fits(m.name) && labelFits && !slices.ContainsFunc(m.aliases, isOtherDocument)
+	return fits(m.name) && labelFits && !slices.ContainsFunc(m.aliases, isOtherKind)
 }
 
 // opensAsItsFormat is asked of an archive, a picture or a PDF. Under another name, the same

@@ -92,7 +92,7 @@ type mailReader struct {
 }
 
 func listMail(path string, data []byte, b *budget) ([]*member, error) {
-	if bytes.HasPrefix(data, []byte(mboxMark)) {
+	if bytes.HasPrefix(bytes.TrimPrefix(data, []byte("\ufeff")), []byte(mboxMark)) {
 		for _, next := range bytes.Split(data, []byte("\n"+mboxMark))[1:] {
 			if _, after, _ := bytes.Cut(next, []byte("\n")); isMail(after) {
 				return nil, refuse(ErrAmbiguous, "%s is a mailbox with several mails: save the one with the proof as .eml", path)

@@ -90,7 +90,10 @@ const unlabelled = "application/octet-stream"
 // suffixOfType is what a mail program may add to a name that has no suffix. It is empty for
 // a media type that says nothing.
 func suffixOfType(mediaType string) string {
-	_, subtype, _ := strings.Cut(mediaType, "/")
+	kind, subtype, _ := strings.Cut(mediaType, "/")
+	if kind == "message" {
+		return ".eml"
+	}
 	subtype, _, _ = strings.Cut(strings.TrimPrefix(subtype, "x-"), "+")
 	switch subtype {
 	case "", "octet-stream", "binary", "unknown", "download", "force-download", "applefile":
@@ -101,8 +104,6 @@ func suffixOfType(mediaType string) string {
 		return ".jpg"
 	case "ms-bmp":
 		return ".bmp"
-	case "rfc822":
-		return ".eml"
 	case "msword":
 		return ".doc"
 	case "vcard", "directory":

@@ -78,7 +78,7 @@ func (r *mailReader) addMargin(name string, text []byte) error {
 		return nil
 	}
 	m := memberOf(text)
-	m.path, m.role, m.hidesParts = r.path+"/"+name, margin, hasNamedParts(text)
+	m.path, m.role, m.hidesParts = r.path+"/"+name, margin, namingHeader().Match(text)
 	r.members = append(r.members, m)
 	return r.budget.admit(r.path, "", m.size)
 }

@@ -95,6 +95,8 @@ const pageWithoutCodes = "a page without codes"
 func (p *pile) ruleOnBystander(m, archive *member) ruling {
 	content, err := m.load()
 	switch {
+	case m.hidesParts && m.role == mailBody && !m.guessed && len(content) <= maxLetter && !p.listing.isMentionedIn(string(content)):
+		return misleading("a body that some mail programs may show as further attachments")
 	case m.hidesParts:
 		return ruling{kind: unsigned}
 	case err != nil && p.isPageWithoutCodes(m):
