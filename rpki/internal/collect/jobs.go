@@ -38,11 +38,11 @@ const (
 
 func (j job) isShortCut() bool { return j.pace == hurried && j.name.Kind.IsRsync() }
 
-func (e *Errand) key(name store.Name, p pace) attemptKey {
+func (e *PointFetch) key(name store.Name, p pace) attemptKey {
 	return attemptKey{name, e.run.config.AllowPrivateHosts || e.place.Anchor.isPrivate(), p}
 }
 
-func (e *Errand) anchorJob(location string) job {
+func (e *PointFetch) anchorJob(location string) job {
 	f, key := e.run.Fetcher, e.key(store.Name{Kind: store.AnchorURI, URI: location}, patient)
 	return job{attemptKey: key, run: func(ctx context.Context, a *attempt) error {
 		data, err := f.transport.Get(ctx, location, key.private)
@@ -135,7 +135,7 @@ func byFolder(files []fetch.File) map[string]store.Listing {
 	return folders
 }
 
-func (e *Errand) rrdpJob(p pace) job {
+func (e *PointFetch) rrdpJob(p pace) job {
 	f, key := e.run.Fetcher, e.key(store.Name{Kind: store.RRDP, URI: e.place.Notify}, p)
 	return job{attemptKey: key, repository: key.name, run: f.intoCache(key.name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
 		request := fetch.RRDPRequest{
@@ -156,9 +156,9 @@ func (e *Errand) rrdpJob(p pace) job {
 }
 
 // rsyncJob fetches the module for a walk of everything, and otherwise the folder.
-func (e *Errand) rsyncJob(scope Scope, p pace) job {
-	homes := store.HomesOf(e.place.Notify, e.place.Repository)
-	module, name := homes.Module, homes.Folder
+func (e *PointFetch) rsyncJob(scope Scope, p pace) job {
+	locations := store.LocationsOf(e.place.Notify, e.place.Repository)
+	module, name := locations.Module, locations.Folder
 	if scope == Everything {
 		name = module
 	}
@@ -166,7 +166,7 @@ func (e *Errand) rsyncJob(scope Scope, p pace) job {
 	return job{attemptKey: key, repository: module, run: f.intoCache(name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
 		request := fetch.RsyncRequest{
 			Folder: name.URI, Recursive: name == module, AllowPrivate: key.private, Sink: e.run.sinkInto(stage), Progress: stage.progress,
-			Held: (&seed{staging: stage, homes: homes}).held,
+			Held: (&seed{staging: stage, locations: locations}).held,
 		}
 		if p == hurried {
 			request.ConnectTimeout = hurriedConnect

@@ -19,7 +19,7 @@ func mirrored(names []string, contents [][]byte) store.Copy {
 }
 
 // Anchor is like [Run.Anchor].
-func (m Mirror) Anchor(a *Anchor, _ store.Age) *Errand {
+func (m Mirror) Anchor(a *Anchor, _ store.Age) *PointFetch {
 	files, err := fetch.Mirror(m).Anchor(a.Name, a.TAL.URIs)
 	var trouble finding.List
 	if err != nil {
@@ -36,7 +36,7 @@ func (m Mirror) Anchor(a *Anchor, _ store.Age) *Errand {
 }
 
 // Point is like [Run.Point].
-func (m Mirror) Point(place Place, _ store.Age) *Errand {
+func (m Mirror) Point(place Place, _ store.Age) *PointFetch {
 	files, err := fetch.Mirror(m).Folder(place.Repository)
 	if err != nil {
 		return Fixed(nil, finding.List{finding.New(finding.FetchFailed, "reading the mirror: %v", err)})

@@ -35,7 +35,7 @@ type Run struct {
 	repositories map[*Anchor]map[store.Name]bool
 	attempts     map[*attempt]bool      // those that it has made or shared
 	trouble      map[Place]finding.List // for a later errand to the same place
-	firstLook    map[store.Name]*Errand
+	firstLook    map[store.Name]*PointFetch
 	overtaken    int
 }
 
@@ -43,7 +43,7 @@ type Run struct {
 func (f *Fetcher) Begin(session *store.Session, scope Scope, refresh time.Duration, began time.Time) *Run {
 	return &Run{
 		Fetcher: f, session: session, scope: scope, refresh: refresh, began: began, repositories: map[*Anchor]map[store.Name]bool{},
-		attempts: map[*attempt]bool{}, trouble: map[Place]finding.List{}, firstLook: map[store.Name]*Errand{},
+		attempts: map[*attempt]bool{}, trouble: map[Place]finding.List{}, firstLook: map[store.Name]*PointFetch{},
 	}
 }
 
@@ -62,7 +62,7 @@ func (r *Run) Overtaken() int {
 	return r.overtaken
 }
 
-func (r *Run) met(e *Errand, name store.Name, a *attempt) {
+func (r *Run) met(e *PointFetch, name store.Name, a *attempt) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if first := r.firstLook[name]; first != nil && first != e && !r.attempts[a] && a.failure == nil && !a.ended.Before(r.began) {
@@ -74,10 +74,10 @@ func (r *Run) met(e *Errand, name store.Name, a *attempt) {
 	r.attempts[a] = true
 }
 
-func (r *Run) errand(place Place, wanted store.Age, looksAt ...store.Name) *Errand {
+func (r *Run) errand(place Place, wanted store.Age, looksAt ...store.Name) *PointFetch {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	e := &Errand{run: r, place: place, wanted: wanted, Trouble: r.trouble[place]}
+	e := &PointFetch{run: r, place: place, wanted: wanted, Trouble: r.trouble[place]}
 	for _, name := range looksAt {
 		if r.scope == OnePath && r.firstLook[name] == nil {
 			r.firstLook[name] = e
@@ -87,11 +87,11 @@ func (r *Run) errand(place Place, wanted store.Age, looksAt ...store.Name) *Erra
 }
 
 // Point returns the errand for a publication point, of which a copy of an age is wanted.
-func (r *Run) Point(place Place, wanted store.Age) *Errand {
-	homes := store.HomesOf(place.Notify, place.Repository)
-	e := r.errand(place, wanted, homes.Fetched()...)
+func (r *Run) Point(place Place, wanted store.Age) *PointFetch {
+	locations := store.LocationsOf(place.Notify, place.Repository)
+	e := r.errand(place, wanted, locations.Fetched()...)
 	e.held = func() ([]store.Copy, error) {
-		copies, err := r.session.Copies(homes)
+		copies, err := r.session.Copies(locations)
 		for i := range copies {
 			copies[i].Age = e.age(copies[i])
 		}
@@ -102,7 +102,7 @@ func (r *Run) Point(place Place, wanted store.Age) *Errand {
 
 // Anchor returns the errand for an anchor's certificate. Each copy holds one
 // file, which is named by its URI.
-func (r *Run) Anchor(a *Anchor, wanted store.Age) *Errand {
+func (r *Run) Anchor(a *Anchor, wanted store.Age) *PointFetch {
 	e := r.errand(Place{Anchor: a}, wanted)
 	e.held = func() (copies []store.Copy, err error) {
 		add := func(name store.Name, held store.Anchor) {
@@ -152,20 +152,20 @@ func (r *Run) admit(a *Anchor, name store.Name) bool {
 	return r.repositories[a][name]
 }
 
-// A Glance gives the copies that a run holds, and fetches none.
-type Glance struct{ run *Run }
+// A CachedOnly gives the copies that a run holds, and fetches none.
+type CachedOnly struct{ run *Run }
 
-// WithoutFetching returns a Glance at what the run holds.
-func (r *Run) WithoutFetching() Glance {
-	return Glance{r.Begin(r.session, r.scope, r.refresh, r.began)}
+// CachedOnly returns a CachedOnly at what the run holds.
+func (r *Run) CachedOnly() CachedOnly {
+	return CachedOnly{r.Begin(r.session, r.scope, r.refresh, r.began)}
 }
 
 // Anchor is like [Run.Anchor].
-func (g Glance) Anchor(a *Anchor, wanted store.Age) *Errand {
-	return &Errand{held: g.run.Anchor(a, wanted).held}
+func (g CachedOnly) Anchor(a *Anchor, wanted store.Age) *PointFetch {
+	return &PointFetch{held: g.run.Anchor(a, wanted).held}
 }
 
 // Point is like [Run.Point].
-func (g Glance) Point(place Place, wanted store.Age) *Errand {
-	return &Errand{held: g.run.Point(place, wanted).held}
+func (g CachedOnly) Point(place Place, wanted store.Age) *PointFetch {
+	return &PointFetch{held: g.run.Point(place, wanted).held}
 }

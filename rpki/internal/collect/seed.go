@@ -11,9 +11,9 @@ import (
 // only changes travel and nothing is stored twice.
 type seed struct {
 	*staging
-	homes    store.Homes
-	listings map[string][]store.Listing // by folder
-	isFirst  bool
+	locations store.Locations
+	listings  map[string][]store.Listing // by folder
+	isFirst   bool
 }
 
 func (s *seed) held(fileURI string, size, modTime int64) (fetch.Hash, bool, error) {
@@ -45,7 +45,7 @@ func (s *seed) listingsOf(folder string) ([]store.Listing, error) {
 	if s.listings == nil {
 		s.listings = map[string][]store.Listing{}
 		// A first fetch has nothing to look up, and need not find that out folder by folder.
-		held, err := s.session.Copies(s.homes)
+		held, err := s.session.Copies(s.locations)
 		if s.isFirst = len(held) == 0; err != nil {
 			return nil, err
 		}
@@ -54,9 +54,9 @@ func (s *seed) listingsOf(folder string) ([]store.Listing, error) {
 	if known || s.isFirst {
 		return listings, nil
 	}
-	homes := s.homes
-	homes.Folder.URI = folder
-	copies, err := s.session.Copies(homes)
+	locations := s.locations
+	locations.Folder.URI = folder
+	copies, err := s.session.Copies(locations)
 	for _, c := range copies {
 		if err == nil && c.Digest != [32]byte{} {
 			var listing store.Listing

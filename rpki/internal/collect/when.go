@@ -47,7 +47,7 @@ func (r *Run) within(t time.Time, age time.Duration) bool {
 
 // age is Old for any copy that is not as fresh as is wanted: if the errand is
 // left with it, a newer one could not be had.
-func (e *Errand) age(c store.Copy) store.Age {
+func (e *PointFetch) age(c store.Copy) store.Age {
 	r, kind := e.run, c.Repository.Kind
 	switch {
 	case kind == store.Displaced:
@@ -71,13 +71,13 @@ func (e *Errand) age(c store.Copy) store.Age {
 	return store.Recent
 }
 
-func (e *Errand) usesRRDP() bool { return e.place.Notify != "" && !e.run.config.NoRRDP }
+func (e *PointFetch) usesRRDP() bool { return e.place.Notify != "" && !e.run.config.NoRRDP }
 
-func (e *Errand) awaitsRRDP() bool {
+func (e *PointFetch) awaitsRRDP() bool {
 	return e.usesRRDP() && (!e.planned || len(e.queue) > 0 && e.queue[0].name.Kind == store.RRDP)
 }
 
-func (e *Errand) copyIn(name store.Name) (store.Copy, bool) {
+func (e *PointFetch) copyIn(name store.Name) (store.Copy, bool) {
 	i := slices.IndexFunc(e.copies, func(c store.Copy) bool { return c.Repository == name })
 	if i < 0 {
 		return store.Copy{}, false
@@ -86,7 +86,7 @@ func (e *Errand) copyIn(name store.Name) (store.Copy, bool) {
 }
 
 // plan lists what may be fetched: RRDP, and then rsync.
-func (e *Errand) plan() error {
+func (e *PointFetch) plan() error {
 	r := e.run
 	e.planned, e.retries = true, r.retriesAt(e.place)
 	if e.place.Repository == "" {
@@ -125,13 +125,13 @@ func isRegistrysOwn(notify string) bool {
 	return domain != "" && u.Hostname() == "rrdp."+string(domain)
 }
 
-func (e *Errand) largeMark() store.Name {
+func (e *PointFetch) largeMark() store.Name {
 	return store.Name{Kind: store.LargeRRDP, URI: e.place.Notify}
 }
 
 // goRoundSnapshot puts rsync first. A server loads the snapshot meanwhile, since
 // rsync is not authenticated and may lag, and from then on keeps to RRDP.
-func (e *Errand) goRoundSnapshot() {
+func (e *PointFetch) goRoundSnapshot() {
 	snapshot := e.rrdpJob(patient)
 	e.queue = slices.Insert(e.queue, 0, e.rsyncJob(OnePath, hurried), snapshot)
 	if e.run.serving.Load() > 0 {
@@ -140,7 +140,7 @@ func (e *Errand) goRoundSnapshot() {
 }
 
 // anchorJobs has the HTTPS URIs first, whatever the TAL's order.
-func (e *Errand) anchorJobs() (jobs []job) {
+func (e *PointFetch) anchorJobs() (jobs []job) {
 	https, rsync := e.place.Anchor.URIs(uri.HTTPS), e.place.Anchor.URIs(uri.Rsync)
 	if e.run.config.NoRsync && len(https) > 0 {
 		rsync = nil
@@ -154,7 +154,7 @@ func (e *Errand) anchorJobs() (jobs []job) {
 }
 
 // moveOn changes the plan once a job has not given what is lacking.
-func (e *Errand) moveOn(done job, last *attempt, lack Lack) error {
+func (e *PointFetch) moveOn(done job, last *attempt, lack Lack) error {
 	r := e.run
 	switch failed := last != nil && last.failure != nil; {
 	case failed && errors.Is(last.failure, fetch.ErrOverBudget):
@@ -180,7 +180,7 @@ func (e *Errand) moveOn(done job, last *attempt, lack Lack) error {
 
 // weighSnapshot is for when a daemon has answered, and has not brought the folder as
 // it should be. That usually passes, so the large snapshot is kept for a later run.
-func (e *Errand) weighSnapshot(fetchFailed bool) error {
+func (e *PointFetch) weighSnapshot(fetchFailed bool) error {
 	r, mark := e.run, e.failingMark()
 	since, err := r.session.Repository(mark)
 	known := r.within(since.FetchedAt, failingUntil)
@@ -208,7 +208,7 @@ const (
 // due tells whether to fetch, given this process's last attempt, which may be nil.
 // Trouble is remembered briefly (rule 5): a run tries once at most, but for the one
 // more try of a torn copy, and later runs try again after a pause that grows.
-func (e *Errand) due(j job, last *attempt, lack Lack) reason {
+func (e *PointFetch) due(j job, last *attempt, lack Lack) reason {
 	r := e.run
 	if last == nil {
 		return asRoutine
@@ -254,7 +254,7 @@ func (r *Run) pause(earlier int) time.Duration {
 }
 
 // Satisfied ends the memory of trouble at the errand's point.
-func (e *Errand) Satisfied() error {
+func (e *PointFetch) Satisfied() error {
 	if e.run == nil {
 		return nil
 	} else if e.run.refresh > 0 {
@@ -270,14 +270,14 @@ func (e *Errand) Satisfied() error {
 	return e.run.session.PutState(e.failingMark(), nil, time.Unix(0, 0))
 }
 
-func (e *Errand) failingMark() store.Name {
+func (e *PointFetch) failingMark() store.Name {
 	return store.Name{Kind: store.FailingFolder, URI: e.place.Repository}
 }
 
 // FirstOf returns which of a point's repositories a walk of everything asks first.
-func (f *Fetcher) FirstOf(homes store.Homes) store.Name {
-	if homes.RRDP.URI != "" && !f.config.NoRRDP {
-		return homes.RRDP
+func (f *Fetcher) FirstOf(locations store.Locations) store.Name {
+	if locations.RRDP.URI != "" && !f.config.NoRRDP {
+		return locations.RRDP
 	}
-	return homes.Module
+	return locations.Module
 }

@@ -74,7 +74,7 @@ type Chooser struct {
 
 	// last is the newest set ever found complete. Its files may have been let
 	// go, and then it only guards against rollback.
-	last       *head
+	last       *manifestState
 	candidates []*candidate
 
 	crls    []*seenCRL // remembered for the CA's key
@@ -88,7 +88,7 @@ func Recall(ca *CA, memory *store.Session, terms Terms) (*Chooser, error) {
 	if memory == nil {
 		return c, nil
 	}
-	record, hasSet, err := memory.Head(ca.Point)
+	record, hasSet, err := memory.State(ca.Point)
 	if err != nil || record == nil {
 		return c, err
 	}
@@ -96,7 +96,7 @@ func Recall(ca *CA, memory *store.Session, terms Terms) (*Chooser, error) {
 	if err := memory.Decode(record, set.fields); err != nil {
 		return nil, err
 	}
-	if c.last = new(set.head); !hasSet {
+	if c.last = new(set.manifestState); !hasSet {
 		return c, nil
 	}
 	kept := store.Copy{Via: cmp.Or(set.Via, cir.SourceCache), FetchedAt: set.FetchedAt, Digest: set.digest, List: set.Files, Read: memory.Read}
@@ -167,7 +167,7 @@ func oneIf(is bool) int {
 
 // rank orders sets by their manifests alone, never by transport, time of fetch
 // or the order in which they were met (rule 3).
-func rank(a, b *head) int {
+func rank(a, b *manifestState) int {
 	return cmp.Or(a.ThisUpdate.Compare(b.ThisUpdate), a.Number.Compare(b.Number), bytes.Compare(a.Manifest[:], b.Manifest[:]))
 }
 
@@ -185,14 +185,14 @@ func (c *Chooser) Choose(terms Terms) (Choice, error) {
 		// so never fall back past a set that the default accepts (rule 4).
 		if cand.found = c.judge(cand, terms); cand.found.Under(c.rules).Failed() {
 			refused = append(refused, cand)
-		} else if choice.chosen == nil || cmp.Or(rank(&cand.set.head, &choice.chosen.set.head), fresher(cand.copy, choice.chosen.copy)) > 0 {
+		} else if choice.chosen == nil || cmp.Or(rank(&cand.set.manifestState, &choice.chosen.set.manifestState), fresher(cand.copy, choice.chosen.copy)) > 0 {
 			choice.chosen = cand
 		}
 	}
 	// A valid copy that loses to a newer one has gone back, or lags.
 	for _, cand := range c.candidates {
 		if choice.chosen != nil && !slices.Contains(refused, cand) && cand.set.Manifest != choice.chosen.set.Manifest {
-			cand.found, refused = rolledBack(cand.set, &choice.chosen.set.head), append(refused, cand)
+			cand.found, refused = rolledBack(cand.set, &choice.chosen.set.manifestState), append(refused, cand)
 		}
 	}
 	c.weighRefusals(&choice, refused, terms)
@@ -224,12 +224,12 @@ func (c *Chooser) Choose(terms Terms) (Choice, error) {
 // refusal tells the most.
 func (c *Chooser) weighRefusals(choice *Choice, refused []*candidate, terms Terms) {
 	if choice.chosen != nil {
-		newest := &choice.chosen.set.head
+		newest := &choice.chosen.set.manifestState
 		choice.Superseded = choice.chosen.copy.Superseded
 		for _, cand := range refused {
-			order := rank(&cand.set.head, newest)
+			order := rank(&cand.set.manifestState, newest)
 			if cand.ranked && (order > 0 || order == 0 && choice.newer != nil && cand.holdsMoreThan(choice.newer)) && (cand.copy.Age > store.Old || !cand.set.ThisUpdate.After(terms.Now)) {
-				choice.newer, choice.Superseded, newest = cand, true, &cand.set.head
+				choice.newer, choice.Superseded, newest = cand, true, &cand.set.manifestState
 			}
 		}
 		for _, crl := range c.crls {
@@ -295,7 +295,7 @@ func (c *Chooser) checkRollback(s *Set, terms Terms) finding.List {
 	return c.checkRename(s, terms)
 }
 
-func rolledBack(s *Set, newest *head) finding.List {
+func rolledBack(s *Set, newest *manifestState) finding.List {
 	return finding.List{finding.New(finding.ManifestRollback, "the manifest (number %s, of %s) is not newer than one already seen (number %s, of %s)",
 		s.Number.Big(), s.ThisUpdate.Format(time.RFC3339), newest.Number.Big(), newest.ThisUpdate.Format(time.RFC3339))}
 }
@@ -369,7 +369,7 @@ func (c *Chooser) Promote(ctx context.Context, choice Choice, terms Terms, previ
 	s := choice.Set
 	var outranked [][32]byte
 	for _, cand := range c.candidates {
-		if cand.served && cand != choice.chosen && cand.copy.Digest != [32]byte{} && cand.ranked && rank(&cand.set.head, &s.head) <= 0 {
+		if cand.served && cand != choice.chosen && cand.copy.Digest != [32]byte{} && cand.ranked && rank(&cand.set.manifestState, &s.manifestState) <= 0 {
 			outranked = append(outranked, cand.copy.Digest)
 		}
 	}
@@ -381,14 +381,14 @@ func (c *Chooser) Promote(ctx context.Context, choice Choice, terms Terms, previ
 	s.outranked = append(slices.DeleteFunc(outranked, func(d [32]byte) bool { return !isNews(d) }), s.outranked...)
 	s.outranked = s.outranked[:min(len(s.outranked), maxOutranked)]
 	if !s.examined {
-		c.memory.RewriteHead(c.ca.Point, s.key, wire.Encode(s.fields))
+		c.memory.RewriteState(c.ca.Point, s.key, wire.Encode(s.fields))
 		return nil
 	}
 	if err := s.buildIndex(ctx, c.remembered(), preview); err != nil {
 		return err
 	}
 	c.memory.Promote(store.Point{
-		Key: c.ca.Point, ThisUpdate: s.ThisUpdate, NextUpdate: s.NextUpdate, Head: wire.Encode(s.fields),
+		Key: c.ca.Point, ThisUpdate: s.ThisUpdate, NextUpdate: s.NextUpdate, State: wire.Encode(s.fields),
 		Anchor: c.ca.anchor, Parent: c.ca.parent, Notify: c.ca.Notify, Folder: c.ca.Repository,
 		Set: s.key, Files: s.files, Spans: s.index,
 	})

@@ -36,8 +36,8 @@ type examination struct {
 func examine(ca *CA, from store.Copy, memory *store.Session, rules finding.Rules) (e *examination, err error) {
 	e = &examination{rules: rules, slim: from.Slim}
 	e.set = &Set{
-		head: head{rules: rulesVersion, FetchedAt: from.FetchedAt, Via: from.Via},
-		Read: from.Read, ca: ca, memory: memory, examined: true,
+		manifestState: manifestState{rules: rulesVersion, FetchedAt: from.FetchedAt, Via: from.Via},
+		Read:          from.Read, ca: ca, memory: memory, examined: true,
 	}
 	if e.held, err = from.List(); err != nil {
 		return nil, err

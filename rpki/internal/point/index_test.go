@@ -132,13 +132,13 @@ func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 			t.Fatal(err)
 		}
 		defer session.End()
-		session.Promote(store.Point{Head: []byte{0}, Files: want.files, Spans: want.index})
+		session.Promote(store.Point{State: []byte{0}, Files: want.files, Spans: want.index})
 		if err := session.Flush(); err != nil {
 			t.Fatal(err)
 		}
 		var reads int
 		set := r.set(&reads)
-		if err := set.buildIndex(t.Context(), &Set{head: want.head, memory: session}, nil); err != nil {
+		if err := set.buildIndex(t.Context(), &Set{manifestState: want.manifestState, memory: session}, nil); err != nil {
 			t.Fatal(err)
 		}
 		same(t, set, reads, 1)

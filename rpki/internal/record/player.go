@@ -95,7 +95,7 @@ func (p *Player) copyFor(folder string, files store.Listing, fileURI string, has
 }
 
 // Anchor is like [collect.Run.Anchor].
-func (p *Player) Anchor(a *collect.Anchor, _ store.Age) *collect.Errand {
+func (p *Player) Anchor(a *collect.Anchor, _ store.Age) *collect.PointFetch {
 	// The anchor may have moved since, so its key also leads to the recorded URIs.
 	locations := slices.Clone(a.TAL.URIs)
 	for _, then := range p.anchors {
@@ -115,7 +115,7 @@ func (p *Player) Anchor(a *collect.Anchor, _ store.Age) *collect.Errand {
 }
 
 // Point is like [collect.Run.Point].
-func (p *Player) Point(place collect.Place, _ store.Age) *collect.Errand {
+func (p *Player) Point(place collect.Place, _ store.Age) *collect.PointFetch {
 	copies := p.copiesIn(p.listings[place.Repository], place)
 	if len(copies) == 0 {
 		copies = append(copies, p.copyFor(place.Repository, p.listings[place.Repository], place.Manifest, [32]byte{}))

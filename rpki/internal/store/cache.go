@@ -62,10 +62,10 @@ func (c *Cache) StagingDir() string { return filepath.Join(c.dir, stagingName) }
 // A Session is one run's use of the cache. It is safe for concurrent use.
 type Session struct {
 	*database
-	end       func()
-	survey    *survey // nil unless everything is being walked
-	surveying sync.WaitGroup
-	pending   pending
+	end         func()
+	prefetch    *prefetch // nil unless everything is being walked
+	prefetching sync.WaitGroup
+	pending     pending
 
 	relocating sync.Mutex
 	objects    map[[32]byte]int64 // by hash; nil until a file has moved
@@ -124,7 +124,7 @@ func (c *Cache) readOnly() bool { return isReadOnly(c.dir) || isReadOnly(c.Path(
 
 // End closes the session. What has not been flushed may be lost.
 func (s *Session) End() {
-	s.surveying.Wait()
+	s.prefetching.Wait()
 	s.pending.writing.Lock()
 	defer s.pending.writing.Unlock()
 	s.end()

@@ -68,15 +68,15 @@ type heldFolder struct {
 	listing []byte // nil if it is yet to be read
 }
 
-// Copies returns a folder's copy in each of its homes that has ever been
+// Copies returns a folder's copy in each of its locations that has ever been
 // fetched, the latest first.
-func (s *Session) Copies(homes Homes) (copies []Copy, err error) {
+func (s *Session) Copies(locations Locations) (copies []Copy, err error) {
 	add := func(repository Name, fetchedAt time.Time, held heldFolder) {
 		c := Copy{Repository: repository, Via: cir.SourceRRDP, FetchedAt: fetchedAt, Read: s.Read}
 		copy(c.Digest[:], held.digest)
 		c.List = sync.OnceValues(func() (list Listing, err error) {
 			if held.listing == nil {
-				return s.Folder(repository, homes.Folder.URI)
+				return s.Folder(repository, locations.Folder.URI)
 			}
 			err = s.Decode(held.listing, list.Fields)
 			return list, err
@@ -88,19 +88,19 @@ func (s *Session) Copies(homes Homes) (copies []Copy, err error) {
 			copies = append(copies, c)
 		}
 	}
-	if s.survey != nil {
-		err = s.survey.eachCopy(homes, add)
+	if s.prefetch != nil {
+		err = s.prefetch.eachCopy(locations, add)
 	} else {
-		err = s.eachCopy(homes, add)
+		err = s.eachCopy(locations, add)
 	}
 	slices.SortFunc(copies, func(a, b Copy) int { return b.FetchedAt.Compare(a.FetchedAt) })
 	return copies, err
 }
 
-func (db *database) eachCopy(homes Homes, visit func(Name, time.Time, heldFolder)) error {
+func (db *database) eachCopy(locations Locations, visit func(Name, time.Time, heldFolder)) error {
 	const text = `SELECT name, fetched_at, digest FROM repositories
 		LEFT JOIN folders ON repository = id AND uri = ? WHERE name IN (?, ?, ?, ?)`
-	args := []any{homes.Folder.URI, homes.RRDP.String(), homes.Module.String(), homes.Folder.String(), homes.Displaced.String()}
+	args := []any{locations.Folder.URI, locations.RRDP.String(), locations.Module.String(), locations.Folder.String(), locations.Displaced.String()}
 	return db.query(text, args, func(scan scanner) error {
 		var name string
 		var fetched int64

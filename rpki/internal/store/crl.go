@@ -39,7 +39,7 @@ func (db *database) findCRLs() (bool, error) {
 
 // CRLs returns the records of a key's CRLs, but for that of one manifest.
 func (s *Session) CRLs(issuer [20]byte, except [32]byte) (records [][]byte, err error) {
-	if s.survey != nil && s.survey.noCRLs {
+	if s.prefetch != nil && s.prefetch.noCRLs {
 		return nil, nil
 	} else if found, err := s.findCRLs(); !found {
 		return nil, err

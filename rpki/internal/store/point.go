@@ -15,7 +15,7 @@ type Point struct {
 	Key        Key
 	ThisUpdate time.Time
 	NextUpdate time.Time
-	Head       []byte // package point's own record
+	State      []byte // package point's own record
 
 	// Where the CA stands, which tells a sweep whether it is still wanted.
 	Anchor         [20]byte
@@ -35,16 +35,16 @@ type Span struct {
 	Children    []byte
 }
 
-// Head returns a point's head, or nil. hasSet is false once a sweep has let the
+// State returns a point's state, or nil. hasSet is false once a sweep has let the
 // files go.
-func (s *Session) Head(key Key) (head []byte, hasSet bool, err error) {
-	if p, answered := s.survey.point(key); answered {
-		return p.head, p.hasSet, nil
+func (s *Session) State(key Key) (state []byte, hasSet bool, err error) {
+	if p, answered := s.prefetch.point(key); answered {
+		return p.state, p.hasSet, nil
 	}
 	err = s.query("SELECT head, file_set NOT NULL FROM points WHERE key = ?", []any{key[:]}, func(scan scanner) error {
-		return scan(&head, &hasSet)
+		return scan(&state, &hasSet)
 	})
-	return head, hasSet, err
+	return state, hasSet, err
 }
 
 // Files returns the files of a set.
@@ -68,7 +68,7 @@ func (db *database) AllSpans(set Key) (records [][]byte, err error) {
 
 // Products returns the record last given to [Session.PutProducts], or nil.
 func (s *Session) Products(key Key) ([]byte, error) {
-	if record, answered := s.survey.productsOf(key); answered {
+	if record, answered := s.prefetch.productsOf(key); answered {
 		return record, nil
 	}
 	return s.blob("SELECT list FROM products WHERE key = ?", key[:])
@@ -79,7 +79,7 @@ func (s *Session) Products(key Key) ([]byte, error) {
 func (s *Session) Promote(p Point) {
 	listing := wire.Encode(p.Files.Fields)
 	p.Files = nil
-	bytes := len(listing) + len(p.Head)
+	bytes := len(listing) + len(p.State)
 	for _, span := range p.Spans {
 		bytes += len(span.Children)
 	}
@@ -87,7 +87,7 @@ func (s *Session) Promote(p Point) {
 		if t.exec(`INSERT INTO points VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) ON CONFLICT (key) DO UPDATE
 			SET this_update = ?2, next_update = ?3, file_set = ?4, anchor = ?5, parent = ?6, notify = ?7, folder = ?8, head = ?9
 			WHERE this_update <= ?2`,
-			p.Key[:], p.ThisUpdate.Unix(), p.NextUpdate.Unix(), p.Set[:], p.Anchor[:], p.Parent[:], p.Notify, p.Folder, p.Head) == 0 {
+			p.Key[:], p.ThisUpdate.Unix(), p.NextUpdate.Unix(), p.Set[:], p.Anchor[:], p.Parent[:], p.Notify, p.Folder, p.State) == 0 {
 			return
 		}
 		if t.exec("INSERT OR IGNORE INTO sets VALUES (?, ?)", p.Set[:], listing) == 0 {
@@ -104,9 +104,9 @@ func (s *Session) PutProducts(key Key, record []byte) {
 	s.queue(len(record), func(t *transaction) { t.exec("INSERT OR REPLACE INTO products VALUES (?, ?)", key[:], record) })
 }
 
-// RewriteHead queues another head for a point, if it still has that set.
-func (s *Session) RewriteHead(key, set Key, head []byte) {
-	s.queue(len(head), func(t *transaction) {
-		t.exec("UPDATE points SET head = ? WHERE key = ? AND file_set = ?", head, key[:], set[:])
+// RewriteState queues another state for a point, if it still has that set.
+func (s *Session) RewriteState(key, set Key, state []byte) {
+	s.queue(len(state), func(t *transaction) {
+		t.exec("UPDATE points SET head = ? WHERE key = ? AND file_set = ?", state, key[:], set[:])
 	})
 }

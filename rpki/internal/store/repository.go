@@ -37,17 +37,17 @@ func (k Kind) IsRsync() bool { return k == RsyncModule || k == RsyncFolder }
 
 func (k Kind) isAnchor() bool { return k == AnchorFetched || k == AnchorGood }
 
-// Homes are where the cache may have a copy of one publication point.
-type Homes struct{ RRDP, Module, Folder, Displaced Name }
+// Locations are where the cache may have a copy of one publication point.
+type Locations struct{ RRDP, Module, Folder, Displaced Name }
 
-// HomesOf returns the homes of the point at a folder.
-func HomesOf(notify, folder string) Homes {
+// LocationsOf returns the locations of the point at a folder.
+func LocationsOf(notify, folder string) Locations {
 	u, _ := uri.Parse(folder)
-	return Homes{Name{RRDP, notify}, Name{RsyncModule, u.Module().String()}, Name{RsyncFolder, folder}, Name{Displaced, notify}}
+	return Locations{Name{RRDP, notify}, Name{RsyncModule, u.Module().String()}, Name{RsyncFolder, folder}, Name{Displaced, notify}}
 }
 
 // Fetched returns the three that a fetch can bring.
-func (h Homes) Fetched() []Name { return []Name{h.RRDP, h.Module, h.Folder} }
+func (h Locations) Fetched() []Name { return []Name{h.RRDP, h.Module, h.Folder} }
 
 // A Name identifies what one fetch brings.
 type Name struct {

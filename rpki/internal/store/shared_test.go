@@ -19,7 +19,7 @@ func TestASessionNeverWritesToTheFileThatReplacedItsOwn(t *testing.T) {
 	_, fresh := open(t, dir)
 	must(t, stage(t, fresh, repository, true, files{"f": "new"})())
 
-	a.Promote(Point{NextUpdate: time.Now(), Head: []byte("of the old file"), Files: list})
+	a.Promote(Point{NextUpdate: time.Now(), State: []byte("of the old file"), Files: list})
 	cause := a.Flush()
 	if !errors.Is(cause, ErrDamaged) {
 		t.Fatalf("got %v, want ErrDamaged, which starts the run again", cause)
@@ -27,7 +27,7 @@ func TestASessionNeverWritesToTheFileThatReplacedItsOwn(t *testing.T) {
 	must(t, cache.SetAside(t.Context(), cause))
 	_, again := open(t, dir)
 	wantHeld(t, again, repository, files{"f": "new"})
-	if head, _, err := again.Head(Key{}); err != nil || head != nil {
+	if head, _, err := again.State(Key{}); err != nil || head != nil {
 		t.Errorf("the new file has the head %q, %v", head, err)
 	}
 }

@@ -137,10 +137,10 @@ func TestAnEarlierSetNeverReplacesALaterOne(t *testing.T) {
 	_, s := open(t, t.TempDir())
 	now := time.Now()
 	for i, head := range []string{"later", "earlier"} {
-		s.Promote(Point{ThisUpdate: now.Add(-time.Duration(i) * time.Hour), NextUpdate: now, Head: []byte(head), Set: Key{byte(i)}})
+		s.Promote(Point{ThisUpdate: now.Add(-time.Duration(i) * time.Hour), NextUpdate: now, State: []byte(head), Set: Key{byte(i)}})
 		must(t, s.Flush())
 	}
-	if head, _, err := s.Head(Key{}); err != nil || string(head) != "later" {
+	if head, _, err := s.State(Key{}); err != nil || string(head) != "later" {
 		t.Errorf("the head is %q, %v", head, err)
 	}
 }
@@ -150,7 +150,7 @@ func TestASweepWaitsForSessionsAndKeepsTheLastCompleteSet(t *testing.T) {
 	must(t, stage(t, s, repository, true, files{"good": "kept by the point"})())
 	list, err := s.Folder(repository, folder)
 	must(t, err)
-	s.Promote(Point{NextUpdate: time.Now(), Head: []byte{0}, Files: list})
+	s.Promote(Point{NextUpdate: time.Now(), State: []byte{0}, Files: list})
 	must(t, s.Flush())
 	must(t, stage(t, s, repository, true, many())())
 	must(t, stage(t, s, repository, true, files{"new": "fetched"})())

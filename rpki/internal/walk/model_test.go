@@ -379,7 +379,7 @@ func (h *history) sync() {
 	session := must(h.cache.Begin(h.t.Context()))
 	defer session.End()
 	maps.DeleteFunc(h.held, func(at place, _ view) bool {
-		return must(session.Repository(store.HomesOf(notifyURI(at.site.repository), at.site.folder()).Fetched()[at.shelf])).FetchedAt.IsZero()
+		return must(session.Repository(store.LocationsOf(notifyURI(at.site.repository), at.site.folder()).Fetched()[at.shelf])).FetchedAt.IsZero()
 	})
 }
 

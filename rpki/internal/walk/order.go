@@ -66,9 +66,9 @@ func (p *pass) isKnownToHold(ctx context.Context, a *Anchor, held resources.Set)
 	if !ok {
 		return false, nil
 	}
-	glance := *p.walk
-	glance.source = run.WithoutFetching()
-	s := (&pass{walk: &glance, wanted: store.Recent, revocations: point.NewRevocations()}).newSearch(target{resources: held})
+	cached := *p.walk
+	cached.source = run.CachedOnly()
+	s := (&pass{walk: &cached, wanted: store.Recent, revocations: point.NewRevocations()}).newSearch(target{resources: held})
 	allIPv4 := resources.FromPrefixes(netip.PrefixFrom(netip.IPv4Unspecified(), 0))
 	s.reach = func(at *step) (bool, error) {
 		s.ended = at.parent != nil && !at.ca.resources.Contains(allIPv4)

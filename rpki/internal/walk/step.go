@@ -114,15 +114,15 @@ func (p *pass) enter(ctx context.Context, at *step, giveUpAt time.Time) (err err
 	if before := p.earlier.stepAt(at.ca); before != nil {
 		at.chooser, at.choice = before.chooser, before.choice
 	} else {
-		errand := p.errandTo(at.ca, p.wanted)
-		errand.GiveUpAt = giveUpAt
-		if at.chooser, at.choice, err = p.choosePoint(ctx, at.ca, errand, p.wanted); err != nil {
+		fetch := p.fetchOf(at.ca, p.wanted)
+		fetch.GiveUpAt = giveUpAt
+		if at.chooser, at.choice, err = p.choosePoint(ctx, at.ca, fetch, p.wanted); err != nil {
 			return err
 		}
 		if err := p.promote(ctx, at.chooser, at.choice); err != nil {
 			return err
 		}
-		at.cutShort = errand.GaveUp
+		at.cutShort = fetch.GaveUp
 	}
 	at.use(at.choice.Set)
 	p.entered = including(p.entered, at)

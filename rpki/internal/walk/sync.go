@@ -72,7 +72,7 @@ type syncer struct {
 
 	mu          sync.Mutex
 	tally       Tally
-	census      store.Census
+	reachable   store.Reachable
 	lanes       map[store.Name]*lane
 	visited     map[visit]time.Time // when the path that was walked expires
 	revisits    revisits
@@ -93,14 +93,14 @@ type queued struct {
 
 func (w *walk) sync(ctx context.Context, tally Tally, in *inputs) error {
 	if tally.Begin(); w.memory != nil {
-		if err := w.memory.Survey(); err != nil {
+		if err := w.memory.Prefetch(); err != nil {
 			return err
 		}
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	s := &syncer{
 		walk: w, group: group, inputs: in, tally: tally, lanes: map[store.Name]*lane{}, visited: map[visit]time.Time{}, revisits: newRevisits(),
-		census: store.Census{Began: time.Now(), Anchors: map[[20]byte]bool{}, Points: map[store.Key]bool{}, Repositories: map[store.Name]bool{}},
+		reachable: store.Reachable{Began: time.Now(), Anchors: map[[20]byte]bool{}, Points: map[store.Key]bool{}, Repositories: map[store.Name]bool{}},
 	}
 	for i := range w.config.Anchors {
 		group.Go(func() error { return s.start(ctx, &w.config.Anchors[i]) })
@@ -116,7 +116,7 @@ func (w *walk) sync(ctx context.Context, tally Tally, in *inputs) error {
 		return err
 	}
 	defer w.memory.Checkpoint()
-	return w.memory.Prune(&s.census)
+	return w.memory.Prune(&s.reachable)
 }
 
 func (w *walk) fetches() bool { return w.memory != nil && !w.config.Offline }
@@ -133,22 +133,22 @@ func (s *syncer) start(ctx context.Context, a *Anchor) error {
 	defer s.mu.Unlock()
 	valid := choice.Standing != point.None
 	if s.tally.Anchor(a.Name, valid, choice.Findings); valid {
-		s.census.Anchors[ca.Key] = true
+		s.reachable.Anchors[ca.Key] = true
 		s.enqueue(ctx, ca)
 	}
 	return nil
 }
 
 // want keeps what the cache has of a CA from the sweep. It needs s.mu.
-func (s *syncer) want(ca *point.Facts) store.Homes {
-	if _, met := s.census.Points[ca.Point]; !met {
-		s.census.Points[ca.Point] = false
+func (s *syncer) want(ca *point.Facts) store.Locations {
+	if _, met := s.reachable.Points[ca.Point]; !met {
+		s.reachable.Points[ca.Point] = false
 	}
-	homes := store.HomesOf(ca.Notify, ca.Repository)
-	for _, name := range homes.Fetched() {
-		s.census.Repositories[name] = true
+	locations := store.LocationsOf(ca.Notify, ca.Repository)
+	for _, name := range locations.Fetched() {
+		s.reachable.Repositories[name] = true
 	}
-	return homes
+	return locations
 }
 
 // enqueue needs s.mu. A second path to a CA is walked only if it lasts longer. It
@@ -201,7 +201,7 @@ func (s *syncer) work(ctx context.Context, l *lane) error {
 }
 
 func (s *syncer) validate(ctx context.Context, ca *authority, again bool) error {
-	chooser, choice, err := s.choosePoint(ctx, ca, s.errandTo(ca, store.Current), store.Current)
+	chooser, choice, err := s.choosePoint(ctx, ca, s.fetchOf(ca, store.Current), store.Current)
 	if err == nil && s.inputs != nil {
 		err = s.inputs.point(ctx, ca, chooser, choice)
 	}
@@ -231,7 +231,7 @@ func (s *syncer) validate(ctx context.Context, ca *authority, again bool) error 
 func (s *syncer) add(ctx context.Context, ca *authority, v *Visit) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.census.Points[ca.Point] = s.census.Points[ca.Point] || v.Set != nil
+	s.reachable.Points[ca.Point] = s.reachable.Points[ca.Point] || v.Set != nil
 	for i, verdict := range v.Verdicts {
 		switch p := &v.Products[i]; {
 		case p.CA == nil:

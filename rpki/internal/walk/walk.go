@@ -33,8 +33,8 @@ import (
 
 // A source is where a walk gets its copies: the cache, a mirror or a recording.
 type source interface {
-	Anchor(a *collect.Anchor, wanted store.Age) *collect.Errand
-	Point(place collect.Place, wanted store.Age) *collect.Errand
+	Anchor(a *collect.Anchor, wanted store.Age) *collect.PointFetch
+	Point(place collect.Place, wanted store.Age) *collect.PointFetch
 }
 
 // A walk is one run's descent from the anchors. It is safe for concurrent use.
@@ -64,11 +64,11 @@ func (w *walk) flush() error {
 	return w.memory.Flush()
 }
 
-// gather has the copies of an errand judged, and fetches while their standing is
+// gather has the copies of an fetch judged, and fetches while their standing is
 // less than that of the wanted age.
-func gather(ctx context.Context, errand *collect.Errand, wanted store.Age, judge func([]store.Copy) (point.Standing, collect.Lack, error)) error {
+func gather(ctx context.Context, fetch *collect.PointFetch, wanted store.Age, judge func([]store.Copy) (point.Standing, collect.Lack, error)) error {
 	for more := true; ; {
-		copies, err := errand.Held()
+		copies, err := fetch.Held()
 		if err != nil {
 			return err
 		}
@@ -77,10 +77,10 @@ func gather(ctx context.Context, errand *collect.Errand, wanted store.Age, judge
 			return err
 		}
 		if standing >= point.StandingOf(wanted) {
-			return errand.Satisfied()
+			return fetch.Satisfied()
 		}
 		// Even a fetch that fails takes time, so the copies are judged once more.
-		if more, err = errand.Fetch(ctx, lack); err != nil {
+		if more, err = fetch.Fetch(ctx, lack); err != nil {
 			return err
 		}
 	}
@@ -128,8 +128,8 @@ func tooManyPaths() finding.Finding {
 // chooseAnchor returns the top of a tree, or nil. The findings are the choice's.
 func (w *walk) chooseAnchor(ctx context.Context, a *Anchor, wanted store.Age) (*authority, point.AnchorChoice, error) {
 	var choice point.AnchorChoice
-	errand := w.source.Anchor(&a.Anchor, wanted)
-	err := gather(ctx, errand, wanted, func(copies []store.Copy) (_ point.Standing, _ collect.Lack, err error) {
+	fetch := w.source.Anchor(&a.Anchor, wanted)
+	err := gather(ctx, fetch, wanted, func(copies []store.Copy) (_ point.Standing, _ collect.Lack, err error) {
 		choice, err = point.ChooseAnchor(a.TAL, copies, w.terms())
 		return choice.Standing, collect.Lack{}, err
 	})
@@ -141,10 +141,10 @@ func (w *walk) chooseAnchor(ctx context.Context, a *Anchor, wanted store.Age) (*
 		return nil, choice, err
 	case choice.Standing == point.None:
 		unavailable := finding.New(finding.AnchorUnavailable, "the trust anchor %s has no usable certificate", a.Name)
-		choice.Findings = slices.Concat(finding.List{unavailable}, choice.Findings, errand.Trouble).At(a.TAL.URIs[0])
+		choice.Findings = slices.Concat(finding.List{unavailable}, choice.Findings, fetch.Trouble).At(a.TAL.URIs[0])
 	case choice.Standing == point.Fallback:
 		cached := finding.New(finding.CachedDataUsed, "the certificate of the trust anchor %s came from the cache", a.Name)
-		choice.Findings = slices.Concat(choice.Findings, errand.Trouble, finding.List{cached}).At(choice.Chosen.URI)
+		choice.Findings = slices.Concat(choice.Findings, fetch.Trouble, finding.List{cached}).At(choice.Chosen.URI)
 	}
 	if choice.CA == nil {
 		return nil, choice, nil
@@ -155,20 +155,20 @@ func (w *walk) chooseAnchor(ctx context.Context, a *Anchor, wanted store.Age) (*
 	}, choice, nil
 }
 
-func (w *walk) errandTo(ca *authority, wanted store.Age) *collect.Errand {
+func (w *walk) fetchOf(ca *authority, wanted store.Age) *collect.PointFetch {
 	return w.source.Point(collect.Place{Anchor: &ca.anchor.Anchor, Notify: ca.Notify, Repository: ca.Repository, Manifest: ca.Manifest}, wanted)
 }
 
 // choosePoint returns the set to use for a CA, which the caller is to promote. Its
 // findings have the trouble of fetching too.
-func (w *walk) choosePoint(ctx context.Context, ca *authority, errand *collect.Errand, wanted store.Age) (chooser *point.Chooser, choice point.Choice, err error) {
+func (w *walk) choosePoint(ctx context.Context, ca *authority, fetch *collect.PointFetch, wanted store.Age) (chooser *point.Chooser, choice point.Choice, err error) {
 	if err := ctx.Err(); err != nil {
 		return nil, choice, err
 	}
 	if chooser, err = point.Recall(ca.CA, w.memory, w.terms()); err != nil {
 		return nil, choice, err
 	}
-	err = gather(ctx, errand, wanted, func(copies []store.Copy) (point.Standing, collect.Lack, error) {
+	err = gather(ctx, fetch, wanted, func(copies []store.Copy) (point.Standing, collect.Lack, error) {
 		err := chooser.Consider(copies)
 		if err == nil && w.scope == collect.OnePath {
 			err = chooser.RecallCRLs()
@@ -182,7 +182,7 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, errand *collect.E
 	if err = errors.Join(err, chooser.RememberCRLs(w.terms())); err != nil {
 		return nil, choice, err
 	}
-	choice.Findings = slices.Concat(choice.Findings, errand.Trouble).At(ca.Manifest)
+	choice.Findings = slices.Concat(choice.Findings, fetch.Trouble).At(ca.Manifest)
 	return chooser, choice, nil
 }
 

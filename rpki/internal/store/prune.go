@@ -4,8 +4,8 @@ import (
 	"time"
 )
 
-// A Census is what a complete run met.
-type Census struct {
+// A Reachable is what a complete run met.
+type Reachable struct {
 	// Began spares what another run has fetched since, for CAs that it has yet to store.
 	Began   time.Time
 	Anchors map[[20]byte]bool
@@ -16,14 +16,14 @@ type Census struct {
 }
 
 type lineage struct {
-	anchor [20]byte
-	parent Key
-	homes  Homes
+	anchor    [20]byte
+	parent    Key
+	locations Locations
 }
 
-// Prune lets go of the CAs under the census's anchors that are gone, and of the
+// Prune lets go of the CAs under the reachable's anchors that are gone, and of the
 // repositories that no remaining CA names. If there were any, a sweep becomes due.
-func (db *database) Prune(census *Census) error {
+func (db *database) Prune(reachable *Reachable) error {
 	unmet := map[Key]lineage{}
 	err := db.query("SELECT key, anchor, parent, notify, folder FROM points WHERE file_set NOT NULL", nil, func(scan scanner) error {
 		var rawKey, anchor, parent []byte
@@ -31,8 +31,8 @@ func (db *database) Prune(census *Census) error {
 		err := scan(&rawKey, &anchor, &parent, &notify, &folder)
 		key, s := keyFrom(rawKey), lineage{parent: keyFrom(parent)}
 		copy(s.anchor[:], anchor)
-		if _, met := census.Points[key]; !met {
-			s.homes = HomesOf(notify, folder)
+		if _, met := reachable.Points[key]; !met {
+			s.locations = LocationsOf(notify, folder)
 			unmet[key] = s
 		}
 		return err
@@ -47,18 +47,18 @@ func (db *database) Prune(census *Census) error {
 	const makeSweepDue = "UPDATE housekeeping SET swept_at = 0"
 	return db.write(func(t *transaction) {
 		for key, s := range unmet {
-			if census.Anchors[s.anchor] && !behindOutage(s, unmet, census) {
+			if reachable.Anchors[s.anchor] && !behindOutage(s, unmet, reachable) {
 				t.exec("UPDATE points SET file_set = NULL WHERE key = ?", key[:])
 				t.exec(makeSweepDue)
 				continue
 			}
-			for _, name := range s.homes.Fetched() {
-				census.Repositories[name] = true
+			for _, name := range s.locations.Fetched() {
+				reachable.Repositories[name] = true
 			}
 		}
 		for _, r := range repositories {
 			// The run has looked at whatever was displaced.
-			if r.Name.Kind == Displaced || !census.Repositories[r.Name] && r.FetchedAt.Before(census.Began) && !r.Name.Kind.isAnchor() && r.Name != sweptSize {
+			if r.Name.Kind == Displaced || !reachable.Repositories[r.Name] && r.FetchedAt.Before(reachable.Began) && !r.Name.Kind.isAnchor() && r.Name != sweptSize {
 				t.forget(r.Name)
 				t.exec(makeSweepDue)
 			}
@@ -68,9 +68,9 @@ func (db *database) Prune(census *Census) error {
 
 // behindOutage reports whether the run missed a CA only because the point of
 // one of its ancestors was not used.
-func behindOutage(s lineage, unmet map[Key]lineage, census *Census) bool {
+func behindOutage(s lineage, unmet map[Key]lineage, reachable *Reachable) bool {
 	for range len(unmet) { // parents recorded at different times could form a ring
-		if usable, met := census.Points[s.parent]; met {
+		if usable, met := reachable.Points[s.parent]; met {
 			return !usable
 		}
 		var known bool

@@ -18,9 +18,9 @@ import (
 // are then drawn again from the files, which stay.
 const rulesVersion = 5
 
-// A head is what a manifest and its CRL say that holds at any time and under
+// A manifestState is what a manifest and its CRL say that holds at any time and under
 // any rules. Time and revocation are judged from it on every run.
-type head struct {
+type manifestState struct {
 	// These are part of the cache's format, and every release can read them.
 	Manifest object.Hash
 	Number   object.Number
@@ -42,50 +42,50 @@ type head struct {
 	findings     finding.List
 }
 
-func (h *head) fields(c *wire.Codec) {
-	c.Array(h.Manifest[:])
-	c.Array(h.Number[:])
-	c.Time(&h.ThisUpdate)
-	c.Time(&h.NextUpdate)
-	c.Array(h.key[:])
-	c.Time(&h.FetchedAt)
-	if wire.Int(c, &h.rules); h.rules != rulesVersion {
+func (m *manifestState) fields(c *wire.Codec) {
+	c.Array(m.Manifest[:])
+	c.Array(m.Number[:])
+	c.Time(&m.ThisUpdate)
+	c.Time(&m.NextUpdate)
+	c.Array(m.key[:])
+	c.Time(&m.FetchedAt)
+	if wire.Int(c, &m.rules); m.rules != rulesVersion {
 		return
 	}
-	wire.Int(c, &h.Via)
-	c.Array(h.digest[:])
-	wire.List(c, &h.outranked, func(digest *[32]byte, c *wire.Codec) { c.Array(digest[:]) })
-	wire.Int(c, &h.ManifestSize)
-	validityFields(c, &h.ee)
-	wire.Bytes(c, &h.crlName)
-	c.Time(&h.crl.ThisUpdate)
-	c.Time(&h.crl.NextUpdate)
-	wire.Bytes(c, &h.revoked)
-	c.Bool(&h.HasROAs)
-	wire.Bytes(c, &h.bounds)
-	wire.List(c, &h.findings, findingFields)
+	wire.Int(c, &m.Via)
+	c.Array(m.digest[:])
+	wire.List(c, &m.outranked, func(digest *[32]byte, c *wire.Codec) { c.Array(digest[:]) })
+	wire.Int(c, &m.ManifestSize)
+	validityFields(c, &m.ee)
+	wire.Bytes(c, &m.crlName)
+	c.Time(&m.crl.ThisUpdate)
+	c.Time(&m.crl.NextUpdate)
+	wire.Bytes(c, &m.revoked)
+	c.Bool(&m.HasROAs)
+	wire.Bytes(c, &m.bounds)
+	wire.List(c, &m.findings, findingFields)
 }
 
 // judge returns all the findings about the set at a time.
-func (h *head) judge(ca *CA, now time.Time) finding.List {
-	found := h.CheckManifest(now)
+func (m *manifestState) judge(ca *CA, now time.Time) finding.List {
+	found := m.CheckManifest(now)
 	if len(found) == 0 {
-		found = h.ee.Check(object.RoleEE, now)
+		found = m.ee.Check(object.RoleEE, now)
 	}
-	if stale := h.crl.CheckCRL(now); len(stale) > 0 {
-		found = append(found, stale.At(ca.Repository+h.crlName)...)
+	if stale := m.crl.CheckCRL(now); len(stale) > 0 {
+		found = append(found, stale.At(ca.Repository+m.crlName)...)
 	}
-	return append(found, h.findings...)
+	return append(found, m.findings...)
 }
 
 // Expires returns when the manifest or the CRL runs out.
-func (h *head) Expires() time.Time {
-	return slices.MinFunc([]time.Time{h.NextUpdate, h.ee.NotAfter, h.crl.NextUpdate}, time.Time.Compare)
+func (m *manifestState) Expires() time.Time {
+	return slices.MinFunc([]time.Time{m.NextUpdate, m.ee.NotAfter, m.crl.NextUpdate}, time.Time.Compare)
 }
 
 // A Set is one CA's files: a manifest, and all that it lists.
 type Set struct {
-	head
+	manifestState
 	Read store.Reader
 
 	ca     *CA

@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-func TestASurveyGivesProductsWhetherOrNotItHasReadThemYet(t *testing.T) {
+func TestAPrefetchGivesProductsWhetherOrNotItHasReadThemYet(t *testing.T) {
 	_, s := open(t, t.TempDir())
 	kept, absent := Key{1}, Key{2}
 	for _, wait := range []bool{false, true} {
@@ -21,27 +21,27 @@ func TestASurveyGivesProductsWhetherOrNotItHasReadThemYet(t *testing.T) {
 		}
 		put("first")
 		if wait {
-			must(t, s.Survey())
-			s.surveying.Wait()
+			must(t, s.Prefetch())
+			s.prefetching.Wait()
 		} else {
-			s.survey = &survey{products: map[Key][]byte{}}
+			s.prefetch = &prefetch{products: map[Key][]byte{}}
 		}
 		want(kept, "first")
 		want(absent, "")
-		s.survey.readProducts(s.database) // it must not bring back what has been given out
+		s.prefetch.readProducts(s.database) // it must not bring back what has been given out
 		put("second")
 		want(kept, "second")
 	}
 }
 
-func TestASurveyedFolderIsListedAsItWasLastFetched(t *testing.T) {
+func TestAPrefetchedFolderIsListedAsItWasLastFetched(t *testing.T) {
 	_, s := open(t, t.TempDir())
-	must(t, s.Survey())
+	must(t, s.Prefetch())
 	for _, name := range []string{"first.roa", "second.roa"} {
 		must(t, stage(t, s, repository, true, files{name: name})())
 		s.Refetched(repository)
 		for asking := range 2 {
-			copies, err := s.Copies(HomesOf(repository.URI, folder))
+			copies, err := s.Copies(LocationsOf(repository.URI, folder))
 			if must(t, err); len(copies) != 1 {
 				t.Fatalf("%d copies, want 1", len(copies))
 			}
@@ -54,14 +54,14 @@ func TestASurveyedFolderIsListedAsItWasLastFetched(t *testing.T) {
 	}
 }
 
-func TestASurveyKeepsOnlySoManyListings(t *testing.T) {
+func TestAPrefetchKeepsOnlySoManyListings(t *testing.T) {
 	for listed, want := range map[int64]bool{0: true, maxListed: false} {
 		_, s := open(t, t.TempDir())
-		must(t, s.Survey())
-		s.survey.listed.Store(listed)
+		must(t, s.Prefetch())
+		s.prefetch.listed.Store(listed)
 		must(t, stage(t, s, repository, true, files{"a.roa": "a"})())
 		s.Refetched(repository)
-		r, err := s.survey.repositories[repository]()
+		r, err := s.prefetch.repositories[repository]()
 		if must(t, err); r.folders[folder].listing != nil != want {
 			t.Errorf("after %d bytes of listings, another is kept: %t, want %t", listed, !want, want)
 		}

@@ -1,7 +1,7 @@
 // Package collect gathers the copies of a publication point, and decides when to
 // fetch another. It knows no rule of the RPKI: it is told what the copies lack.
 //
-// An [Errand] is for one point, or one trust anchor's certificate. Its user takes
+// A [PointFetch] is for one point, or one trust anchor's certificate. Its user takes
 // the copies that are held, judges them, and while they lack something asks for a
 // fetch and looks again.
 //
@@ -60,8 +60,8 @@ type Lack struct {
 	Unfit []string
 }
 
-// An Errand gets the copies of one point. It is for one goroutine.
-type Errand struct {
+// A PointFetch gets the copies of one point. It is for one goroutine.
+type PointFetch struct {
 	// Trouble tells what went wrong in getting them.
 	Trouble finding.List
 	// GiveUpAt, if set, ends the wait for fetches early, and then GaveUp is set.
@@ -85,19 +85,19 @@ type Errand struct {
 }
 
 // Fixed returns an errand whose copies never change.
-func Fixed(copies []store.Copy, trouble finding.List) *Errand {
-	return &Errand{Trouble: trouble, held: func() ([]store.Copy, error) { return copies, nil }}
+func Fixed(copies []store.Copy, trouble finding.List) *PointFetch {
+	return &PointFetch{Trouble: trouble, held: func() ([]store.Copy, error) { return copies, nil }}
 }
 
 // Held returns the copies that are held now, each with its age.
-func (e *Errand) Held() (copies []store.Copy, err error) {
+func (e *PointFetch) Held() (copies []store.Copy, err error) {
 	e.copies, err = e.held()
 	return e.copies, err
 }
 
 // Fetch reports whether the copies may have changed. It gives false once there is
 // nothing more to try. An error is a fault of this machine.
-func (e *Errand) Fetch(ctx context.Context, lack Lack) (bool, error) {
+func (e *PointFetch) Fetch(ctx context.Context, lack Lack) (bool, error) {
 	if e.run == nil || e.run.config.Offline {
 		return false, nil
 	}
@@ -141,7 +141,7 @@ func (e *Errand) Fetch(ctx context.Context, lack Lack) (bool, error) {
 
 // nextAttempt waits for an attempt at a job that the errand has not yet met, and
 // begins one if that is due. It returns nil if there is none.
-func (e *Errand) nextAttempt(ctx context.Context, j job, lack Lack) (*attempt, error) {
+func (e *PointFetch) nextAttempt(ctx context.Context, j job, lack Lack) (*attempt, error) {
 	// One that was made before, one under way, our own, and its one more try. A
 	// busy server could always offer another.
 	const maxTurns = 4
@@ -189,7 +189,7 @@ func (e *Errand) nextAttempt(ctx context.Context, j job, lack Lack) (*attempt, e
 }
 
 // note reports an attempt. A short cut that failed is not worth reporting.
-func (e *Errand) note(j job, a *attempt) {
+func (e *PointFetch) note(j job, a *attempt) {
 	var found finding.List
 	for _, warning := range a.warnings {
 		found.Add(finding.FetchNotice, "%s", warning)
@@ -200,7 +200,7 @@ func (e *Errand) note(j job, a *attempt) {
 	e.report(found.At(j.name.URI))
 }
 
-func (e *Errand) report(found finding.List) {
+func (e *PointFetch) report(found finding.List) {
 	for _, f := range found {
 		if !slices.Contains(e.Trouble, f) {
 			e.Trouble = append(slices.Clip(e.Trouble), f)

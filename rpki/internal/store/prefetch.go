@@ -6,47 +6,47 @@ import (
 	"time"
 )
 
-// A survey is what a walk of everything will ask about each CA, read in a few long
+// A prefetch is what a walk of everything will ask about each CA, read in a few long
 // queries in place of several short ones for each. The records of points are as of
 // its beginning, and each is given out once: a second asking goes to the file.
-type survey struct {
+type prefetch struct {
 	mu       sync.Mutex
-	points   map[Key]*surveyedPoint // nil for one that has been given out
-	products map[Key][]byte         // nil for one that has been given out
+	points   map[Key]*prefetchedPoint // nil for one that has been given out
+	products map[Key][]byte           // nil for one that has been given out
 	// The products take longest, so they are read while the walk begins. Until then
 	// none is known to be absent.
 	hasProducts bool
 
 	noCRLs       bool
-	repositories map[Name]func() (*surveyedRepository, error) // the ones that exist
-	listed       atomic.Int64                                 // the bytes of the listings read so far
+	repositories map[Name]func() (*prefetchedRepository, error) // the ones that exist
+	listed       atomic.Int64                                   // the bytes of the listings read so far
 }
 
-// maxListed bounds the listings that a survey keeps, since no CA may ever ask for them.
+// maxListed bounds the listings that a prefetch keeps, since no CA may ever ask for them.
 const maxListed = 32 << 20
 
-type surveyedPoint struct {
-	head   []byte
+type prefetchedPoint struct {
+	state  []byte
 	hasSet bool
 }
 
-type surveyedRepository struct {
+type prefetchedRepository struct {
 	fetchedAt time.Time
-	folders   map[string]heldFolder // guarded by the survey's mu
+	folders   map[string]heldFolder // guarded by the prefetch's mu
 }
 
-// Survey prepares the session for a walk of everything. It must not be called
+// Prefetch prepares the session for a walk of everything. It must not be called
 // during one. From then on, the session sees a fetch only once told by [Session.Refetched].
-func (s *Session) Survey() error {
-	v := &survey{
-		points: map[Key]*surveyedPoint{}, products: map[Key][]byte{},
-		repositories: map[Name]func() (*surveyedRepository, error){},
+func (s *Session) Prefetch() error {
+	v := &prefetch{
+		points: map[Key]*prefetchedPoint{}, products: map[Key][]byte{},
+		repositories: map[Name]func() (*prefetchedRepository, error){},
 	}
-	s.surveying.Go(func() { v.readProducts(s.database) })
+	s.prefetching.Go(func() { v.readProducts(s.database) })
 	err := s.query("SELECT key, head, file_set NOT NULL FROM points", nil, func(scan scanner) error {
 		var key []byte
-		p := &surveyedPoint{}
-		err := scan(&key, &p.head, &p.hasSet)
+		p := &prefetchedPoint{}
+		err := scan(&key, &p.state, &p.hasSet)
 		v.points[keyFrom(key)] = p
 		return err
 	})
@@ -64,12 +64,12 @@ func (s *Session) Survey() error {
 	for _, r := range repositories {
 		v.repositories[r.Name] = v.repositoryOnce(s.database, r.Name, digestsOnly)
 	}
-	s.survey = v
+	s.prefetch = v
 	return err
 }
 
 // readProducts leaves any error for the queries that are then made in its place.
-func (v *survey) readProducts(db *database) {
+func (v *prefetch) readProducts(db *database) {
 	err := db.query("SELECT key, list FROM products", nil, func(scan scanner) error {
 		var key, list []byte
 		err := scan(&key, &list)
@@ -92,7 +92,7 @@ func keyFrom(column []byte) (key Key) {
 
 // Refetched tells a session that a fetch of a repository has ended.
 func (s *Session) Refetched(name Name) {
-	if v := s.survey; v != nil {
+	if v := s.prefetch; v != nil {
 		v.mu.Lock()
 		defer v.mu.Unlock()
 		column := digestsOnly
@@ -107,12 +107,12 @@ func (s *Session) Refetched(name Name) {
 	}
 }
 
-// What a survey reads of each folder, beside its digest.
+// What a prefetch reads of each folder, beside its digest.
 const digestsOnly, withListings = "NULL", "listing"
 
 // repositoryOnce gives nil for a repository that has never been fetched.
-func (v *survey) repositoryOnce(db *database, name Name, column string) func() (*surveyedRepository, error) {
-	return sync.OnceValues(func() (r *surveyedRepository, err error) {
+func (v *prefetch) repositoryOnce(db *database, name Name, column string) func() (*prefetchedRepository, error) {
+	return sync.OnceValues(func() (r *prefetchedRepository, err error) {
 		text := "SELECT fetched_at, coalesce(uri, ''), digest, " + column + " FROM repositories LEFT JOIN folders ON repository = id WHERE name = ?"
 		err = db.query(text, []any{name.String()}, func(scan scanner) error {
 			var fetched int64
@@ -120,7 +120,7 @@ func (v *survey) repositoryOnce(db *database, name Name, column string) func() (
 			var f heldFolder
 			err := scan(&fetched, &uri, &f.digest, &f.listing)
 			if r == nil {
-				r = &surveyedRepository{time.Unix(0, fetched), map[string]heldFolder{}}
+				r = &prefetchedRepository{time.Unix(0, fetched), map[string]heldFolder{}}
 			}
 			if v.listed.Add(int64(len(f.listing))) > maxListed {
 				f.listing = nil
@@ -132,8 +132,8 @@ func (v *survey) repositoryOnce(db *database, name Name, column string) func() (
 	})
 }
 
-func (v *survey) eachCopy(homes Homes, visit func(Name, time.Time, heldFolder)) error {
-	for _, name := range [...]Name{homes.RRDP, homes.Module, homes.Folder, homes.Displaced} {
+func (v *prefetch) eachCopy(locations Locations, visit func(Name, time.Time, heldFolder)) error {
+	for _, name := range [...]Name{locations.RRDP, locations.Module, locations.Folder, locations.Displaced} {
 		v.mu.Lock()
 		load := v.repositories[name]
 		v.mu.Unlock()
@@ -144,14 +144,14 @@ func (v *survey) eachCopy(homes Homes, visit func(Name, time.Time, heldFolder)) 
 		if err != nil {
 			return err
 		} else if r != nil {
-			visit(name, r.fetchedAt, v.takeFolder(r, homes.Folder.URI))
+			visit(name, r.fetchedAt, v.takeFolder(r, locations.Folder.URI))
 		}
 	}
 	return nil
 }
 
 // takeFolder gives a listing out once, and lets go of it.
-func (v *survey) takeFolder(r *surveyedRepository, uri string) heldFolder {
+func (v *prefetch) takeFolder(r *prefetchedRepository, uri string) heldFolder {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	f := r.folders[uri]
@@ -161,8 +161,8 @@ func (v *survey) takeFolder(r *surveyedRepository, uri string) heldFolder {
 	return f
 }
 
-// point reports whether the survey has the answer, which may be that there is no such point.
-func (v *survey) point(key Key) (p surveyedPoint, answered bool) {
+// point reports whether the prefetch has the answer, which may be that there is no such point.
+func (v *prefetch) point(key Key) (p prefetchedPoint, answered bool) {
 	if v == nil {
 		return p, false
 	}
@@ -175,7 +175,7 @@ func (v *survey) point(key Key) (p surveyedPoint, answered bool) {
 	return p, found != nil || !exists
 }
 
-func (v *survey) productsOf(key Key) (record []byte, answered bool) {
+func (v *prefetch) productsOf(key Key) (record []byte, answered bool) {
 	if v == nil {
 		return nil, false
 	}
