@@ -51,6 +51,35 @@ func writeFixture(t *testing.T, dir string) {
 	}
 }
 
+// openFixture returns a world that is offline with a stored cache, at the time of its
+// making, and a function that reads the certificates beside it.
+func openFixture(t *testing.T, dir string) (*world, func(name string) *object.Certificate) {
+	read := func(name string) []byte { return must(os.ReadFile(filepath.Join(dir, name))) }
+	w := &world{t: t, config: rpki.Config{
+		Anchors: must(rpki.LoadAnchors(dir)), CacheDir: t.TempDir(), Offline: true,
+		At: must(time.Parse(time.RFC3339, strings.TrimSpace(string(read("time.txt"))))),
+	}}
+	do(os.WriteFile(w.cacheFile(), must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(read("cache.db.gz")))))), 0o600))
+	return w, func(name string) *object.Certificate {
+		cert, found := object.ParseCertificate(read(name))
+		return must(cert, found.Err())
+	}
+}
+
+// The release that made this cache remembered replaced CRLs too. The newest CRLs in it
+// list none of these certificates. Earlier ones listed "listed", and the CA above
+// "under-restored-ca"; "refused" had been rejected, and its CRL crowded out since.
+func TestTheCRLsThatAnEarlierReleaseRememberedRefuseChecklistsAndNothingElse(t *testing.T) {
+	for _, name := range []string{"refused.cer", "listed.cer"} {
+		w, ee := openFixture(t, filepath.Join("testdata", "cache-1-every-crl"))
+		expectVRPs(t, w.sync(), holderVRP, otherVRP)
+		for _, valid := range []string{"valid.cer", "same-serial.cer", "under-restored-ca.cer"} {
+			w.expectReplayed(ee(valid), rpki.Valid)
+		}
+		w.expectReplayed(ee(name), rpki.Invalid, finding.EERevoked)
+	}
+}
+
 // Users keep their caches across releases. If this fails, raise rulesVersion or
 // the format, or read the old layout: a released format's fixture is never remade.
 func TestACacheOfEveryFormatOpensWhole(t *testing.T) {
@@ -59,17 +88,7 @@ func TestACacheOfEveryFormatOpensWhole(t *testing.T) {
 		writeFixture(t, folder(store.Format))
 	}
 	for format := 1; format <= store.Format; format++ {
-		read := func(name string) []byte { return must(os.ReadFile(filepath.Join(folder(format), name))) }
-		ee := func(name string) *object.Certificate {
-			cert, found := object.ParseCertificate(read(name))
-			return must(cert, found.Err())
-		}
-		w := &world{t: t, config: rpki.Config{
-			Anchors: must(rpki.LoadAnchors(folder(format))), CacheDir: t.TempDir(), Offline: true,
-			At: must(time.Parse(time.RFC3339, strings.TrimSpace(string(read("time.txt"))))),
-		}}
-		do(os.WriteFile(w.cacheFile(), must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(read("cache.db.gz")))))), 0o600))
-
+		w, ee := openFixture(t, folder(format))
 		expect(t, w.validate(ee("valid.cer")), rpki.Valid, finding.ManifestRollback)
 		expect(t, w.validate(ee("revoked.cer")), rpki.Invalid, finding.EERevoked)
 		// A recording reads every file.

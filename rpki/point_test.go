@@ -99,11 +99,11 @@ func TestARevocationStandsThroughRollbackAndOutage(t *testing.T) {
 	for _, c := range []struct {
 		name     string
 		code     finding.Code
-		inOutage rpki.Status // a withdrawal, unlike a revocation, may have been undone since
+		inOutage rpki.Status // a CA may have been given another certificate since
 		revoke   func(*world)
 	}{
 		{"EE", finding.EERevoked, rpki.Invalid, func(w *world) { w.holder.Revoke(w.ee.Serial) }},
-		{"CA", finding.CARevoked, rpki.Invalid, func(w *world) { w.registry.Revoke(w.holder.Certificate.Serial) }},
+		{"CA", finding.CARevoked, rpki.Undetermined, func(w *world) { w.registry.Revoke(w.holder.Certificate.Serial) }},
 		{"CA withdrawn", finding.IssuerNotFound, rpki.Undetermined, func(w *world) { w.registry.Remove("holder.cer") }},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -24,8 +24,8 @@ type Recording struct {
 	// Slim has Validate leave out the listed files that its answer did not need.
 	// That they were present is then the recording's word.
 	Slim bool
-	// Extended is set by the run if Input leaves files out, or has a remembered CRL
-	// or a refused set. A reader that knows only the roles of package cir would
+	// Extended is set by the run if Input leaves files out, or has a CRL of no set
+	// in use. A reader that knows only the roles of package cir would
 	// misread it.
 	Extended bool
 }

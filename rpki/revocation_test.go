@@ -13,6 +13,7 @@ import (
 
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/internal/store"
 	"github.com/rsctool/rsctool/rpki/lab"
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
 	"github.com/rsctool/rsctool/rpki/object"
@@ -103,56 +104,144 @@ func TestARevocationInARefusedSetEndsADemandedROA(t *testing.T) {
 	expectVRPs(t, w.sync(), holderVRP, "AS64501 192.0.2.0/24-24")
 }
 
-func TestARevokedCACertificateIsRejectedOnlyIfNoOtherCanHaveReplacedIt(t *testing.T) {
-	for _, c := range []struct {
-		name string
-		then func(*world)
-		want rpki.Status
-	}{
-		{"withdrawn", func(w *world) { w.registry.Remove("holder.cer") }, rpki.Invalid},
-		{"still listed", func(*world) {}, rpki.Invalid},
-		{"its resources transferred", func(w *world) {
-			must(w.registry.AddCA(lab.Spec{Name: "buyer", Resources: lab.HolderResources}))
-		}, rpki.Invalid},
-		{"reissued", func(w *world) { do(w.holder.Recertify()) }, rpki.Undetermined},
-		{"a certificate is missing", func(w *world) {
-			do(w.holder.Recertify())
-			w.registry.Repository.Delete("registry/holder.cer")
-		}, rpki.Undetermined},
+func TestACACertificateThatOnlyAnOlderSetOffersIsUndeterminedOnceRevoked(t *testing.T) {
+	for name, then := range map[string]func(*world){
+		"withdrawn":    func(w *world) { w.registry.Remove("holder.cer") },
+		"still listed": func(*world) {},
+		"reissued":     func(w *world) { do(w.holder.Recertify()) },
 	} {
-		t.Run(c.name, func(t *testing.T) {
+		t.Run(name, func(t *testing.T) {
 			w := newWorld(t)
 			expect(t, w.validate(w.ee), rpki.Valid)
 			restore := w.saveState(w.registry.Repository)
 			w.registry.Revoke(w.holder.Certificate.Serial)
-			c.then(w)
+			then(w)
 			tear(w.registry)
 			w.publish()
-			w.expectReplayed(w.ee, c.want, finding.CARevoked)
+			w.expectReplayed(w.ee, rpki.Undetermined, finding.CARevoked)
 			// Once the newer set has gone from the cache, only its CRL is left.
 			restore()
 			w.sync()
 			w.expectReplayed(w.ee, rpki.Undetermined, finding.CARevoked)
+			expect(t, w.validate(w.ee, offline), rpki.Undetermined, finding.CARevoked)
 		})
 	}
 }
 
-func TestADroppedEntryBindsOnlyCertificatesThatHadBegun(t *testing.T) {
+func TestACAThatItsParentRevokedByMistakeIsValidOnceThatIsUndone(t *testing.T) {
 	w := newWorld(t)
+	w.registry.Revoke(w.holder.Certificate.Serial)
+	w.publish()
+	w.expectReplayed(w.ee, rpki.Invalid, finding.CARevoked)
+	w.registry.Revoked = nil
+	do(w.registry.Renew())
+	w.publish()
+	w.expectReplayed(w.ee, rpki.Valid)
+}
+
+func TestOnlyAChecklistThatWasRefusedStaysRefusedWhenItsEntryIsDropped(t *testing.T) {
+	w := newWorld(t)
+	// This one begins after the CRL's thisUpdate, which many CAs backdate.
+	refused := issue(w.holder, "AS64500", func(c *object.Template) { c.NotBefore = w.now() })
+	w.holder.Revoke(refused.Serial)
 	w.holder.Revoke(w.ee.Serial)
 	w.publish()
-	w.sync()
-	listed := w.holder.ThisUpdate
-	// Every later CRL drops the last manifest's certificate too, as a real CA's does.
-	for range 12 {
+	expect(t, w.validate(refused), rpki.Invalid, finding.EERevoked)
+	before := w.holder.ThisUpdate.Add(-time.Second)
+	for range 3 {
 		w.holder.Revoked = nil
 		do(w.holder.Renew())
 		w.publish()
 		w.sync()
 	}
-	expect(t, w.validate(w.ee, w.cold()), rpki.Valid)
+	if recorded := w.expectReplayed(refused, rpki.Invalid, finding.EERevoked); !recorded.Extended {
+		t.Error("the recording does not say that it has a remembered CRL")
+	}
+	expect(t, w.validate(refused, w.cold()), rpki.Valid)
+	w.expectReplayed(w.ee, rpki.Valid)
+	w.expectReplayed(issue(w.holder, "AS64500", func(c *object.Template) { c.Serial, c.NotBefore = refused.Serial, before }), rpki.Valid)
+	if n := w.countRows("newest_crls", w.holder); n != 1 {
+		t.Errorf("the key has %d CRLs, want its newest alone", n)
+	}
+
+	// A server's shortcut for a path that it has just used must refuse it too.
+	_, validate := w.keptFresh(time.Hour)
+	for range 3 {
+		expect(t, validate(w.ee), rpki.Valid)
+		expect(t, validate(refused), rpki.Invalid, finding.EERevoked)
+	}
+}
+
+func (w *world) countRows(table string, issuer *lab.CA) (n int) {
+	db := must(sql.Open("sqlite", w.cacheFile()))
+	do(errors.Join(db.QueryRow("SELECT count(*) FROM "+table+" WHERE issuer = ?", issuer.Certificate.Key.ID[:]).Scan(&n), db.Close()))
+	return n
+}
+
+func TestARefusalIsKeptUntilItsChecklistExpires(t *testing.T) {
+	w := newWorld(t)
+	brief := issue(w.holder, "AS64500", until(w.now().Add(day)))
+	for _, ee := range []*object.Certificate{brief, w.ee} {
+		w.holder.Revoke(ee.Serial)
+		w.publish()
+		expect(t, w.validate(ee), rpki.Invalid, finding.EERevoked)
+	}
+	for _, want := range []int{2, 1} {
+		w.sync()
+		if n := w.countRows("refusals", w.holder); n != want {
+			t.Errorf("after %s there are %d refusals, want %d", w.ahead, n, want)
+		}
+		w.ahead = 2 * day
+	}
+}
+
+func TestACRLThatIsDatedAheadReplacesNothing(t *testing.T) {
+	w := newWorld(t)
+	restore := w.saveState(w.holder.Repository)
+	w.sync()
+	w.holder.Revoke(w.ee.Serial)
+	tear(w.holder)
+	w.publish()
+	w.sync()
+	w.holder.Revoked = nil
+	for days := range 3 {
+		do(w.holder.Renew(dated(w.now().Add(time.Duration(days+1) * day))))
+		w.publish()
+		w.sync()
+		w.sync(at(w.now().Add(5 * day)))
+	}
+	restore()
+	w.sync()
+	if n := w.countRows("newest_crls", w.holder); n != 2 {
+		t.Errorf("the key has %d CRLs, want its newest and one that is dated ahead", n)
+	}
 	w.expectReplayed(w.ee, rpki.Invalid, finding.EERevoked)
-	w.expectReplayed(issue(w.holder, "AS64500", func(c *object.Template) { c.Serial, c.NotBefore = w.ee.Serial, listed.Add(time.Second) }), rpki.Valid)
+}
+
+func TestTheCacheOfAProcessThatNeverSyncsLevelsOffAsFoldersAreWithdrawn(t *testing.T) {
+	w := newWorld(t)
+	sweeper := store.New(w.config.CacheDir)
+	defer sweeper.Close()
+	objectsAfterAVerdict := func() int {
+		w.publish()
+		expect(t, w.validate(w.ee), rpki.Valid)
+		do(sweeper.SweepBesideSessions(t.Context()))
+		return w.cacheState().Objects
+	}
+	first := objectsAfterAVerdict()
+	for i := range 4 {
+		files := map[string]string{fmt.Sprint(i, "/x.mft"): "manifest", fmt.Sprint(i, "/x.crl"): "CRL"}
+		for name, kind := range files {
+			w.holder.Repository.Put(name, []byte(kind+name))
+		}
+		objectsAfterAVerdict()
+		for name := range files {
+			w.holder.Repository.Delete(name)
+		}
+		if now := objectsAfterAVerdict(); now != first {
+			t.Fatalf("the cache has gone from %d objects to %d", first, now)
+		}
+	}
 }
 
 func TestTheStrictRulesNeverFallBackPastWhatTheDefaultAccepts(t *testing.T) {
@@ -231,38 +320,6 @@ func TestTraceTellsWhoHoldsTheResourcesOfAChecklistThatHasEnded(t *testing.T) {
 	}
 }
 
-func TestARevocationThatCameWithANeighboursFetchOutlivesARollback(t *testing.T) {
-	for _, by := range []string{"deltas", "snapshot"} {
-		w := newWorld(t)
-		neighbour := issue(must(w.registry.AddCA(lab.Spec{Name: "neighbour", Resources: "203.0.113.0/24", Repository: w.holder.Repository})), "203.0.113.0/24")
-		w.publish()
-		restore := w.saveState(w.holder.Repository)
-		w.holder.Revoke(w.ee.Serial)
-		w.publish()
-		expect(t, w.validate(neighbour), rpki.Valid)
-		if by == "snapshot" {
-			w.holder.Repository.ResetSession()
-		}
-		restore()
-		w.validate(neighbour)
-		w.expectReplayed(w.ee, rpki.Invalid, finding.EERevoked, finding.ManifestRollback)
-	}
-}
-
-func TestAChecklistOnceRefusedIsNotCrowdedOutByLaterCRLs(t *testing.T) {
-	w := newWorld(t)
-	w.holder.Revoke(w.ee.Serial)
-	w.publish()
-	expect(t, w.validate(w.ee), rpki.Invalid, finding.EERevoked)
-	for range 11 {
-		w.holder.Revoked = nil
-		w.holder.Revoke(object.RandomSerial()) // a ROA's, dropped again once it has expired
-		w.publish()
-		w.sync()
-	}
-	w.expectReplayed(w.ee, rpki.Invalid, finding.EERevoked)
-}
-
 // renewWithLongCRL reissues with a CRL of over a megabyte.
 func renewWithLongCRL(ca *lab.CA) {
 	do(ca.Renew(func(d *lab.Draft) {
@@ -272,52 +329,30 @@ func renewWithLongCRL(ca *lab.CA) {
 	}))
 }
 
-func TestAVerdictKeepsARevocationThatItsOwnFetchCrowdsOut(t *testing.T) {
-	// revoke returns the CA that revokes.
-	for code, revoke := range map[finding.Code]func(*world) *lab.CA{
-		finding.EERevoked: func(w *world) *lab.CA {
-			w.holder.Revoke(w.ee.Serial)
-			return w.holder
-		},
-		finding.CARevoked: func(w *world) *lab.CA {
-			w.registry.Revoke(w.holder.Certificate.Serial)
-			return w.registry
-		},
-	} {
-		t.Run(string(code), func(t *testing.T) {
-			w := newWorld(t)
-			issuer := revoke(w)
-			for range 8 {
-				w.publish()
-				w.sync()
-				issuer.Revoked = nil
-				issuer.Revoke(object.RandomSerial())
-			}
-			renewWithLongCRL(issuer)
-			w.publish()
-			w.config.Refresh = time.Nanosecond
-			w.expectReplayed(w.ee, rpki.Invalid, code)
-
-			db := must(sql.Open("sqlite", w.cacheFile()))
-			var kept int
-			do(errors.Join(db.QueryRow("SELECT count(*) FROM crls WHERE issuer = ?", issuer.Certificate.Key.ID[:]).Scan(&kept), db.Close()))
-			if want := map[finding.Code]int{finding.EERevoked: 9, finding.CARevoked: 8}[code]; kept != want {
-				t.Errorf("the key has %d CRLs, want %d: the newest eight, and a checklist's own", kept, want)
-			}
-		})
-	}
+func TestAChecklistStaysRefusedThoughItsCRLWasLong(t *testing.T) {
+	w := newWorld(t)
+	w.holder.Revoke(w.ee.Serial)
+	renewWithLongCRL(w.holder)
+	w.publish()
+	expect(t, w.validate(w.ee), rpki.Invalid, finding.EERevoked)
+	w.holder.Revoked = nil
+	do(w.holder.Renew())
+	w.publish()
+	w.expectReplayed(w.ee, rpki.Invalid, finding.EERevoked)
 }
 
 func TestACRLThatCouldNotBeWrittenIsSeenAgain(t *testing.T) {
 	w := newWorld(t)
 	w.sync()
+	restore := w.saveState(w.holder.Repository)
 	w.holder.Revoke(w.ee.Serial)
+	tear(w.holder)
 	renewWithLongCRL(w.holder)
 	w.publish()
 
 	db := must(sql.Open("sqlite", w.cacheFile()))
 	// SQLite refuses so large a value, and that is not taken for damage.
-	must(db.Exec("CREATE TRIGGER refuse BEFORE INSERT ON crls WHEN length(new.der) > 100000 BEGIN SELECT randomblob(2000000000); END"))
+	must(db.Exec("CREATE TRIGGER refuse BEFORE INSERT ON newest_crls WHEN length(new.der) > 100000 BEGIN SELECT randomblob(2000000000); END"))
 	rp := w.open()
 	_, err := rp.Sync(t.Context(), rpki.SyncOptions{})
 	if rp.Close(); err == nil {
@@ -327,38 +362,29 @@ func TestACRLThatCouldNotBeWrittenIsSeenAgain(t *testing.T) {
 	do(db.Close())
 	w.sync()
 
-	w.holder.Revoked = nil
-	do(w.holder.Renew())
-	w.publish()
+	restore()
 	w.sync()
 	expect(t, w.validate(w.ee), rpki.Invalid, finding.EERevoked)
 }
 
-func TestAnotherCACannotCrowdOutARememberedCRL(t *testing.T) {
+func TestAnotherCACannotDisplaceARememberedCRLWithOlderOnes(t *testing.T) {
 	w := newWorld(t)
 	other := w.addOther()
+	// The other CA certifies the holder's key elsewhere, and serves an earlier set of the holder's there.
+	for path, data := range must(w.holder.Repository.Files()) {
+		other.Repository.Put(other.Folder+"copy/"+filepath.Base(path), data)
+	}
+	w.sync()
+	restore := w.saveState(w.holder.Repository)
 	w.holder.Revoke(w.ee.Serial)
+	tear(w.holder)
 	w.publish()
 	w.sync()
-	// The holder forgets it. The other CA certifies the holder's key in many places,
-	// and serves one of the holder's later sets in each.
-	w.holder.Revoked = nil
-	for i := range 9 {
-		do(w.holder.Renew())
-		w.publish()
-		folder := fmt.Sprint(other.Folder, i, "/")
-		for path, data := range must(w.holder.Repository.Files()) {
-			other.Repository.Put(folder+filepath.Base(path), data)
-		}
-		certifyAgain(other, fmt.Sprint(i, ".cer"), w.holder, holding("203.0.113.0/24"), func(c *object.Template) {
-			c.URIs.Repository, c.URIs.Notify = other.URI(fmt.Sprint(i, "/")), other.Repository.NotifyURI()
-			c.URIs.Manifest = c.URIs.Repository + "holder.mft"
-		})
-	}
-	for range 2 {
-		w.RenewAll()
-		w.publish()
-		w.sync()
-	}
+	certifyAgain(other, "copy.cer", w.holder, holding("203.0.113.0/24"), func(c *object.Template) {
+		c.URIs.Repository, c.URIs.Notify = other.URI("copy/"), other.Repository.NotifyURI()
+		c.URIs.Manifest = c.URIs.Repository + "holder.mft"
+	})
+	restore()
+	w.sync()
 	expect(t, w.validate(w.ee), rpki.Invalid, finding.EERevoked)
 }

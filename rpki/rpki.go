@@ -196,8 +196,9 @@ func (rp *RelyingParty) CheckCache(ctx context.Context) error { return rp.walker
 
 // KeepFresh runs until ctx ends, and makes a busy server cheap. It fetches the
 // repositories of recently validated paths shortly before Refresh would make a
-// call wait for them, and it lets Validate reuse a path for up to a second. It also
-// loads the large snapshots that a path went round, and reclaims the cache's space.
+// call wait for them, and it lets Validate reuse a path for up to a second. Where a
+// path was fetched by rsync to avoid a large RRDP download, it makes that download in
+// the background. It also reclaims the cache's space.
 func (rp *RelyingParty) KeepFresh(ctx context.Context) { rp.walker.KeepFresh(ctx) }
 
 // A Fetch is one that is under way.

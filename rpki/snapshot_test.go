@@ -1,17 +1,24 @@
 package rpki_test
 
 import (
+	"fmt"
+	"io"
 	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/lab"
+	"github.com/rsctool/rsctool/rpki/lab/labtest"
+	"github.com/rsctool/rsctool/rpki/object"
 )
 
 // withLargeSnapshot has the holder's snapshot state a gigabyte when it is first
@@ -56,10 +63,23 @@ func TestALargeSnapshotIsGoneRoundByRsyncAndNotAskedForAgain(t *testing.T) {
 	if w.expectTransport(w.validate(w.ee), rpki.Rsync); w.requestsFor("/holder/") != asked {
 		t.Errorf("requests: %v", w.Requests())
 	}
-	// Once it is held, RRDP is cheap.
+	// Once it is held, deltas are cheap.
 	w.sync()
 	w.ahead += time.Minute
+	do(w.holder.Renew())
+	w.publish()
 	w.expectTransport(w.validate(w.ee), rpki.RRDP)
+
+	// When they no longer reach it, holding it is no reason to load it again.
+	w.holder.Repository.ResetSession()
+	w.holder.Revoke(w.ee.Serial)
+	w.publish()
+	w.ahead += time.Minute
+	asked = w.requestsFor("snapshot")
+	path = w.validate(w.ee)
+	if expect(t, path, rpki.Invalid, finding.EERevoked); path.Chain[2].Transport != rpki.Rsync || w.requestsFor("snapshot") != asked {
+		t.Errorf("the chain is %+v, after the requests %v", path.Chain, w.Requests())
+	}
 }
 
 func TestALargeSnapshotIsLoadedIfNoRsyncDaemonAnswers(t *testing.T) {
@@ -70,35 +90,99 @@ func TestALargeSnapshotIsLoadedIfNoRsyncDaemonAnswers(t *testing.T) {
 	t.Run("silent", func(t *testing.T) {
 		t.Parallel()
 		w := withLargeSnapshot(t)
+		w.config.Timeout = 3 * time.Second
 		silent := must(net.Listen("tcp", w.Config().Rsync))
 		defer func() { do(silent.Close()) }()
 		w.expectTransport(w.validate(w.ee), rpki.RRDP)
 	})
 }
 
-func TestAFolderThatRsyncFailsToBringCostsTheSnapshotOnlyIfThatLasts(t *testing.T) {
+func TestAFolderThatRsyncFailsToBringComesByRRDPInTheSameRun(t *testing.T) {
 	for name, lost := range map[string]string{"the folder": "holder", "a file": "holder/AS64500.roa"} {
 		t.Run(name, func(t *testing.T) {
 			w := withLargeSnapshot(t)
 			w.StartRsync()
-			there, away := filepath.Join(w.MirrorDir(), "127.0.0.1", "holder", lost), filepath.Join(w.Dir(), "away")
-			fails := func() {
-				t.Helper()
-				do(os.Rename(there, away))
-				path := w.validate(w.ee)
-				if expectMessage(t, path.Findings, finding.FetchFailed, "snapshot is loaded if it still does not"); w.caches(w.holder.Repository.NotifyURI()) {
-					t.Fatal("the snapshot was loaded")
-				}
-			}
-			fails()
-			do(os.Rename(away, there))
-			w.ahead += 2 * time.Minute
 			w.expectTransport(w.validate(w.ee), rpki.Rsync)
-			w.ahead += 2 * time.Minute
-			fails()
-			w.ahead += 2 * time.Minute
-			w.expectTransport(w.validate(w.ee), rpki.RRDP)
+			w.holder.Remove("AS64500.roa")
+			must(w.holder.AddROA("AS64500.roa", lab.ROA(64501, "192.0.2.0/24")))
+			w.publish()
+			do(os.RemoveAll(filepath.Join(w.MirrorDir(), "127.0.0.1", "holder", lost)))
+			w.ahead += 25 * time.Hour
+			path := w.validate(w.ee)
+			w.expectTransport(path, rpki.RRDP)
+			expectStandings(t, path, current, current, current)
 		})
+	}
+}
+
+// startDaemon is StartRsync on any port, with further settings.
+func (w *world) startDaemon(port int, settings ...string) *labtest.Daemon {
+	var modules []labtest.Module
+	for _, m := range w.Modules() {
+		modules = append(modules, labtest.Module(m))
+	}
+	return labtest.RsyncdWith(w.t, port, labtest.DaemonOptions{Settings: settings}, modules...)
+}
+
+func (w *world) rsyncPort() int { return int(netip.MustParseAddrPort(w.Config().Rsync).Port()) }
+
+func TestADaemonThatGreetsLateIsWaitedFor(t *testing.T) {
+	t.Parallel()
+	w, port := withLargeSnapshot(t), labtest.FreePort(t)
+	w.startDaemon(port)
+	front := must(net.Listen("tcp", w.Config().Rsync))
+	defer func() { do(front.Close()) }()
+	go func() {
+		client := must(front.Accept())
+		defer client.Close()
+		time.Sleep(5 * time.Second)
+		daemon := must(net.Dial("tcp", fmt.Sprint("127.0.0.1:", port)))
+		defer daemon.Close()
+		go func() { _, _ = io.Copy(daemon, client) }()
+		_, _ = io.Copy(client, daemon)
+	}()
+	w.expectTransport(w.validate(w.ee), rpki.Rsync)
+}
+
+func TestASmallSnapshotThatTricklesIsLeftForRsync(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	w.withRsync()
+	w.hang("/holder/"+w.holder.Repository.Session, func() {})
+	path := w.validate(w.ee)
+	expect(t, path, rpki.Valid)
+	w.expectTransport(path, rpki.Rsync)
+	// It was slow, and is not remembered as large.
+	w.Intercept(nil)
+	w.expectTransport(w.validate(w.ee), rpki.RRDP)
+}
+
+func TestNothingIsLostToADaemonThatAdmitsTwoClients(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	var ees []*object.Certificate
+	for i := range 13 {
+		name, held := fmt.Sprint("member", i), fmt.Sprintf("3fff:%x::/32", i)
+		ees = append(ees, issue(must(w.registry.AddCA(lab.Spec{Name: name, Resources: held, Repository: w.Repository(name)})), held))
+	}
+	w.publish()
+	w.startDaemon(w.rsyncPort(), "max connections = 2", "lock file = "+filepath.Join(t.TempDir(), "lock"))
+	w.config.Transport = rpki.Rsync
+	s := w.sync(w.cold())
+	if expectCodes(t, findingsOf(s)); s.Anchors[0].Manifests != (rpki.Count{Valid: 16}) {
+		t.Errorf("manifests: %+v", s.Anchors[0].Manifests)
+	}
+
+	rp := w.open()
+	defer rp.Close()
+	batch, paths := rp.Batch(), make([]*rpki.Path, len(ees))
+	var calls sync.WaitGroup
+	for i, ee := range ees {
+		calls.Go(func() { paths[i] = must(batch.Validate(t.Context(), rpki.Query{EE: ee})) })
+	}
+	calls.Wait()
+	for _, path := range paths {
+		expect(t, path, rpki.Valid)
 	}
 }
 

@@ -103,7 +103,7 @@ type RouterKey struct {
 	Origin
 }
 
-// Usable reports whether every anchor was.
+// Usable reports whether every trust anchor gave a valid certificate and manifest.
 func (s *Summary) Usable() bool {
 	return !slices.ContainsFunc(s.Anchors, func(a AnchorSummary) bool { return !a.Usable })
 }

@@ -262,6 +262,27 @@ func TestRsyncBringsAFileThatChangedAtTheSameSizeAndTime(t *testing.T) {
 	expectVRPs(t, w.sync(over(rpki.Rsync)), "AS64501 192.0.2.0/24-24")
 }
 
+func TestAModuleSendsOnlyRecentManifestsAgainAndAFolderAlwaysDoes(t *testing.T) {
+	w := newWorld(t)
+	daemon := w.withRsync()
+	w.config.Transport = rpki.Rsync
+	folder, longAgo, soon := filepath.Join(w.MirrorDir(), "127.0.0.1", "holder", "holder"), w.now().Add(-time.Hour), w.now().Add(time.Hour)
+	do(errors.Join(os.Chtimes(filepath.Join(folder, "holder.mft"), longAgo, longAgo), os.Chtimes(filepath.Join(folder, "holder.crl"), soon, soon)))
+	for _, c := range []struct {
+		run             func()
+		manifests, crls int
+	}{
+		{func() { w.sync() }, 1, 1},
+		{func() { expectVRPs(t, w.sync(), holderVRP) }, 1, 2},
+		{func() { expect(t, w.validate(w.ee), rpki.Valid) }, 2, 3},
+	} {
+		c.run()
+		if log := daemon.Log(); strings.Count(log, "holder.mft") != c.manifests || strings.Count(log, "holder.crl") != c.crls {
+			t.Fatalf("want the manifest sent %d times and the CRL %d:\n%s", c.manifests, c.crls, log)
+		}
+	}
+}
+
 func TestAMirrorThatLacksAnUnreadTypeSaysWhy(t *testing.T) {
 	w := newWorld(t)
 	w.holder.Put("list.spl", []byte("prefixes"))

@@ -13,12 +13,6 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/store"
 )
 
-// How many fetches run at once.
-const (
-	parallelHTTPS = 32
-	parallelRsync = 16
-)
-
 // A Transport brings in bytes, as [fetch.Client] does.
 type Transport interface {
 	Get(ctx context.Context, uri string, allowPrivate bool) ([]byte, error)
@@ -44,7 +38,7 @@ type Fetcher struct {
 	cache     *store.Cache
 
 	running      sync.WaitGroup
-	https, rsync chan struct{}
+	https, rsync slots
 	serving      atomic.Int32
 	ended        atomic.Uint64
 
@@ -52,6 +46,8 @@ type Fetcher struct {
 	closed     bool
 	attempts   map[attemptKey]*attempt
 	successes  map[store.Name]*attempt
+	hosts      map[hostKey]*host
+	downloads  map[store.Name]download
 	tidied     time.Time
 	generation int // of the cache that the attempts went into
 
@@ -61,15 +57,18 @@ type Fetcher struct {
 
 // An attempt's results may be read once done is closed.
 type attempt struct {
-	done     chan struct{}
-	cancel   context.CancelCauseFunc
-	began    time.Time
-	why      reason
-	received atomic.Int64
-	// A fetch that nobody waits for gives its slot to one that is wanted, unless it is lasting.
-	waiters          atomic.Int32
-	lasting, hasSlot atomic.Bool
-	suspects         map[string]bool
+	done      chan struct{}
+	cancel    context.CancelCauseFunc
+	began     time.Time
+	why       reason
+	received  atomic.Int64
+	hasBudget bool
+
+	// A fetch that nobody waits for gives its slots to one that is wanted, unless it is
+	// a server's load in the background.
+	waiters      atomic.Int32
+	inBackground atomic.Bool
+	holds        []slots // guarded by the Fetcher's mu
 
 	ended    time.Time
 	data     []byte // of an anchor's certificate
@@ -92,8 +91,9 @@ func (a *attempt) isDone() bool {
 func New(config Config, transport Transport, cache *store.Cache) *Fetcher {
 	return &Fetcher{
 		config: config, transport: transport, cache: cache,
-		https: make(chan struct{}, parallelHTTPS), rsync: make(chan struct{}, parallelRsync),
+		https: make(slots, parallelHTTPS), rsync: make(slots, parallelRsync),
 		attempts: map[attemptKey]*attempt{}, successes: map[store.Name]*attempt{}, retries: map[Place]int{},
+		hosts: map[hostKey]*host{}, downloads: map[store.Name]download{},
 	}
 }
 
@@ -115,11 +115,13 @@ func (f *Fetcher) Abandon(cause error) {
 	}
 }
 
-// Serve tells the fetcher that its process is a lasting one, until stop is called.
+// Serve tells the fetcher that its process is a server, until stop is called.
 func (f *Fetcher) Serve() (stop func()) {
 	f.serving.Add(1)
 	return func() { f.serving.Add(-1) }
 }
+
+func (f *Fetcher) isServing() bool { return f.serving.Load() > 0 }
 
 // Ended counts the fetches that have ended, each of which may have brought news.
 func (f *Fetcher) Ended() uint64 { return f.ended.Load() }
@@ -192,7 +194,7 @@ func (f *Fetcher) join(j job, due func(last *attempt) reason) *attempt {
 		return last
 	}
 	ctx, cancel := context.WithCancelCause(context.Background())
-	a := &attempt{done: make(chan struct{}), cancel: cancel, began: time.Now(), why: why, suspects: j.suspects}
+	a := &attempt{done: make(chan struct{}), cancel: cancel, began: time.Now(), why: why, hasBudget: j.hasBudget}
 	if f.closed {
 		a.fault = context.Canceled
 		close(a.done)
@@ -216,54 +218,18 @@ func (f *Fetcher) join(j job, due func(last *attempt) reason) *attempt {
 	return a
 }
 
-// errGaveWay keeps slow repositories, which a stranger's checklists can lead a server
-// to, from taking every slot for as long as a fetch may last.
-var errGaveWay = errors.New("it was given up for other fetches, since nothing was waiting for it")
-
-func (a *attempt) isWanted() bool { return a.waiters.Load() > 0 || a.lasting.Load() }
-
-// takeSlot waits until the attempt may run, or is no longer wanted.
-func (f *Fetcher) takeSlot(j job, a *attempt) (release func(), err error) {
-	slots := f.https
-	if j.name.Kind.IsRsync() {
-		slots = f.rsync
-	}
-	for {
-		select {
-		case slots <- struct{}{}:
-			a.hasSlot.Store(true)
-			return func() { <-slots }, nil
-		case <-time.After(time.Second):
-		}
-		if !a.isWanted() {
-			return nil, errGaveWay
-		}
-		f.mu.Lock()
-		for key, other := range f.attempts {
-			if key.name.Kind.IsRsync() == j.name.Kind.IsRsync() && !other.isDone() && !other.isWanted() && other.hasSlot.Swap(false) {
-				other.cancel(errGaveWay)
-				break
-			}
-		}
-		f.mu.Unlock()
-	}
-}
-
+// attempt runs a job, and sorts out whose fault any failure is.
 func (f *Fetcher) attempt(ctx context.Context, j job, a *attempt) {
-	release, err := f.takeSlot(j, a)
-	if a.failure = err; err != nil {
-		return
+	if j.hasBudget {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(ctx, budgetTime, fetch.ErrOverBudget)
+		defer cancel()
 	}
-	defer release()
-	for range 5 {
-		if a.fault = j.run(ctx, a); !errors.Is(a.fault, store.ErrConflict) {
-			break
-		}
-	}
+	f.visitHost(ctx, j, a)
 	if ctx.Err() != nil && (a.failure != nil || a.fault != nil) {
 		a.fault = context.Cause(ctx)
 	}
-	if errors.Is(a.fault, store.ErrConflict) || errors.Is(a.fault, errGaveWay) {
+	if errors.Is(a.fault, store.ErrConflict) || errors.Is(a.fault, errGaveWay) || errors.Is(a.fault, fetch.ErrOverBudget) {
 		a.failure, a.fault = a.fault, nil
 	}
 }
@@ -272,5 +238,7 @@ func (f *Fetcher) attempt(ctx context.Context, j job, a *attempt) {
 func (f *Fetcher) forget(before time.Time) {
 	maps.DeleteFunc(f.attempts, func(_ attemptKey, a *attempt) bool { return a.isDone() && !a.began.After(before) })
 	maps.DeleteFunc(f.successes, func(_ store.Name, a *attempt) bool { return !a.began.After(before) })
+	maps.DeleteFunc(f.hosts, func(_ hostKey, h *host) bool { return h.visitors == 0 && !h.failedAt.After(before) })
+	maps.DeleteFunc(f.downloads, func(_ store.Name, d download) bool { return time.Since(d.since) >= 24*time.Hour })
 	f.tidied = time.Now()
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/internal/fetch"
@@ -14,44 +15,45 @@ import (
 // A job is one thing to fetch.
 type job struct {
 	attemptKey
+	run *Run // that asks for it
 	// repository is what the job counts as, against the limit on repositories.
 	repository store.Name
+	hasBudget  bool
 	// suspects are the URIs of held files that do not fit their manifest.
 	suspects map[string]bool
-	// run fills in the attempt, and returns a fault of this machine.
-	run func(context.Context, *attempt) error
+	// pull fetches into a stage. It is nil for an anchor's certificate.
+	pull func(context.Context, *staging) (*fetch.Update, error)
 }
 
+// Jobs with one key share their attempts.
 type attemptKey struct {
 	name    store.Name
-	private bool
-	pace    pace
+	private bool // its host may have a private address
 }
 
-// A pace tells whether a fetch has a budget, which a later one may go without.
-type pace int
-
-const (
-	patient pace = iota
-	hurried
-)
-
-func (j job) isShortCut() bool { return j.pace == hurried && j.name.Kind.IsRsync() }
-
-func (e *PointFetch) key(name store.Name, p pace) attemptKey {
-	return attemptKey{name, e.run.config.AllowPrivateHosts || e.place.Anchor.isPrivate(), p}
+func (p *PointFetch) allowsPrivate() bool {
+	return p.run.config.AllowPrivateHosts || p.place.Anchor.isPrivate()
 }
 
-func (e *PointFetch) anchorJob(location string) job {
-	f, key := e.run.Fetcher, e.key(store.Name{Kind: store.AnchorURI, URI: location}, patient)
-	return job{attemptKey: key, run: func(ctx context.Context, a *attempt) error {
-		data, err := f.transport.Get(ctx, location, key.private)
-		if isLocal(err) {
-			return err
-		}
-		a.data, a.failure = append([]byte{}, data...), err
-		return nil
-	}}
+func (p *PointFetch) newJob(name store.Name) job {
+	return job{attemptKey: attemptKey{name, p.allowsPrivate()}, run: p.run}
+}
+
+func (p *PointFetch) locations() store.Locations {
+	return store.LocationsOf(p.place.Notify, p.place.Repository)
+}
+
+// do makes one try at a job, and fills in the attempt. It returns a fault of this machine.
+func (f *Fetcher) do(ctx context.Context, j job, a *attempt) error {
+	if j.pull != nil {
+		return f.intoCache(ctx, j, a)
+	}
+	data, err := f.transport.Get(ctx, j.name.URI, j.private)
+	if isLocal(err) {
+		return err
+	}
+	a.data, a.failure = append([]byte{}, data...), err
+	return nil
 }
 
 func isLocal(err error) bool {
@@ -64,7 +66,7 @@ func isLocal(err error) bool {
 type staging struct {
 	*store.Stage
 	session  *store.Session
-	progress fetch.Progress
+	received *atomic.Int64
 	suspects map[string]bool
 	fault    error
 }
@@ -76,6 +78,8 @@ func (s *staging) local(err error) error {
 	return err
 }
 
+func (s *staging) progress(bytes int64) { s.received.Add(bytes) }
+
 func (r *Run) sinkInto(s *staging) fetch.Sink {
 	return func(hash fetch.Hash, data []byte) error {
 		if r.Arrived != nil {
@@ -85,36 +89,32 @@ func (r *Run) sinkInto(s *staging) fetch.Sink {
 	}
 }
 
-// intoCache makes a job's run of a function that fetches into a stage.
-func (f *Fetcher) intoCache(name store.Name, pull func(context.Context, *staging) (*fetch.Update, error)) func(context.Context, *attempt) error {
-	return func(ctx context.Context, a *attempt) (err error) {
-		stage := &staging{suspects: a.suspects, progress: func(bytes int64) { a.received.Add(bytes) }}
-		if stage.session, err = f.cache.Begin(ctx); err != nil {
-			return err
-		}
-		defer stage.session.End()
-		if stage.Stage, err = stage.session.Stage(name); err != nil {
-			return err
-		}
-		defer stage.Close()
-		var update *fetch.Update
-		switch update, a.failure = pull(ctx, stage); {
-		case stage.fault != nil:
-			return stage.fault
-		case isLocal(a.failure):
-			return a.failure
-		case a.failure != nil:
-			return nil
-		}
-		change := store.Change{Complete: update.Complete, Withdrawn: update.Withdrawn, Folders: byFolder(update.Files)}
-		if a.warnings = update.Warnings; name.Kind != store.RRDP {
-			return stage.Commit(change)
-		}
+func (f *Fetcher) intoCache(ctx context.Context, j job, a *attempt) (err error) {
+	stage := &staging{suspects: j.suspects, received: &a.received}
+	if stage.session, err = f.cache.Begin(ctx); err != nil {
+		return err
+	}
+	defer stage.session.End()
+	if stage.Stage, err = stage.session.Stage(j.name); err != nil {
+		return err
+	}
+	defer stage.Close()
+	var update *fetch.Update
+	switch update, a.failure = j.pull(ctx, stage); {
+	case stage.fault != nil:
+		return stage.fault
+	case isLocal(a.failure):
+		return a.failure
+	case a.failure != nil:
+		return nil
+	}
+	change := store.Change{Complete: update.Complete, Withdrawn: update.Withdrawn, Folders: byFolder(update.Files)}
+	if a.warnings = update.Warnings; j.name.Kind == store.RRDP {
 		if change.State, err = json.Marshal(update.State); err != nil {
 			return err
 		}
-		return stage.commitKeepingDisplaced(change)
 	}
+	return stage.Commit(change)
 }
 
 func byFolder(files []fetch.File) map[string]store.Listing {
@@ -135,42 +135,39 @@ func byFolder(files []fetch.File) map[string]store.Listing {
 	return folders
 }
 
-func (e *PointFetch) rrdpJob(p pace) job {
-	f, key := e.run.Fetcher, e.key(store.Name{Kind: store.RRDP, URI: e.place.Notify}, p)
-	return job{attemptKey: key, repository: key.name, run: f.intoCache(key.name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
-		request := fetch.RRDPRequest{
-			Notify: key.name.URI, AllowPrivate: key.private, Now: time.Now(), Sink: e.run.sinkInto(stage), Progress: stage.progress,
-			Held: func(fileURI string) (fetch.Hash, bool, error) {
-				hash, ok, err := stage.Held(fileURI)
-				return hash, ok, stage.local(err)
-			},
-		}
-		if json.Unmarshal(stage.Base.State, &request.State) != nil {
-			request.State = fetch.State{}
-		}
-		if p == hurried {
-			request.SnapshotBudget = hurriedSnapshot
-		}
-		return f.transport.RRDP(ctx, request)
-	})}
+// rrdpJob brings the point's RRDP repository up to date, with no budget.
+func (p *PointFetch) rrdpJob() job {
+	j := p.newJob(store.Name{Kind: store.RRDP, URI: p.place.Notify})
+	j.repository = j.name
+	j.pull = func(ctx context.Context, s *staging) (*fetch.Update, error) {
+		return p.pullRRDP(ctx, s, fetch.Budget{})
+	}
+	return j
 }
 
-// rsyncJob fetches the module for a walk of everything, and otherwise the folder.
-func (e *PointFetch) rsyncJob(scope Scope, p pace) job {
-	locations := store.LocationsOf(e.place.Notify, e.place.Repository)
-	module, name := locations.Module, locations.Folder
-	if scope == Everything {
-		name = module
+func (p *PointFetch) pullRRDP(ctx context.Context, s *staging, budget fetch.Budget) (*fetch.Update, error) {
+	request := fetch.RRDPRequest{
+		Notify: p.place.Notify, AllowPrivate: p.allowsPrivate(), Now: time.Now(), Budget: budget, Sink: p.run.sinkInto(s), Progress: s.progress,
+		Held: func(fileURI string) (fetch.Hash, bool, error) {
+			hash, ok, err := s.Held(fileURI)
+			return hash, ok, s.local(err)
+		},
 	}
-	f, key := e.run.Fetcher, e.key(name, p)
-	return job{attemptKey: key, repository: module, run: f.intoCache(name, func(ctx context.Context, stage *staging) (*fetch.Update, error) {
-		request := fetch.RsyncRequest{
-			Folder: name.URI, Recursive: name == module, AllowPrivate: key.private, Sink: e.run.sinkInto(stage), Progress: stage.progress,
-			Held: (&seed{staging: stage, locations: locations}).held,
-		}
-		if p == hurried {
-			request.ConnectTimeout = hurriedConnect
-		}
-		return f.transport.Rsync(ctx, request)
-	})}
+	if json.Unmarshal(s.Base.State, &request.State) != nil {
+		request.State = fetch.State{}
+	}
+	return p.run.transport.RRDP(ctx, request)
+}
+
+// rsyncJob fetches the point's module or its folder. A connect limit of 0 is the usual one.
+func (p *PointFetch) rsyncJob(name store.Name, connectLimit time.Duration) job {
+	j, locations := p.newJob(name), p.locations()
+	j.repository = locations.Module
+	j.pull = func(ctx context.Context, s *staging) (*fetch.Update, error) {
+		return p.run.transport.Rsync(ctx, fetch.RsyncRequest{
+			Folder: name.URI, Recursive: name.Kind == store.RsyncModule, AllowPrivate: j.private, ConnectTimeout: connectLimit,
+			Held: (&seed{staging: s, locations: locations}).held, Sink: p.run.sinkInto(s), Progress: s.progress,
+		})
+	}
+	return j
 }

@@ -5,11 +5,13 @@
 // the copies that are held, judges them, and while they lack something asks for a
 // fetch and looks again.
 //
-//	when.go     when to fetch: ages, the order of transports, back-off, budgets
-//	run.go      one walk's errands, and what they share
+//	steps.go    what is fetched for one path: RRDP within a budget, rsync, RRDP without it
+//	order.go    what is fetched for a sync, and for an anchor's certificate
+//	when.go     how old a copy is, and whether another fetch is due
+//	run.go      what the point fetches of one walk share
 //	fetcher.go  sharing fetches between runs, and remembering how they went
-//	jobs.go     moving one repository into the cache
-//	seed.go     what rsync need not send; displaced.go, what a rollback must not take
+//	host.go     how many fetches run at once; full daemons, and hosts that are down
+//	jobs.go     moving one repository into the cache; seed.go, what rsync need not send
 //	mirror.go   a folder in place of the network and the cache
 package collect
 
@@ -77,107 +79,122 @@ type PointFetch struct {
 	copies  []store.Copy // as last given out
 	planned bool
 	queue   []job    // what may yet be fetched, in order
-	met     *attempt // the latest at the head of the queue
-	turns   int      // how many have been met there
-	retries int      // how often earlier errands fetched again in vain
-
-	sparesSnapshot bool
+	latest  *attempt // the last that was waited for, of the job at the head of the queue
+	waits   int      // how many have been waited for there
+	retries int      // how often earlier runs fetched this point again in vain
 }
 
-// Fixed returns an errand whose copies never change.
+// Fixed returns a PointFetch whose copies never change.
 func Fixed(copies []store.Copy, trouble finding.List) *PointFetch {
 	return &PointFetch{Trouble: trouble, held: func() ([]store.Copy, error) { return copies, nil }}
 }
 
 // Held returns the copies that are held now, each with its age.
-func (e *PointFetch) Held() (copies []store.Copy, err error) {
-	e.copies, err = e.held()
-	return e.copies, err
+func (p *PointFetch) Held() (copies []store.Copy, err error) {
+	p.copies, err = p.held()
+	return p.copies, err
 }
 
 // Fetch reports whether the copies may have changed. It gives false once there is
 // nothing more to try. An error is a fault of this machine.
-func (e *PointFetch) Fetch(ctx context.Context, lack Lack) (bool, error) {
-	if e.run == nil || e.run.config.Offline {
+func (p *PointFetch) Fetch(ctx context.Context, lack Lack) (bool, error) {
+	if p.run == nil || p.run.config.Offline {
 		return false, nil
 	}
-	if !e.planned {
-		if err := e.plan(); err != nil {
-			return false, err
-		}
+	if !p.planned {
+		p.planned, p.retries, p.queue = true, p.run.retriesAt(p.place), p.plan()
 	}
-	for len(e.queue) > 0 {
-		j := e.queue[0]
+	for len(p.queue) > 0 {
+		j := p.queue[0]
 		j.suspects = map[string]bool{}
 		for _, name := range lack.Unfit {
-			j.suspects[e.place.Repository+name] = true
+			j.suspects[p.place.Repository+name] = true
 		}
-		a, err := e.nextAttempt(ctx, j, lack)
+		a, err := p.nextAttempt(ctx, j, lack)
 		switch {
 		case err != nil:
 			return false, err
-		case a != nil && a.failure == nil:
-			e.note(j, a)
-			return true, nil
-		case a != nil:
-			e.note(j, a)
-			continue
-		case e.GaveUp:
-			e.queue = nil
-			return false, nil
+		case p.GaveUp:
+			p.queue = nil
+		case a == nil:
+			failure := p.latest.failure
+			p.queue, p.latest, p.waits = p.replan(j, failure, lack), nil, 0
+		default:
+			if p.report(j, a); a.failure == nil {
+				return true, nil
+			}
 		}
-		last := e.met
-		e.queue, e.met, e.turns = e.queue[1:], nil, 0
-		if err := e.moveOn(j, last, lack); err != nil {
-			return false, err
-		}
-	}
-	if e.sparesSnapshot {
-		e.report(finding.List{finding.New(finding.FetchFailed,
-			"rsync did not bring this folder as it should be; the large RRDP snapshot is loaded if it still does not in a minute, or at once with --transport rrdp")}.At(e.place.Repository))
 	}
 	return false, nil
 }
 
-// nextAttempt waits for an attempt at a job that the errand has not yet met, and
+// plan lists what may be fetched, in order.
+func (p *PointFetch) plan() []job {
+	switch {
+	case p.place.Repository == "":
+		return p.anchorJobs()
+	case !p.usesRRDP() && p.run.config.NoRsync:
+		p.Trouble = finding.List{finding.New(finding.FetchFailed, "the CA offers no RRDP, and rsync is not in use")}
+		return nil
+	case p.run.scope == Everything:
+		return p.planForSync()
+	}
+	return p.planForOnePath()
+}
+
+// replan returns what is left to fetch, once a job has failed or has not brought what is lacking.
+func (p *PointFetch) replan(done job, failure error, lack Lack) []job {
+	switch {
+	case done.hasBudget:
+		return p.afterStep1(failure)
+	case p.run.scope == Everything:
+		return p.replanForSync(done, failure, lack)
+	}
+	return p.queue[1:]
+}
+
+// nextAttempt waits for an attempt at a job that this PointFetch has not yet seen, and
 // begins one if that is due. It returns nil if there is none.
-func (e *PointFetch) nextAttempt(ctx context.Context, j job, lack Lack) (*attempt, error) {
-	// One that was made before, one under way, our own, and its one more try. A
-	// busy server could always offer another.
-	const maxTurns = 4
-	if e.turns == maxTurns {
+func (p *PointFetch) nextAttempt(ctx context.Context, j job, lack Lack) (*attempt, error) {
+	// Wait for at most four fetches: an earlier one, one in progress, ours, and one
+	// retry. A busy server could always offer another.
+	const maxWaits = 4
+	if p.waits == maxWaits {
 		return nil, nil
 	}
 	refuse := func(why error) (*attempt, error) {
-		e.turns, e.met = maxTurns, &attempt{failure: why}
-		return e.met, nil
+		p.waits, p.latest = maxWaits, &attempt{failure: why}
+		return p.latest, nil
 	}
-	if !e.run.admit(e.place.Anchor, j.repository) {
+	if !p.run.admit(p.place.Anchor, j.repository) {
 		return refuse(fmt.Errorf("the anchor is over the limit of %d repositories", MaxRepositories))
 	}
-	limit := max(fetchingTime, e.run.config.Timeout)
-	patience, cancel := context.WithDeadline(ctx, e.run.began.Add(limit))
+	limit := max(fetchingTime, p.run.config.Timeout)
+	patience, cancel := context.WithDeadline(ctx, p.run.batch.began.Add(limit))
 	defer cancel()
-	var hurry <-chan time.Time
-	if !e.GiveUpAt.IsZero() {
-		hurry = time.After(time.Until(e.GiveUpAt))
+	var giveUp <-chan time.Time
+	if !p.GiveUpAt.IsZero() {
+		giveUp = time.After(time.Until(p.GiveUpAt))
 	}
 	if patience.Err() == nil {
-		a := e.run.join(j, func(last *attempt) reason { return e.due(j, last, lack) })
-		if a == e.met {
+		a := p.join(j, lack)
+		switch {
+		case a == p.latest:
 			return nil, nil
-		} else if e.met != nil && a.why == forTrouble {
-			e.run.noteRetry(e.place, e.retries+1)
+		case j.hasBudget && !a.hasBudget && !a.isDone():
+			return refuse(fetch.ErrOverBudget) // another run's fetch may take minutes
+		case p.latest != nil && a.why == forTrouble:
+			p.run.noteRetry(p.place, p.retries+1)
 		}
 		a.waiters.Add(1)
 		defer a.waiters.Add(-1)
 		select {
 		case <-a.done:
-			e.met, e.turns = a, e.turns+1
-			e.run.met(e, j.name, a)
+			p.latest, p.waits = a, p.waits+1
+			p.run.noteAttempt(p, j.name, a)
 			return a, a.fault
-		case <-hurry:
-			e.GaveUp = true
+		case <-giveUp:
+			p.GaveUp = true
 			return nil, nil
 		case <-patience.Done():
 		}
@@ -188,25 +205,25 @@ func (e *PointFetch) nextAttempt(ctx context.Context, j job, lack Lack) (*attemp
 	return refuse(fmt.Errorf("the run is past its limit of %s for fetching", limit))
 }
 
-// note reports an attempt. A short cut that failed is not worth reporting.
-func (e *PointFetch) note(j job, a *attempt) {
+func (p *PointFetch) join(j job, lack Lack) *attempt {
+	return p.run.join(j, func(last *attempt) reason { return p.due(j, last, lack) })
+}
+
+// report adds what went wrong in an attempt to Trouble. To pass a budget is no fault.
+func (p *PointFetch) report(j job, a *attempt) {
 	var found finding.List
 	for _, warning := range a.warnings {
 		found.Add(finding.FetchNotice, "%s", warning)
 	}
-	if a.failure != nil && !errors.Is(a.failure, fetch.ErrOverBudget) && !j.isShortCut() {
+	if a.failure != nil && !errors.Is(a.failure, fetch.ErrOverBudget) {
 		found.Add(finding.FetchFailed, "the fetch failed: %v", a.failure)
 	}
-	e.report(found.At(j.name.URI))
-}
-
-func (e *PointFetch) report(found finding.List) {
-	for _, f := range found {
-		if !slices.Contains(e.Trouble, f) {
-			e.Trouble = append(slices.Clip(e.Trouble), f)
-			e.run.mu.Lock()
-			e.run.trouble[e.place] = e.Trouble
-			e.run.mu.Unlock()
+	for _, f := range found.At(j.name.URI) {
+		if !slices.Contains(p.Trouble, f) {
+			p.Trouble = append(slices.Clip(p.Trouble), f)
+			p.run.mu.Lock()
+			p.run.trouble[p.place] = p.Trouble
+			p.run.mu.Unlock()
 		}
 	}
 }

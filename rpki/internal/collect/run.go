@@ -19,30 +19,57 @@ const (
 	Everything
 )
 
+// A Batch is one or more walks that count as one run, as those of a recheck do. What
+// was fetched since it began counts as fetched for each of them.
+type Batch struct {
+	began time.Time
+
+	mu      sync.Mutex
+	folders map[string]map[string]bool // that were left to rsync, by notification URI
+}
+
+// NewBatch returns a batch that begins now.
+func NewBatch() *Batch { return &Batch{began: time.Now(), folders: map[string]map[string]bool{}} }
+
+func (b *Batch) addFolder(notify, folder string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.folders[notify] == nil {
+		b.folders[notify] = map[string]bool{}
+	}
+	b.folders[notify][folder] = true
+}
+
+func (b *Batch) foldersOf(notify string) int {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return len(b.folders[notify])
+}
+
 // A Run is one walk's use of a fetcher and its cache. It is safe for concurrent use.
 type Run struct {
 	*Fetcher
-	// Arrived, if set before the first errand, is shown each file of the fetches that
+	// Arrived, if set before the first fetch, is shown each file of the fetches that
 	// the run begins, as a [fetch.Sink] is.
 	Arrived func(hash [32]byte, data []byte)
 
 	session *store.Session
 	scope   Scope
 	refresh time.Duration // the age up to which a copy is recent
-	began   time.Time
+	batch   *Batch
 
 	mu           sync.Mutex
 	repositories map[*Anchor]map[store.Name]bool
-	attempts     map[*attempt]bool      // those that it has made or shared
-	trouble      map[Place]finding.List // for a later errand to the same place
-	firstLook    map[store.Name]*PointFetch
+	attempts     map[*attempt]bool          // those that it has made or shared
+	trouble      map[Place]finding.List     // for a later PointFetch of the same place
+	firstLook    map[store.Name]*PointFetch // the first that was given a copy from each repository
 	overtaken    int
 }
 
-// Begin starts a run. What was fetched since began counts as fetched for it.
-func (f *Fetcher) Begin(session *store.Session, scope Scope, refresh time.Duration, began time.Time) *Run {
+// Begin starts a run.
+func (f *Fetcher) Begin(session *store.Session, scope Scope, refresh time.Duration, batch *Batch) *Run {
 	return &Run{
-		Fetcher: f, session: session, scope: scope, refresh: refresh, began: began, repositories: map[*Anchor]map[store.Name]bool{},
+		Fetcher: f, session: session, scope: scope, refresh: refresh, batch: batch, repositories: map[*Anchor]map[store.Name]bool{},
 		attempts: map[*attempt]bool{}, trouble: map[Place]finding.List{}, firstLook: map[store.Name]*PointFetch{},
 	}
 }
@@ -62,10 +89,11 @@ func (r *Run) Overtaken() int {
 	return r.overtaken
 }
 
-func (r *Run) met(e *PointFetch, name store.Name, a *attempt) {
+// noteAttempt records that a PointFetch has waited for an attempt.
+func (r *Run) noteAttempt(p *PointFetch, name store.Name, a *attempt) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if first := r.firstLook[name]; first != nil && first != e && !r.attempts[a] && a.failure == nil && !a.ended.Before(r.began) {
+	if first := r.firstLook[name]; first != nil && first != p && !r.attempts[a] && a.failure == nil && !a.ended.Before(r.batch.began) {
 		r.overtaken++
 	}
 	if !r.attempts[a] {
@@ -74,37 +102,37 @@ func (r *Run) met(e *PointFetch, name store.Name, a *attempt) {
 	r.attempts[a] = true
 }
 
-func (r *Run) errand(place Place, wanted store.Age, looksAt ...store.Name) *PointFetch {
+func (r *Run) newPointFetch(place Place, wanted store.Age, looksAt ...store.Name) *PointFetch {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	e := &PointFetch{run: r, place: place, wanted: wanted, Trouble: r.trouble[place]}
+	p := &PointFetch{run: r, place: place, wanted: wanted, Trouble: r.trouble[place]}
 	for _, name := range looksAt {
 		if r.scope == OnePath && r.firstLook[name] == nil {
-			r.firstLook[name] = e
+			r.firstLook[name] = p
 		}
 	}
-	return e
+	return p
 }
 
-// Point returns the errand for a publication point, of which a copy of an age is wanted.
+// Point returns the PointFetch for a publication point, of which a copy of an age is wanted.
 func (r *Run) Point(place Place, wanted store.Age) *PointFetch {
 	locations := store.LocationsOf(place.Notify, place.Repository)
-	e := r.errand(place, wanted, locations.Fetched()...)
-	e.held = func() ([]store.Copy, error) {
+	p := r.newPointFetch(place, wanted, locations.All()...)
+	p.held = func() ([]store.Copy, error) {
 		copies, err := r.session.Copies(locations)
 		for i := range copies {
-			copies[i].Age = e.age(copies[i])
+			copies[i].Age = p.age(copies[i])
 		}
 		return copies, err
 	}
-	return e
+	return p
 }
 
-// Anchor returns the errand for an anchor's certificate. Each copy holds one
+// Anchor returns the PointFetch for an anchor's certificate. Each copy holds one
 // file, which is named by its URI.
 func (r *Run) Anchor(a *Anchor, wanted store.Age) *PointFetch {
-	e := r.errand(Place{Anchor: a}, wanted)
-	e.held = func() (copies []store.Copy, err error) {
+	p := r.newPointFetch(Place{Anchor: a}, wanted)
+	p.held = func() (copies []store.Copy, err error) {
 		add := func(name store.Name, held store.Anchor) {
 			c := store.CopyOf([]string{held.URI}, [][]byte{held.Data})
 			c.Repository, c.FetchedAt, c.Via = name, held.FetchedAt, cir.SourceRsync
@@ -113,10 +141,10 @@ func (r *Run) Anchor(a *Anchor, wanted store.Age) *PointFetch {
 			} else if uri.HasScheme(held.URI, uri.HTTPS) {
 				c.Via = cir.SourceHTTPS
 			}
-			c.Age = e.age(c)
+			c.Age = p.age(c)
 			copies = append(copies, c)
 		}
-		for _, j := range e.anchorJobs() {
+		for _, j := range p.anchorJobs() {
 			if got := r.lastSuccess(j.name); got != nil {
 				add(j.name, store.Anchor{URI: j.name.URI, Data: got.data, FetchedAt: got.began})
 			}
@@ -130,11 +158,11 @@ func (r *Run) Anchor(a *Anchor, wanted store.Age) *PointFetch {
 			}
 		}
 		if r.config.Offline && len(copies) == 0 {
-			e.Trouble = finding.List{finding.New(finding.FetchFailed, "the cache has nothing of this anchor, and fetching is off")}
+			p.Trouble = finding.List{finding.New(finding.FetchFailed, "the cache has nothing of this anchor, and fetching is off")}
 		}
 		return copies, nil
 	}
-	return e
+	return p
 }
 
 func (r *Run) admit(a *Anchor, name store.Name) bool {
@@ -152,20 +180,20 @@ func (r *Run) admit(a *Anchor, name store.Name) bool {
 	return r.repositories[a][name]
 }
 
-// A CachedOnly gives the copies that a run holds, and fetches none.
+// CachedOnly gives the copies that a run holds, and fetches none.
 type CachedOnly struct{ run *Run }
 
-// CachedOnly returns a CachedOnly at what the run holds.
+// CachedOnly returns a view of the run that does not fetch.
 func (r *Run) CachedOnly() CachedOnly {
-	return CachedOnly{r.Begin(r.session, r.scope, r.refresh, r.began)}
+	return CachedOnly{r.Begin(r.session, r.scope, r.refresh, r.batch)}
 }
 
 // Anchor is like [Run.Anchor].
-func (g CachedOnly) Anchor(a *Anchor, wanted store.Age) *PointFetch {
-	return &PointFetch{held: g.run.Anchor(a, wanted).held}
+func (c CachedOnly) Anchor(a *Anchor, wanted store.Age) *PointFetch {
+	return &PointFetch{held: c.run.Anchor(a, wanted).held}
 }
 
 // Point is like [Run.Point].
-func (g CachedOnly) Point(place Place, wanted store.Age) *PointFetch {
-	return &PointFetch{held: g.run.Point(place, wanted).held}
+func (c CachedOnly) Point(place Place, wanted store.Age) *PointFetch {
+	return &PointFetch{held: c.run.Point(place, wanted).held}
 }

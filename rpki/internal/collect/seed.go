@@ -1,6 +1,9 @@
 package collect
 
 import (
+	"path"
+	"time"
+
 	"github.com/rsctool/rsctool/rpki/internal/fetch"
 	"github.com/rsctool/rsctool/rpki/internal/store"
 	"github.com/rsctool/rsctool/rpki/internal/uri"
@@ -12,8 +15,25 @@ import (
 type seed struct {
 	*staging
 	locations store.Locations
-	listings  map[string][]store.Listing // by folder
+	listings  map[string][]heldListing // by folder
 	isFirst   bool
+}
+
+// A heldListing is one copy of a folder.
+type heldListing struct {
+	files     store.Listing
+	fetchedAt time.Time
+}
+
+// mayBeReissued reports whether a file must travel although its size and time match. A
+// CA can reissue a manifest and a CRL within a second, at the same size. One folder's
+// are always asked for. A module has thousands, so there only those are asked for that
+// are as recent as the fetch which brought them.
+func (s *seed) mayBeReissued(name string, modTime int64, fetchedAt time.Time) bool {
+	if ext := path.Ext(name); ext != ".mft" && ext != ".crl" {
+		return false
+	}
+	return s.Base.Name.Kind != store.RsyncModule || modTime >= fetchedAt.Unix()
 }
 
 func (s *seed) held(fileURI string, size, modTime int64) (fetch.Hash, bool, error) {
@@ -24,8 +44,8 @@ func (s *seed) held(fileURI string, size, modTime int64) (fetch.Hash, bool, erro
 		return fetch.Hash{}, false, s.local(err)
 	}
 	for _, listing := range listings {
-		for _, file := range listing.Named(name) {
-			if file.Object == 0 || file.ModTime != 0 && file.ModTime != modTime {
+		for _, file := range listing.files.Named(name) {
+			if file.Object == 0 || file.ModTime != 0 && file.ModTime != modTime || s.mayBeReissued(name, modTime, listing.fetchedAt) {
 				continue
 			}
 			contents, err := s.session.Read([]store.File{file})
@@ -41,9 +61,9 @@ func (s *seed) held(fileURI string, size, modTime int64) (fetch.Hash, bool, erro
 	return fetch.Hash{}, false, nil
 }
 
-func (s *seed) listingsOf(folder string) ([]store.Listing, error) {
+func (s *seed) listingsOf(folder string) ([]heldListing, error) {
 	if s.listings == nil {
-		s.listings = map[string][]store.Listing{}
+		s.listings = map[string][]heldListing{}
 		// A first fetch has nothing to look up, and need not find that out folder by folder.
 		held, err := s.session.Copies(s.locations)
 		if s.isFirst = len(held) == 0; err != nil {
@@ -62,7 +82,7 @@ func (s *seed) listingsOf(folder string) ([]store.Listing, error) {
 			var listing store.Listing
 			listing, err = c.List()
 			s.Share(listing)
-			listings = append(listings, listing)
+			listings = append(listings, heldListing{listing, c.FetchedAt})
 		}
 	}
 	s.listings[folder] = listings

@@ -4,15 +4,29 @@ import (
 	"bytes"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"net/http/httptrace"
 )
 
-// ErrOverBudget means that a snapshot is needed, and is larger than the
-// request's SnapshotBudget, or may be.
-var ErrOverBudget = errors.New("the snapshot is too large to be worth loading")
+// A Budget bounds what an RRDP update may download. The zero Budget bounds nothing.
+type Budget struct {
+	// Bytes bounds the deltas together, and likewise the snapshot, decompressed. The
+	// length that the server states for a snapshot decides at once, allowing for gzip.
+	// One with no stated length is over any budget unless it ends within 1 MiB as sent.
+	Bytes int64
+	// NoSnapshot declines the snapshot without asking for it.
+	NoSnapshot bool
+}
+
+var (
+	// ErrOverBudget means that an update was given up for its Budget.
+	ErrOverBudget = errors.New("the update is over its budget")
+	// ErrLargeSnapshot is the ErrOverBudget of a snapshot.
+	ErrLargeSnapshot = fmt.Errorf("%w: the snapshot is large", ErrOverBudget)
+)
 
 const (
 	// gzipPercent is about how much of a snapshot gzip leaves.
@@ -23,17 +37,21 @@ const (
 	// left to grow, it would let in several times as much as is read.
 	maxUnstated    = 1 << 20
 	unstatedWindow = 256 << 10
+
+	// manyDeltas is how many requests are likely to take longer than a snapshot that
+	// is within a budget.
+	manyDeltas = 32
 )
 
-// A budget declines a download that would be large, for few bytes on the wire.
-type budget struct {
+// A sizeCheck declines a snapshot that would be large, for few bytes on the wire.
+type sizeCheck struct {
 	size int64    // decompressed
 	conn net.Conn // of the latest request
 }
 
 // prepare returns req, set to note its connection. That is not used again,
 // since its buffer cannot be made to grow once it has been held.
-func (b *budget) prepare(req *http.Request) *http.Request {
+func (b *sizeCheck) prepare(req *http.Request) *http.Request {
 	req.Close = true
 	trace := &httptrace.ClientTrace{GotConn: func(info httptrace.GotConnInfo) { b.conn = info.Conn }}
 	return req.WithContext(httptrace.WithClientTrace(req.Context(), trace))
@@ -41,10 +59,10 @@ func (b *budget) prepare(req *http.Request) *http.Request {
 
 // admit returns the body of a response, still encoded, unless it seems to be
 // over the budget. A negative length is unknown.
-func (b *budget) admit(body io.Reader, length int64, gzipped bool) (io.Reader, error) {
+func (b *sizeCheck) admit(body io.Reader, length int64, gzipped bool) (io.Reader, error) {
 	if length >= 0 {
 		if length > b.size || gzipped && length*100 > b.size*gzipPercent {
-			return nil, ErrOverBudget
+			return nil, ErrLargeSnapshot
 		}
 		return body, nil
 	}
@@ -52,7 +70,7 @@ func (b *budget) admit(body io.Reader, length int64, gzipped bool) (io.Reader, e
 	// Nothing is parsed yet, so the Sink gets no part of what is given up.
 	whole, err := io.ReadAll(io.LimitReader(body, maxUnstated+1))
 	if len(whole) > maxUnstated {
-		return nil, ErrOverBudget
+		return nil, ErrLargeSnapshot
 	}
 	return bytes.NewReader(whole), err
 }

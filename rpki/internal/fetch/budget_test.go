@@ -60,7 +60,7 @@ func TestAStatedLengthOfGzipDecidesAtOnce(t *testing.T) {
 	s := newServer(t)
 	s.announce(session, 1, "", nil)
 	r := newReplica(s.client(t, Config{}), s)
-	r.request.SnapshotBudget = 64_000_000
+	r.request.Budget.Bytes = 64_000_000
 	for length, over := range map[int]bool{28_000_000: false, 28_500_000: true} {
 		s.handle("/s", func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Encoding", "gzip")
@@ -85,7 +85,7 @@ func TestOnlyAStatedLengthOrNoBudgetLoadsALongSnapshot(t *testing.T) {
 	}{{64 << 20, true, false}, {64 << 20, false, true}, {0, false, false}} {
 		s.handle("/s", sendAs("gzip", packed, test.stated))
 		r := newReplica(s.client(t, Config{}), s)
-		r.request.SnapshotBudget = test.budget
+		r.request.Budget.Bytes = test.budget
 		var bytes int
 		r.request.Progress = func(n int64) { bytes += int(n) }
 		if test.over {
@@ -109,7 +109,7 @@ func TestASnapshotOfUnknownLengthIsGivenUpWithinFourMegabytes(t *testing.T) {
 		s.announce(session, 1, "", nil)
 		s.handle("/s", sendAs(encoding, strings.Repeat(body, 200), false))
 		r := newReplica(s.client(t, Config{}), s)
-		r.request.SnapshotBudget = 64 << 20
+		r.request.Budget.Bytes = 64 << 20
 		if _, err := r.try(); !errors.Is(err, ErrOverBudget) {
 			t.Errorf("%s: got %v", encoding, err)
 		}
@@ -118,5 +118,44 @@ func TestASnapshotOfUnknownLengthIsGivenUpWithinFourMegabytes(t *testing.T) {
 		if n := s.written.Load(); n < maxUnstated || n > 4_000_000 {
 			t.Errorf("%s: %d bytes were sent", encoding, n)
 		}
+	}
+}
+
+func TestABudgetBindsDeltasTooAndMayRuleOutTheSnapshot(t *testing.T) {
+	const size = 1000 // of each delta's object
+	for name, test := range map[string]struct {
+		budget   Budget
+		deltas   uint64
+		listed   uint64
+		want     error
+		requests string
+	}{
+		"deltas within it":                 {Budget{Bytes: 10 * size, NoSnapshot: true}, 2, 2, nil, "/n /2 /3"},
+		"deltas over it":                   {Budget{Bytes: 2 * size}, 3, 3, ErrOverBudget, "/n /2 /3"},
+		"deltas that do not reach":         {Budget{Bytes: 10 * size, NoSnapshot: true}, 2, 1, ErrLargeSnapshot, "/n"},
+		"many deltas and a small snapshot": {Budget{Bytes: 100 * size}, manyDeltas + 1, manyDeltas + 1, nil, "/n /s"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newServer(t)
+			s.announce(session, 1, snapshot(1), nil)
+			r := newReplica(s.client(t, Config{}), s)
+			r.request.Budget.NoSnapshot = true
+			if _, err := r.try(); !errors.Is(err, ErrLargeSnapshot) || s.requests() != "" {
+				t.Fatalf("with no copy, got %v or a request", err)
+			}
+			r.request.Budget = Budget{}
+			r.sync(t)
+			last, deltas := 1+test.deltas, map[uint64]string{}
+			for serial := last; serial > last-test.listed; serial-- {
+				deltas[serial] = rrdpFile("delta", session, serial, publish(fmt.Sprint(serial), noise(size)))
+			}
+			s.announce(session, last, snapshot(last), deltas)
+			s.requests()
+			r.request.Budget = test.budget
+			_, err := r.try()
+			if got := s.requests(); got != test.requests || !errors.Is(err, test.want) || errors.Is(err, ErrLargeSnapshot) != errors.Is(test.want, ErrLargeSnapshot) {
+				t.Errorf("got %v after the requests %q, want %v after %q", err, got, test.want, test.requests)
+			}
+		})
 	}
 }

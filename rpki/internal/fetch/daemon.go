@@ -21,8 +21,8 @@ type daemon struct {
 
 // dialDaemon connects to the host of u. The connection ends with ctx.
 func (c *Client) dialDaemon(ctx context.Context, u uri.URI, req RsyncRequest) (daemon, error) {
-	limit := cmp.Or(max(req.ConnectTimeout, 0), c.connectTimeout)
-	greetBy := time.Now().Add(limit)
+	limit := min(cmp.Or(max(req.ConnectTimeout, 0), c.connectTimeout), c.connectTimeout)
+	connectBy := time.Now().Add(limit)
 	proxy, err := parseRsyncProxy(c.rsyncProxy)
 	if err != nil {
 		return daemon{}, err
@@ -44,12 +44,15 @@ func (c *Client) dialDaemon(ctx context.Context, u uri.URI, req RsyncRequest) (d
 	}}
 	conn := &daemonConn{
 		Conn: raw, size: allow("repository size", c.config.Limits.RepositorySize), progress: req.Progress,
-		deadline: func() time.Time { return greetBy }, late: timeLimit("connect", limit),
+		deadline: func() time.Time { return connectBy }, late: timeLimit("connect", limit),
 	}
 	if proxy != nil {
 		err = openTunnel(conn, proxy, target)
 	}
 	if err == nil {
+		// A healthy daemon may take many seconds, since it first looks up our name.
+		greetBy := time.Now().Add(c.stallTimeout)
+		conn.deadline, conn.late = func() time.Time { return greetBy }, timeLimit("stall", c.stallTimeout)
 		if d.Session, err = rsync.Greet(conn); err != nil {
 			err = fmt.Errorf("no usable greeting from an rsync daemon: %w", err)
 		}
@@ -58,7 +61,7 @@ func (c *Client) dialDaemon(ctx context.Context, u uri.URI, req RsyncRequest) (d
 		d.close()
 		return daemon{}, err
 	}
-	conn.deadline, conn.late = func() time.Time { return time.Now().Add(c.stallTimeout) }, timeLimit("stall", c.stallTimeout)
+	conn.deadline = func() time.Time { return time.Now().Add(c.stallTimeout) }
 	return d, nil
 }
 

@@ -3,11 +3,14 @@ package fetch
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"net"
+	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -143,6 +146,36 @@ func TestABrokenDaemonGetsAClearError(t *testing.T) {
 	}
 }
 
+func TestAFailureTellsWhetherTheHostIsUnreachableOrTheDaemonFull(t *testing.T) {
+	t.Parallel()
+	s, silent := newServer(t), listen(t, sayNothing)
+	s.handle("/hangs", func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
+	c := s.client(t, Config{Timeout: 2 * time.Second})
+	var calls sync.WaitGroup
+	for location, want := range map[string]error{
+		"https://" + silent + "/n":   ErrUnreachable,
+		"rsync://" + silent + "/m/a": ErrUnreachable,
+		s.URL + "/hangs":             nil,
+		s.URL + "/missing":           nil,
+
+		scripted(t, "@RSYNCD: 31\n@ERROR: max connections (2) reached -- try again later\n") + "a": ErrDaemonFull,
+		scripted(t, "@RSYNCD: 31\n@ERROR: Unknown module 'm'\n") + "a":                             nil,
+	} {
+		calls.Go(func() {
+			_, err := c.Get(t.Context(), location, true)
+			for _, kind := range []error{ErrUnreachable, ErrDaemonFull} {
+				if err == nil || errors.Is(err, kind) != errors.Is(want, kind) {
+					t.Errorf("%s gives %v; want one that matches %v", location, err, want)
+				}
+			}
+			if _, err := c.Get(t.Context(), location, false); !errors.Is(err, ErrPrivateAddress) || errors.Is(err, ErrUnreachable) {
+				t.Errorf("%s, as a private address, gives %v", location, err)
+			}
+		})
+	}
+	calls.Wait()
+}
+
 // repeating acts as a daemon that sends start, and then unit for ever.
 func repeating(start, unit string, pause time.Duration) func(net.Conn) {
 	return func(conn net.Conn) {
@@ -172,15 +205,15 @@ func TestEndlessDaemonsEndAtTheLimits(t *testing.T) {
 func TestSlowDaemonsEndAtTheLimits(t *testing.T) {
 	t.Parallel()
 	const brief = 300 * time.Millisecond
-	for _, serve := range []func(net.Conn){sayNothing, repeating("@RSYNCD: ", "3", 5*time.Millisecond)} {
-		req := tree(serveBy(t, serve))
-		req.ConnectTimeout = brief
-		_, err := newClient(t, Config{}).Rsync(t.Context(), req)
-		wantLimit(t, err, "connect")
-	}
-
 	c := newClient(t, Config{})
 	c.stallTimeout = brief
+	for _, serve := range []func(net.Conn){sayNothing, repeating("@RSYNCD: ", "3", 5*time.Millisecond)} {
+		req := tree(serveBy(t, serve))
+		req.ConnectTimeout = brief / 2 // which does not hurry the greeting
+		_, err := c.Rsync(t.Context(), req)
+		wantLimit(t, err, "stall")
+	}
+
 	for _, script := range []string{"@RSYNCD: 29\n", welcome, welcome + dataFrame(listOf("a"), fileStart(0))} {
 		_, err := c.Rsync(t.Context(), tree(serveBy(t, func(conn net.Conn) {
 			fmt.Fprint(conn, script)

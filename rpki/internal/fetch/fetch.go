@@ -155,6 +155,8 @@ func (c *Client) withDeadline(ctx context.Context) (context.Context, context.Can
 func whyEnded(ctx context.Context, err error) error {
 	if ctx.Err() == nil || errors.As(err, new(callerError)) {
 		return err
+	} else if errors.Is(err, ErrUnreachable) {
+		return asUnreachable(context.Cause(ctx))
 	}
 	return context.Cause(ctx)
 }

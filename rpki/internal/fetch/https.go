@@ -11,7 +11,9 @@ import (
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptrace"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/internal/uri"
@@ -148,7 +150,7 @@ type download struct {
 	allowPrivate bool
 	unless       validators // errNotModified comes back if these still hold
 	size         *allowance
-	budget       *budget // or nil
+	sizeCheck    *sizeCheck // or nil
 	progress     Progress
 }
 
@@ -156,8 +158,12 @@ type download struct {
 func (c *Client) download(ctx context.Context, d download, read func(io.Reader) error) (validators, error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	resp, err := c.follow(ctx, d)
+	var connected atomic.Bool
+	resp, err := c.follow(httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { connected.Store(true) }}), d)
 	if err != nil {
+		if !connected.Load() {
+			err = asUnreachable(err)
+		}
 		return validators{}, whyEnded(ctx, err)
 	}
 	defer resp.Body.Close()
@@ -187,8 +193,8 @@ func (d download) decode(resp *http.Response, body io.Reader) (_ io.Reader, err 
 	if !gzipped && encoding != "" && encoding != "identity" {
 		return nil, fmt.Errorf("the server used the content encoding %s, which was not asked for", shown(encoding))
 	}
-	if d.budget != nil {
-		if body, err = d.budget.admit(body, resp.ContentLength, gzipped); err != nil {
+	if d.sizeCheck != nil {
+		if body, err = d.sizeCheck.admit(body, resp.ContentLength, gzipped); err != nil {
 			return nil, err
 		}
 	}
@@ -244,8 +250,8 @@ func (c *Client) request(ctx context.Context, target uri.URI, d download) (*http
 			req.Header.Set(name, value)
 		}
 	}
-	if d.budget != nil {
-		req = d.budget.prepare(req)
+	if d.sizeCheck != nil {
+		req = d.sizeCheck.prepare(req)
 	}
 	return c.roundTrip(req, d.allowPrivate)
 }

@@ -7,7 +7,30 @@ import (
 	"net/http"
 	"strconv"
 	"time"
+
+	"github.com/rsctool/rsctool/rpki/internal/fetch/rsync"
 )
+
+var (
+	// ErrUnreachable matches a failure that came before a TLS handshake had ended, or
+	// before an rsync daemon's greeting. It is the host's, whatever was asked for.
+	ErrUnreachable = errors.New("the host cannot be reached")
+	// ErrDaemonFull matches an rsync daemon's request to try again later.
+	ErrDaemonFull = rsync.ErrFull
+)
+
+type unreachableError struct{ error }
+
+func (e unreachableError) Unwrap() []error { return []error{e.error, ErrUnreachable} }
+
+// asUnreachable marks a failure to connect. An address that was refused was never
+// tried, and may be allowed under another anchor.
+func asUnreachable(err error) error {
+	if errors.Is(err, ErrPrivateAddress) {
+		return err
+	}
+	return unreachableError{err}
+}
 
 // RetryAfter returns how long the server asked to be left alone, if err from
 // Get or RRDP stems from a 429 or 503 reply with a Retry-After header, and

@@ -25,14 +25,10 @@ type RRDPRequest struct {
 	State        State     // the copy held
 	Now          time.Time // only for scheduling reloads
 	// Held looks up a file in the copy that State describes.
-	Held func(uri string) (hash Hash, ok bool, err error)
-	// SnapshotBudget, if positive, is the largest snapshot worth loading, in
-	// bytes decompressed. The length that the server states decides at once,
-	// allowing for gzip. A snapshot with no stated length is over any budget
-	// unless it ends within 1 MiB as sent.
-	SnapshotBudget int64
-	Sink           Sink
-	Progress       Progress
+	Held     func(uri string) (hash Hash, ok bool, err error)
+	Budget   Budget
+	Sink     Sink
+	Progress Progress
 }
 
 // RRDP brings a copy up to date (RFC 8182), by deltas where it can and else by
@@ -45,6 +41,9 @@ func (c *Client) RRDP(ctx context.Context, req RRDPRequest) (*Update, error) {
 	}
 	if origin.Scheme != uri.HTTPS {
 		return nil, fmt.Errorf("the notification URI %q is not an HTTPS URI", req.Notify)
+	}
+	if req.Budget.NoSnapshot && req.State.Session == "" {
+		return nil, ErrLargeSnapshot // no delta can help
 	}
 	ctx, cancel := c.withDeadline(ctx)
 	defer cancel()
@@ -78,7 +77,15 @@ func (f *rrdpFetch) warn(format string, args ...any) {
 }
 
 func (f *rrdpFetch) reloadDue() bool {
-	return !f.State.ReloadAt.IsZero() && !f.Now.Before(f.State.ReloadAt)
+	return !f.State.ReloadAt.IsZero() && !f.Now.Before(f.State.ReloadAt) && !f.Budget.NoSnapshot
+}
+
+// allowance is the limit on a repository's size, or the budget if that is less.
+func (f *rrdpFetch) allowance(overBudget error) *allowance {
+	if 0 < f.Budget.Bytes && f.Budget.Bytes < f.limits.RepositorySize {
+		return &allowance{f.Budget.Bytes, overBudget}
+	}
+	return allow("repository size", f.limits.RepositorySize)
 }
 
 func (f *rrdpFetch) newDownload(u uri.URI, size *allowance) download {
@@ -116,13 +123,13 @@ func (f *rrdpFetch) update(ctx context.Context) (*Update, error) {
 		f.warn("the server is at serial %d, behind the copy at %d, which is kept", n.serial, held.Serial)
 		return &Update{State: held}, nil
 	}
-	if f.reloadDue() {
-		// A precaution must not cost an update that the deltas can give.
+	if f.reloadDue() || f.Budget.Bytes > 0 && n.serial-held.Serial > manyDeltas {
+		// The snapshot is only preferred, and must not cost an update that the deltas can give.
 		update, err := f.loadSnapshot(ctx)
 		if err == nil || final(ctx, err) {
 			return update, err
 		}
-		if !errors.Is(err, ErrOverBudget) {
+		if f.reloadDue() && !errors.Is(err, ErrOverBudget) {
 			f.warn("the periodic reload of the snapshot failed: %v", err)
 		}
 		update, deltaErr := f.loadDeltas(ctx)
@@ -132,7 +139,7 @@ func (f *rrdpFetch) update(ctx context.Context) (*Update, error) {
 		return update, deltaErr
 	}
 	update, err := f.loadDeltas(ctx)
-	if err != nil && !final(ctx, err) {
+	if err != nil && !final(ctx, err) && !errors.Is(err, ErrOverBudget) {
 		return f.fallBack(ctx, err)
 	}
 	return update, err
@@ -168,8 +175,8 @@ func (f *rrdpFetch) newState(reloadAt time.Time) State {
 func (f *rrdpFetch) load(ctx context.Context, cr *changeReader, kind fileKind, ref reference, size *allowance) (list *changeList, err error) {
 	digest := sha256.New()
 	d := f.newDownload(ref.uri, size)
-	if kind == snapshotFile && f.SnapshotBudget > 0 {
-		d.budget = &budget{size: min(f.SnapshotBudget, f.limits.RepositorySize)}
+	if kind == snapshotFile && f.Budget.Bytes > 0 {
+		d.sizeCheck = &sizeCheck{size: size.left}
 	}
 	_, err = f.client.download(ctx, d, func(r io.Reader) (err error) {
 		list, err = cr.read(io.TeeReader(r, digest), kind, version{f.notification.session, ref.serial})
@@ -185,10 +192,10 @@ func (f *rrdpFetch) load(ctx context.Context, cr *changeReader, kind fileKind, r
 }
 
 func (f *rrdpFetch) loadSnapshot(ctx context.Context) (*Update, error) {
-	size := allow("repository size", f.limits.RepositorySize)
-	if 0 < f.SnapshotBudget && f.SnapshotBudget < size.left {
-		size = &allowance{f.SnapshotBudget, ErrOverBudget}
+	if f.Budget.NoSnapshot {
+		return nil, ErrLargeSnapshot
 	}
+	size := f.allowance(ErrLargeSnapshot)
 	cr := newChangeReader(f.limits, f.Sink)
 	cr.spill.dir = f.client.config.StagingDir
 	defer cr.spill.close()
@@ -222,7 +229,7 @@ func (f *rrdpFetch) loadDeltas(ctx context.Context) (*Update, error) {
 	if err != nil {
 		return nil, err
 	}
-	size := allow("repository size", f.limits.RepositorySize)
+	size := f.allowance(ErrOverBudget)
 	cr := newChangeReader(f.limits, f.Sink)
 	cr.spill.dir = f.client.config.StagingDir
 	defer cr.spill.close()

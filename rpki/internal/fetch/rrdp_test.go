@@ -192,13 +192,13 @@ func TestSnapshotBudget(t *testing.T) {
 		"as it is decompressed": gzipped(body),
 	} {
 		s.handle("/s", handler)
-		r.request.SnapshotBudget = int64(len(body)) - 1
+		r.request.Budget.Bytes = int64(len(body)) - 1
 		if _, err := r.try(); !errors.Is(err, ErrOverBudget) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
 	s.handle("/s", gzipped(body))
-	r.request.SnapshotBudget++
+	r.request.Budget.Bytes++
 	r.sync(t)
 	r.holds(t, map[string]string{"a": strings.Repeat("x", 10_000)})
 }

@@ -7,19 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/internal/fetch/rsync"
 	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
-
-// ErrNoDaemon matches the errors of Rsync that came before any daemon's greeting.
-var ErrNoDaemon = errors.New("no rsync daemon answered")
-
-type noDaemon struct{ error }
-
-func (e noDaemon) Unwrap() []error { return []error{e.error, ErrNoDaemon} }
 
 // An RsyncRequest asks for a folder. Its functions are called on the goroutine
 // that called Rsync.
@@ -27,13 +19,13 @@ type RsyncRequest struct {
 	Folder       string
 	Recursive    bool // with its subfolders
 	AllowPrivate bool
-	// ConnectTimeout bounds the wait for the daemon's greeting. Zero means the
-	// default connect limit.
+	// ConnectTimeout bounds the lookup and the TCP connect, through any proxy, but
+	// not the wait for the daemon's greeting. Zero means the default connect limit.
 	ConnectTimeout time.Duration
 	// Held, if set, says whether the caller has a file of the size and the
 	// modification time, in Unix seconds, that the server lists. Such a file is
 	// not transferred. Held is asked in order of URI, before anything goes to the
-	// Sink. It is not asked about manifests, CRLs or oversized files.
+	// Sink. It is not asked about oversized files.
 	Held     func(uri string, size, modTime int64) (hash Hash, ok bool, err error)
 	Sink     Sink
 	Progress Progress
@@ -52,7 +44,7 @@ func (c *Client) Rsync(ctx context.Context, req RsyncRequest) (*Update, error) {
 	defer cancel()
 	d, err := c.dialDaemon(ctx, folder, req)
 	if err != nil {
-		return nil, noDaemon{fmt.Errorf("%s: %w", folder, whyEnded(ctx, err))}
+		return nil, fmt.Errorf("%s: %w", folder, whyEnded(ctx, asUnreachable(err)))
 	}
 	defer d.close()
 	update, err := c.copyFolder(ctx, d.Session, folder, req)
@@ -120,12 +112,6 @@ func (t *transfer) files() []File {
 	return files
 }
 
-// alwaysTravels reports whether a file is a manifest or a CRL, which may be
-// reissued within a second at the same size.
-func alwaysTravels(fileURI string) bool {
-	return strings.HasSuffix(fileURI, ".mft") || strings.HasSuffix(fileURI, ".crl")
-}
-
 // choose settles the usable entries that need not travel, and wants the others.
 func (t *transfer) choose(ctx context.Context, usable []bool) error {
 	for i, entry := range t.entries {
@@ -136,7 +122,7 @@ func (t *transfer) choose(ctx context.Context, usable []bool) error {
 			t.outcomes[i].oversized = true
 			continue
 		}
-		if t.request.Held == nil || alwaysTravels(entry.URI) {
+		if t.request.Held == nil {
 			t.session.Want(i)
 			continue
 		}
@@ -178,7 +164,7 @@ func (c *Client) getRsync(ctx context.Context, u uri.URI, allowPrivate bool) ([]
 	}
 	d, err := c.dialDaemon(ctx, u, RsyncRequest{AllowPrivate: allowPrivate})
 	if err != nil {
-		return nil, err
+		return nil, asUnreachable(err)
 	}
 	defer d.close()
 	listing, err := d.List(u, rsync.OneFile, c.listLimits())

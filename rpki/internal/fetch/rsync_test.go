@@ -178,7 +178,7 @@ func copiedByProgram(t *testing.T, base, flag string) (files []File) {
 	return files
 }
 
-func TestHeldFilesDoNotTravelButManifestsAndCRLsDo(t *testing.T) {
+func TestHeldFilesDoNotTravel(t *testing.T) {
 	t.Parallel()
 	base, daemon := serveTree(t, writeTree(t, map[string]string{"changed": "newer", "same": "same", "x.crl": "crl", "x.mft": "mft"}))
 	var asked, sunk []string
@@ -194,7 +194,7 @@ func TestHeldFilesDoNotTravelButManifestsAndCRLsDo(t *testing.T) {
 	u, err := newClient(t, Config{}).Rsync(t.Context(), req)
 	must(t, err)
 	wantFiles(t, u, received(base+"changed", "newer"), received(base+"same", "as held"), received(base+"x.crl", "crl"), received(base+"x.mft", "mft"))
-	if got := fmt.Sprint(asked, sunk); got != "[changed same] [newer crl mft]" || strings.Contains(daemon.Log(), "send m/same") {
+	if got := fmt.Sprint(asked, sunk); got != "[changed same x.crl x.mft] [newer crl mft]" || strings.Contains(daemon.Log(), "send m/same") {
 		t.Fatalf("asked and sunk: %s; the daemon's log:\n%s", got, daemon.Log())
 	}
 }

@@ -5,11 +5,12 @@
 // Start from [Recall], give the [Chooser] the copies, and ask it to choose.
 //
 //	choose.go      what a copy proves: ranking, rollback, the strict rules, the standing
-//	revocation.go  which CRLs are remembered, and which certificates they bind
+//	revocation.go  each key's newest CRL, which counts even if its set was refused
+//	refusal.go     the checklists that stay refused; crl.go, what both have of a CRL
 //	anchor.go      the same choice for a trust anchor's certificate
 //	examine.go     one copy against its manifest
 //	product.go     the listed objects
-//	head.go, index.go  what is remembered of a set, by content
+//	state.go, index.go  what is remembered of a set, by content
 package point
 
 import (

@@ -10,12 +10,11 @@ import (
 	"github.com/rsctool/rsctool/rpki/cir"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/internal/store"
+	"github.com/rsctool/rsctool/rpki/internal/uri"
 	"github.com/rsctool/rsctool/rpki/internal/wire"
-	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// This file says what a copy proves. Package walk draws the consequences: consult,
-// for an absence; settle, for a key at two points; footing, for the strict rules.
+// This file says what a copy proves. Package walk draws the consequences for a verdict.
 
 // A Standing says what a point's set proves. A greater one proves more.
 type Standing int
@@ -29,7 +28,7 @@ const (
 	Fallback
 	// Recent is the same without the fault: nobody has looked lately.
 	Recent
-	// Current alone proves that something is absent (rule 1).
+	// Current alone proves that something is absent.
 	Current
 )
 
@@ -49,12 +48,11 @@ type Choice struct {
 	// Torn is set if a copy did not fit its manifest, as if caught mid-change.
 	Torn  bool
 	Unfit []string // the listed files that were absent or altered there
-	// Superseded is set if the CA is known to have signed a newer manifest.
-	Superseded bool
 
-	chosen *candidate
-	newer  *candidate // that manifest's, if it is at hand
-	blamed *candidate // the refusal that is reported
+	superseded bool       // the CA is known to have signed a newer manifest
+	newer      *candidate // that manifest's, if it is at hand
+	chosen     *candidate
+	blamed     *candidate // the refusal that is reported
 }
 
 // A candidate is one content that the point has been seen with.
@@ -77,9 +75,8 @@ type Chooser struct {
 	last       *manifestState
 	candidates []*candidate
 
-	crls    []*seenCRL // remembered for the CA's key
-	hasCRLs bool
-	omitted object.Hash // the manifest whose CRL was not loaded
+	recalled    []*signedCRL // what the cache has as the newest CRL of the CA's key
+	hasRecalled bool
 }
 
 // Recall begins with what memory, which may be nil, has of a CA.
@@ -166,23 +163,23 @@ func oneIf(is bool) int {
 }
 
 // rank orders sets by their manifests alone, never by transport, time of fetch
-// or the order in which they were met (rule 3).
+// or the order in which they were met.
 func rank(a, b *manifestState) int {
 	return cmp.Or(a.ThisUpdate.Compare(b.ThisUpdate), a.Number.Compare(b.Number), bytes.Compare(a.Manifest[:], b.Manifest[:]))
 }
 
 // Choose picks the newest set that is complete and valid, and gives it its standing.
 func (c *Chooser) Choose(terms Terms) (Choice, error) {
-	if c.hasNews() {
-		if err := c.RecallCRLs(); err != nil {
+	if slices.ContainsFunc(c.candidates, func(cand *candidate) bool { return cand.set.examined }) {
+		if err := c.RecallNewestCRL(); err != nil {
 			return Choice{}, err
 		}
 	}
 	var choice Choice
 	var refused []*candidate
 	for _, cand := range c.candidates {
-		// The choice is made by the default rules even under the strict ones, which
-		// so never fall back past a set that the default accepts (rule 4).
+		// The choice is made by the default rules even under the strict ones. A strict
+		// run therefore never falls back past a set that the default accepts.
 		if cand.found = c.judge(cand, terms); cand.found.Under(c.rules).Failed() {
 			refused = append(refused, cand)
 		} else if choice.chosen == nil || cmp.Or(rank(&cand.set.manifestState, &choice.chosen.set.manifestState), fresher(cand.copy, choice.chosen.copy)) > 0 {
@@ -209,7 +206,7 @@ func (c *Chooser) Choose(terms Terms) (Choice, error) {
 	switch choice.Standing = StandingOf(from.Age); {
 	case choice.Findings.Failed():
 		choice.Standing = None
-	case choice.Standing == Fallback || choice.Superseded:
+	case choice.Standing == Fallback || choice.superseded:
 		choice.Standing = Fallback
 		if choice.blamed != nil {
 			choice.Findings = append(choice.Findings, choice.blamed.found.Under(terms.Rules).AsWarnings()...)
@@ -225,16 +222,14 @@ func (c *Chooser) Choose(terms Terms) (Choice, error) {
 func (c *Chooser) weighRefusals(choice *Choice, refused []*candidate, terms Terms) {
 	if choice.chosen != nil {
 		newest := &choice.chosen.set.manifestState
-		choice.Superseded = choice.chosen.copy.Superseded
 		for _, cand := range refused {
-			order := rank(&cand.set.manifestState, newest)
-			if cand.ranked && (order > 0 || order == 0 && choice.newer != nil && cand.holdsMoreThan(choice.newer)) && (cand.copy.Age > store.Old || !cand.set.ThisUpdate.After(terms.Now)) {
-				choice.newer, choice.Superseded, newest = cand, true, &cand.set.manifestState
+			if cand.ranked && rank(&cand.set.manifestState, newest) > 0 && (cand.copy.Age > store.Old || !cand.set.ThisUpdate.After(terms.Now)) {
+				choice.newer, choice.superseded, newest = cand, true, &cand.set.manifestState
 			}
 		}
-		for _, crl := range c.crls {
+		for _, crl := range c.recalled {
 			if crl.manifestURI == c.ca.Manifest && crl.manifestTime.After(newest.ThisUpdate) && !crl.manifestTime.After(terms.Now) {
-				choice.newer, choice.Superseded = nil, true
+				choice.newer, choice.superseded = nil, true
 			}
 		}
 	}
@@ -260,23 +255,12 @@ func (c *Chooser) weighRefusals(choice *Choice, refused []*candidate, terms Term
 	}
 }
 
-func (cand *candidate) holdsMoreThan(other *candidate) bool {
-	if a, b := cand.set.Lacks(".cer"), other.set.Lacks(".cer"); a != b {
-		return b
-	}
-	return cand.copy.Age > other.copy.Age
-}
-
 // judge returns all the findings about a candidate.
 func (c *Chooser) judge(cand *candidate, terms Terms) finding.List {
 	if !cand.complete {
 		return cand.set.findings
 	}
-	found := append(c.checkRollback(cand.set, terms), cand.set.judge(c.ca, terms.Now)...)
-	if cand.copy.Refused {
-		found.Add(finding.ManifestRollback, "the run that was recorded refused this set")
-	}
-	return found
+	return append(c.checkRollback(cand.set, terms), cand.set.judge(c.ca, terms.Now)...)
 }
 
 // checkRollback refuses a manifest that is not newer than the last one
@@ -300,12 +284,13 @@ func rolledBack(s *Set, newest *manifestState) finding.List {
 		s.Number.Big(), s.ThisUpdate.Format(time.RFC3339), newest.Number.Big(), newest.ThisUpdate.Format(time.RFC3339))}
 }
 
-// checkRename holds a manifest against those that the same key has published in
-// the same folder under another name. The number starts again; the time still
+// checkRename holds a manifest against the key's newest, if that was in the same
+// folder under another name. The number starts again; the time still
 // guards; and the first manifest with the new name is reported (RFC 9981 §2).
 func (c *Chooser) checkRename(s *Set, terms Terms) finding.List {
-	for _, crl := range c.crls {
-		if !crl.isRenamedTo(c.ca.Manifest) || crl.manifestTime.After(terms.Now) {
+	for _, crl := range c.recalled {
+		folder, _ := uri.Split(crl.manifestURI)
+		if folder != c.ca.Repository || crl.manifestURI == c.ca.Manifest || crl.manifestTime.IsZero() || crl.manifestTime.After(terms.Now) {
 			continue
 		}
 		if !s.ThisUpdate.After(crl.manifestTime) {
@@ -317,17 +302,6 @@ func (c *Chooser) checkRename(s *Set, terms Terms) finding.List {
 		}
 	}
 	return nil
-}
-
-// Newer returns the refused set that supersedes the chosen one, if every
-// certificate that it lists is at hand, and whether a current copy has it. It can
-// show that no valid certificate has replaced a revoked one, and no more.
-func (choice Choice) Newer(now time.Time) (set *Set, current bool) {
-	n := choice.newer
-	if n == nil || n.crl == nil || n.set.Lacks(".cer") || n.set.ThisUpdate.After(now) {
-		return nil, false
-	}
-	return n.set, n.copy.Age == store.Current
 }
 
 // Copy returns the freshest copy that has the chosen set.

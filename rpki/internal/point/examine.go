@@ -27,10 +27,10 @@ type examination struct {
 	rules  finding.Rules
 
 	// What it came to. The findings are the set's.
-	authentic bool     // the manifest is valid, if perhaps not for this place
-	ranked    bool     // it is valid here, so the set has its number and times
-	complete  bool     // so is all the rest
-	crl       *seenCRL // a signed CRL on a signed manifest, whatever else is wrong
+	authentic bool       // the manifest is valid, if perhaps not for this place
+	ranked    bool       // it is valid here, so the set has its number and times
+	complete  bool       // so is all the rest
+	crl       *signedCRL // nil unless the CA signed both it and the manifest
 }
 
 func examine(ca *CA, from store.Copy, memory *store.Session, rules finding.Rules) (e *examination, err error) {
@@ -193,8 +193,8 @@ func (e *examination) checkCRL(m *object.Manifest) error {
 		return nil
 	}
 	s.crl, s.revoked = crl.Updates, serialsOf(crl)
-	e.crl = s.seenCRL()
-	e.crl.der, e.crl.spent = contents[0], m.EE.Serial[:]
+	e.crl = s.signedCRL()
+	e.crl.der = inMemory(contents[0])
 	// It is remembered where its signer put it, since another CA can republish it anywhere.
 	e.crl.uri, e.crl.manifestURI = cmp.Or(m.EE.URIs.CRL, e.crl.uri), m.EE.URIs.SignedObject
 	if !e.authentic {

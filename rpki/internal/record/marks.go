@@ -19,13 +19,15 @@ const (
 	Fallback Mark = "#unused-" // a manifest or an anchor's certificate of that standing
 	Recent   Mark = "#also-"   // the same
 
-	Slim       Mark = "#slim-"       // a manifest, some of whose files were left out
-	Superseded Mark = "#superseded-" // a manifest, when a newer one was known
-	Refused    Mark = "#refused-"    // a file of the newer set, which was refused
-	Revoking   Mark = "#revoking-"   // a CRL that counted, and is of no set in use
+	Slim     Mark = "#slim-"     // a manifest, some of whose files were left out
+	Revoking Mark = "#revoking-" // a CRL that counted, and is of no set in use
+
+	// Earlier releases wrote these two. A replay passes over the entries that have them.
+	superseded Mark = "#superseded-"
+	refused    Mark = "#refused-"
 )
 
-var extensions = []Mark{Slim, Superseded, Refused, Revoking}
+var extensions = []Mark{Slim, Revoking, superseded, refused}
 
 func (m Mark) entry(uri string, hash [32]byte) cir.Entry {
 	return cir.Entry{URI: uri + string(m) + hex.EncodeToString(hash[:]), Hash: hash, Source: cir.SourceCache}

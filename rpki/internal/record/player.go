@@ -17,23 +17,19 @@ type Player struct {
 	anchors []collect.Anchor // as recorded
 
 	// By folder. A name may have several contents, the primary one first.
-	listings, refused map[string]store.Listing
-	sources           map[[32]byte]cir.Source
-	marks             map[marking]bool
-	revoking          []cir.Entry
+	listings map[string]store.Listing
+	sources  map[[32]byte]cir.Source
+	marks    map[marking]bool
+	revoking []cir.Entry
 }
 
 // NewPlayer returns a Player. read gives a file's content, having checked its hash.
 func NewPlayer(input *cir.Base, anchors []collect.Anchor, read func(uri string, hash [32]byte) ([]byte, error)) *Player {
 	p := &Player{
 		at: input.ValidationTime, read: read, anchors: anchors, marks: map[marking]bool{},
-		listings: map[string]store.Listing{}, refused: map[string]store.Listing{}, sources: map[[32]byte]cir.Source{},
+		listings: map[string]store.Listing{}, sources: map[[32]byte]cir.Source{},
 	}
 	primary := map[string][32]byte{}
-	list := func(in map[string]store.Listing, fileURI string, entry cir.Entry) {
-		folder, name := uri.Split(fileURI)
-		in[folder] = append(in[folder], store.File{Name: name, Hash: entry.Hash, Object: 1})
-	}
 	for _, role := range []cir.Role{cir.RolePrimary, cir.RoleAlso, cir.RoleUnused} {
 		for _, entry := range input.Objects {
 			plain, r := cir.SplitURI(entry.URI)
@@ -44,8 +40,6 @@ func NewPlayer(input *cir.Base, anchors []collect.Anchor, read func(uri string, 
 			u, err := uri.Parse(plain)
 			switch plain = u.String(); {
 			case err != nil:
-			case mark == Refused:
-				list(p.refused, plain, entry)
 			case mark == Revoking:
 				p.revoking = append(p.revoking, cir.Entry{URI: plain, Hash: entry.Hash})
 			case mark != "":
@@ -55,17 +49,16 @@ func NewPlayer(input *cir.Base, anchors []collect.Anchor, read func(uri string, 
 			case role == cir.RoleAlso && primary[plain] == entry.Hash:
 				p.marks[marking{Recent, plain, entry.Hash}] = true
 			default:
-				list(p.listings, plain, entry)
+				folder, name := uri.Split(plain)
+				p.listings[folder] = append(p.listings[folder], store.File{Name: name, Hash: entry.Hash, Object: 1})
 				if p.sources[entry.Hash] = entry.Source; role == cir.RolePrimary {
 					primary[plain] = entry.Hash
 				}
 			}
 		}
 	}
-	for _, listings := range []map[string]store.Listing{p.listings, p.refused} {
-		for _, files := range listings {
-			files.Sort()
-		}
+	for _, files := range p.listings {
+		files.Sort()
 	}
 	return p
 }
@@ -74,7 +67,7 @@ func NewPlayer(input *cir.Base, anchors []collect.Anchor, read func(uri string, 
 func (p *Player) copyFor(folder string, files store.Listing, fileURI string, hash [32]byte) store.Copy {
 	marked := func(m Mark) bool { return p.marks[marking{m, fileURI, hash}] }
 	c := store.Copy{
-		Via: p.sources[hash], FetchedAt: p.at, Age: store.Current, Digest: hash, Slim: marked(Slim), Superseded: marked(Superseded),
+		Via: p.sources[hash], FetchedAt: p.at, Age: store.Current, Digest: hash, Slim: marked(Slim),
 		List: func() (store.Listing, error) { return files, nil },
 		Read: func(wanted []store.File) (contents [][]byte, err error) {
 			contents = make([][]byte, len(wanted))
@@ -119,10 +112,6 @@ func (p *Player) Point(place collect.Place, _ store.Age) *collect.PointFetch {
 	copies := p.copiesIn(p.listings[place.Repository], place)
 	if len(copies) == 0 {
 		copies = append(copies, p.copyFor(place.Repository, p.listings[place.Repository], place.Manifest, [32]byte{}))
-	}
-	for _, c := range p.copiesIn(p.refused[place.Repository], place) {
-		c.Refused, c.Slim, c.Age = true, false, store.Current
-		copies = append(copies, c)
 	}
 	return collect.Fixed(copies, nil)
 }

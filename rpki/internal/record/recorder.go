@@ -90,8 +90,8 @@ func (r *Recorder) keep(hash [32]byte, data []byte) error {
 	return r.give(hash, data)
 }
 
-// KeepFiles takes the contents of files.
-func (r *Recorder) KeepFiles(ctx context.Context, files store.Listing, read store.Reader) error {
+// keepFiles takes the contents of files.
+func (r *Recorder) keepFiles(ctx context.Context, files store.Listing, read store.Reader) error {
 	r.mu.Lock()
 	unkept := slices.DeleteFunc(slices.Clone(files), func(f store.File) bool { return r.give == nil || r.kept[f.Hash] })
 	r.mu.Unlock()
@@ -141,7 +141,7 @@ func (r *Recorder) Files(ctx context.Context, folder string, files store.Listing
 		r.sightings = append(r.sightings, sighting{cir.Entry{URI: folder + f.Name, Hash: f.Hash, Source: via}, use})
 	}
 	r.mu.Unlock()
-	return r.KeepFiles(ctx, files, read)
+	return r.keepFiles(ctx, files, read)
 }
 
 // Finish gives each URI to its most useful content, and marks the others. It also

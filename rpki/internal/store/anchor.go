@@ -36,5 +36,11 @@ func (db *database) Anchor(name Name) (Anchor, error) {
 
 // PutAnchor stores a certificate under a name.
 func (db *database) PutAnchor(name Name, a Anchor) error {
-	return db.PutState(name, wire.Encode(a.fields), a.FetchedAt)
+	stage, err := db.Stage(name)
+	if err != nil {
+		return err
+	}
+	defer stage.Close()
+	stage.began = a.FetchedAt
+	return stage.Commit(Change{Complete: true, State: wire.Encode(a.fields)})
 }

@@ -3,8 +3,8 @@
 //
 // It keeps three things apart. What was fetched is kept for each repository, so
 // that no server can touch another's files. What was last found complete is
-// kept for each CA, so that a broken fetch has something to fall back on. The
-// CRLs that have been seen are kept for each key, so that none is unseen.
+// kept for each CA, so that a broken fetch has something to fall back on. For
+// each key it keeps the newest CRL, and the checklists that were refused as revoked.
 //
 // Objects are written once and never change. A sweep deletes one only when no
 // open [Session] in any process can know of it, so a reader needs no

@@ -33,11 +33,8 @@ type Copy struct {
 	Digest     [32]byte // of the listing; zero if the repository lacks the folder
 	List       func() (Listing, error)
 	Read       Reader
-
-	// These are a recording's word.
-	Slim       bool // the listed files that it lacks were present
-	Refused    bool // it must not be used, whatever it holds
-	Superseded bool // a newer manifest was known
+	// Slim is a recording's word that the listed files which the copy lacks were present.
+	Slim bool
 }
 
 // CopyOf returns a copy of files that are in memory, by ascending name. A nil
@@ -84,9 +81,7 @@ func (s *Session) Copies(locations Locations) (copies []Copy, err error) {
 		if repository.Kind.IsRsync() {
 			c.Via = cir.SourceRsync
 		}
-		if c.Digest != [32]byte{} || repository.Kind != Displaced {
-			copies = append(copies, c)
-		}
+		copies = append(copies, c)
 	}
 	if s.prefetch != nil {
 		err = s.prefetch.eachCopy(locations, add)
@@ -99,8 +94,8 @@ func (s *Session) Copies(locations Locations) (copies []Copy, err error) {
 
 func (db *database) eachCopy(locations Locations, visit func(Name, time.Time, heldFolder)) error {
 	const text = `SELECT name, fetched_at, digest FROM repositories
-		LEFT JOIN folders ON repository = id AND uri = ? WHERE name IN (?, ?, ?, ?)`
-	args := []any{locations.Folder.URI, locations.RRDP.String(), locations.Module.String(), locations.Folder.String(), locations.Displaced.String()}
+		LEFT JOIN folders ON repository = id AND uri = ? WHERE name IN (?, ?, ?)`
+	args := []any{locations.Folder.URI, locations.RRDP.String(), locations.Module.String(), locations.Folder.String()}
 	return db.query(text, args, func(scan scanner) error {
 		var name string
 		var fetched int64

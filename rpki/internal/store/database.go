@@ -48,11 +48,15 @@ CREATE TABLE products (key BLOB NOT NULL UNIQUE, list BLOB NOT NULL);
 
 CREATE TABLE housekeeping (swept_at INTEGER NOT NULL);
 INSERT INTO housekeeping VALUES (unixepoch());
-` + crlsSchema + `;
+` + addedTablesSchema + `;
 PRAGMA user_version = 1;
 COMMIT;
 PRAGMA journal_mode = WAL;
 `
+
+// addedTablesSchema has the tables that a file of this format lacks if an earlier
+// release made it. They are created when it is first opened for writing.
+const addedTablesSchema = newestCRLsSchema + ";" + refusalsSchema + ";" + notesSchema
 
 // An access is a way of opening the file.
 type access string
@@ -90,9 +94,9 @@ type database struct {
 
 	checkpointing sync.Mutex
 	logged        atomic.Int64 // bytes written since the last checkpoint
-	hasCRLs       atomic.Bool  // the table is known to exist
 
 	statements sync.Map // query text to *sql.Stmt, on readers
+	tables     sync.Map // the names of those that are known to exist
 }
 
 // execOn is for a draft, which is thrown away if anything fails.
@@ -122,16 +126,46 @@ func openDatabase(path string, file fs.FileInfo, mode access) (*database, error)
 	db.readers, db.writer = readers, writer
 	var format int
 	switch err = db.explain(readers.QueryRow("PRAGMA user_version").Scan(&format)); {
+	case err != nil && mode == readOnly && lacksLogIndex(path):
+		err = fmt.Errorf("the cache %[1]s is read-only for this user, and has the log %[1]s-wal without its index %[1]s-shm: "+
+			"copy that file too, or run `rsctool cache` once as a user who may write there", path)
 	case err != nil:
 	case format > Format:
 		err = fmt.Errorf("the cache %s has format %d, which is newer than this rsctool's %d: %w", path, format, Format, ErrNewer)
 	case format < Format:
 		err = db.damaged(errors.New("it has no format version"))
 	default:
-		return db, nil
+		err = db.addTables()
 	}
-	db.close()
-	return nil, err
+	if err != nil {
+		db.close()
+		return nil, err
+	}
+	return db, nil
+}
+
+// lacksLogIndex reports whether a file is missing that SQLite needs in order to read the log.
+func lacksLogIndex(path string) bool {
+	_, err := os.Stat(path + "-shm")
+	return errors.Is(err, fs.ErrNotExist)
+}
+
+func (db *database) addTables() error {
+	if exists, err := db.hasTable("notes"); exists || err != nil {
+		return err
+	}
+	return db.write(func(t *transaction) { t.exec(addedTablesSchema) })
+}
+
+func (db *database) hasTable(name string) (bool, error) {
+	if _, known := db.tables.Load(name); known {
+		return true, nil
+	}
+	found, err := db.blob("SELECT name FROM sqlite_schema WHERE name = ?", name)
+	if found != nil {
+		db.tables.Store(name, true)
+	}
+	return found != nil, err
 }
 
 // close has no error to give: whatever was committed is in the log, which the

@@ -7,14 +7,11 @@ import (
 
 // pending holds back what a session concludes, so that hundreds of points share a
 // transaction. No change is written unless all before it are: a set that was promoted
-// without its CRL would never be examined again, and the CRL would be unseen.
+// without its CRL would never be examined again, and the CRL would be lost.
 type pending struct {
 	mu      sync.Mutex
 	changes []func(*transaction)
 	bytes   int // queued since the last write began
-
-	holdsDrops bool
-	drops      []func(*transaction)
 
 	writing sync.Mutex // held from taking the changes until they are written or put back
 	err     error      // of the last write; guarded by writing
@@ -30,29 +27,6 @@ func (s *Session) queue(bytes int, change func(*transaction)) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.changes, p.bytes = append(p.changes, change), p.bytes+bytes+overhead
-}
-
-// HoldDrops puts off the dropping of any CRL until release is called. A verdict looks
-// again and records its evidence, and must still find what it has relied on.
-func (s *Session) HoldDrops() (release func()) {
-	p := &s.pending
-	p.holdsDrops = true
-	return func() {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		p.changes, p.drops = append(p.changes, p.drops...), nil
-	}
-}
-
-func (s *Session) queueDrop(drop func(*transaction)) {
-	p := &s.pending
-	if !p.holdsDrops {
-		s.queue(0, drop)
-		return
-	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.drops = append(p.drops, drop)
 }
 
 // WriteBehind begins to write what has been queued, if that is much. An error is of

@@ -53,9 +53,9 @@ func (s *Session) Prefetch() error {
 	if err != nil {
 		return err
 	}
-	hasTable, err := s.findCRLs()
+	hasTable, err := s.hasTable("newest_crls")
 	if v.noCRLs = true; hasTable {
-		err = s.query("SELECT NOT EXISTS (SELECT 1 FROM crls)", nil, func(scan scanner) error { return scan(&v.noCRLs) })
+		err = s.query("SELECT NOT EXISTS (SELECT 1 FROM newest_crls)", nil, func(scan scanner) error { return scan(&v.noCRLs) })
 	}
 	if err != nil {
 		return err
@@ -100,10 +100,6 @@ func (s *Session) Refetched(name Name) {
 			column = withListings // every folder is news
 		}
 		v.repositories[name] = v.repositoryOnce(s.database, name, column)
-		if name.Kind == RRDP {
-			name.Kind = Displaced
-			v.repositories[name] = v.repositoryOnce(s.database, name, digestsOnly)
-		}
 	}
 }
 
@@ -133,7 +129,7 @@ func (v *prefetch) repositoryOnce(db *database, name Name, column string) func()
 }
 
 func (v *prefetch) eachCopy(locations Locations, visit func(Name, time.Time, heldFolder)) error {
-	for _, name := range [...]Name{locations.RRDP, locations.Module, locations.Folder, locations.Displaced} {
+	for _, name := range locations.All() {
 		v.mu.Lock()
 		load := v.repositories[name]
 		v.mu.Unlock()

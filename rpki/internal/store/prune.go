@@ -4,9 +4,9 @@ import (
 	"time"
 )
 
-// A Reachable is what a complete run met.
+// Reachable is what a walk of everything found to be in use.
 type Reachable struct {
-	// Began spares what another run has fetched since, for CAs that it has yet to store.
+	// Began is when this run started. Prune keeps repositories fetched later, because another run may need them.
 	Began   time.Time
 	Anchors map[[20]byte]bool
 	// Points has the point of every CA that is wanted: true if the run used it,
@@ -21,7 +21,7 @@ type lineage struct {
 	locations Locations
 }
 
-// Prune lets go of the CAs under the reachable's anchors that are gone, and of the
+// Prune lets go of the CAs that are gone from under the anchors that were walked, and of the
 // repositories that no remaining CA names. If there were any, a sweep becomes due.
 func (db *database) Prune(reachable *Reachable) error {
 	unmet := map[Key]lineage{}
@@ -52,13 +52,12 @@ func (db *database) Prune(reachable *Reachable) error {
 				t.exec(makeSweepDue)
 				continue
 			}
-			for _, name := range s.locations.Fetched() {
+			for _, name := range s.locations.All() {
 				reachable.Repositories[name] = true
 			}
 		}
 		for _, r := range repositories {
-			// The run has looked at whatever was displaced.
-			if r.Name.Kind == Displaced || !reachable.Repositories[r.Name] && r.FetchedAt.Before(reachable.Began) && !r.Name.Kind.isAnchor() && r.Name != sweptSize {
+			if !reachable.Repositories[r.Name] && r.FetchedAt.Before(reachable.Began) && !r.Name.Kind.isAnchor() {
 				t.forget(r.Name)
 				t.exec(makeSweepDue)
 			}

@@ -8,7 +8,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/wire"
 )
 
-// A Kind is a way of fetching.
+// A Kind is a way of fetching. Earlier releases stored other kinds too, which a sweep removes.
 type Kind string
 
 // The kinds of repository.
@@ -16,12 +16,6 @@ const (
 	RRDP        Kind = "rrdp"         // by notification URI
 	RsyncModule Kind = "rsync-module" // by module URI
 	RsyncFolder Kind = "rsync-folder" // by publication point, without subfolders
-	// Displaced has the folders that an RRDP repository had before it went back.
-	Displaced Kind = "rrdp-displaced"
-	// LargeRRDP has no files. It records that a snapshot was over a budget.
-	LargeRRDP Kind = "rrdp-large"
-	// FailingFolder has none either. It records since when rsync has not brought a folder.
-	FailingFolder Kind = "rsync-failing"
 	// AnchorURI is one of a TAL's URIs. What it brings is stored only once judged.
 	AnchorURI Kind = "anchor-uri"
 	// A trust anchor's certificate is the State of these two, by key identifier.
@@ -38,16 +32,16 @@ func (k Kind) IsRsync() bool { return k == RsyncModule || k == RsyncFolder }
 func (k Kind) isAnchor() bool { return k == AnchorFetched || k == AnchorGood }
 
 // Locations are where the cache may have a copy of one publication point.
-type Locations struct{ RRDP, Module, Folder, Displaced Name }
+type Locations struct{ RRDP, Module, Folder Name }
 
 // LocationsOf returns the locations of the point at a folder.
 func LocationsOf(notify, folder string) Locations {
 	u, _ := uri.Parse(folder)
-	return Locations{Name{RRDP, notify}, Name{RsyncModule, u.Module().String()}, Name{RsyncFolder, folder}, Name{Displaced, notify}}
+	return Locations{Name{RRDP, notify}, Name{RsyncModule, u.Module().String()}, Name{RsyncFolder, folder}}
 }
 
-// Fetched returns the three that a fetch can bring.
-func (h Locations) Fetched() []Name { return []Name{h.RRDP, h.Module, h.Folder} }
+// All returns the three as a list.
+func (l Locations) All() []Name { return []Name{l.RRDP, l.Module, l.Folder} }
 
 // A Name identifies what one fetch brings.
 type Name struct {

@@ -54,7 +54,7 @@ func (c *Cache) MakeRoom(ctx context.Context) error {
 }
 
 func (c *Cache) rebuild(ctx context.Context, old *database, live []int64) error {
-	hasCRLs, err := old.findCRLs()
+	hasLegacyCRLs, err := old.hasTable("crls")
 	if err != nil {
 		return err
 	}
@@ -72,10 +72,11 @@ func (c *Cache) rebuild(ctx context.Context, old *database, live []int64) error 
 		whole = append(whole, fmt.Sprintf("INSERT INTO objects SELECT * FROM old.objects WHERE id > %d AND id < %d", last, gap.first))
 		last = gap.last
 	}
-	if hasCRLs {
-		const crls = "INSERT INTO crls SELECT * FROM old.crls"
-		memory, whole = append(memory, crls), append(whole, crls)
+	revocations := []string{"INSERT INTO newest_crls SELECT * FROM old.newest_crls", "INSERT INTO refusals SELECT * FROM old.refusals"}
+	if hasLegacyCRLs {
+		revocations = append(revocations, legacyCRLsSchema, "INSERT INTO main.crls SELECT * FROM old.crls")
 	}
+	memory, whole = append(memory, revocations...), append(whole, revocations...)
 	copied, err := copyToMemory(c.Path(), whole)
 	if errors.Is(old.explain(err), ErrFull) {
 		copied, err = copyToMemory(c.Path(), memory)

@@ -41,17 +41,6 @@ func (db *database) Stage(name Name) (*Stage, error) {
 	}, err
 }
 
-// PutState records a repository that has a state and no files.
-func (db *database) PutState(name Name, state []byte, fetchedAt time.Time) error {
-	stage, err := db.Stage(name)
-	if err != nil {
-		return err
-	}
-	defer stage.Close()
-	stage.began = fetchedAt
-	return stage.Commit(Change{Complete: true, State: state})
-}
-
 // Held returns the hash that the repository has at a URI.
 func (s *Stage) Held(fileURI string) (hash [32]byte, ok bool, err error) {
 	folder, name := uri.Split(fileURI)

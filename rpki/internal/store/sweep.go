@@ -7,7 +7,6 @@ import (
 	"math"
 	"os"
 	"slices"
-	"strconv"
 	"time"
 )
 
@@ -23,9 +22,6 @@ const (
 	// A CRL is forgotten this long after its thisUpdate.
 	crlRetention = 400 * 24 * time.Hour
 )
-
-// sweptSize names the record of the file's size after the last sweep.
-var sweptSize = Name{Kind: "swept-size"}
 
 func (db *database) size() (bytes int64, err error) {
 	err = db.query("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size", nil, func(scan scanner) error { return scan(&bytes) })
@@ -44,14 +40,13 @@ func (db *database) SweepIsDue(growth int64) (due bool, err error) {
 	if due || err != nil {
 		return due, err
 	}
-	last, err := db.Repository(sweptSize)
+	then, err := db.note(sweptSizeNote)
 	if err != nil {
 		return false, err
-	} else if last.State == nil {
+	} else if then == 0 {
 		return false, db.noteSize()
 	}
 	now, err := db.size()
-	then, _ := strconv.ParseInt(string(last.State), 10, 64)
 	return now > then+max(then/4, growth), err
 }
 
@@ -132,7 +127,7 @@ func (db *database) startRetaining() (fence int64, err error) {
 	err = db.write(func(t *transaction) {
 		stopRetaining(t) // a sweep may have been killed
 		for _, r := range repositories {
-			if time.Since(r.FetchedAt) > repositoryRetention && !r.Name.Kind.isAnchor() {
+			if kind := r.Name.Kind; !kind.isAnchor() && (!kind.HasFiles() || time.Since(r.FetchedAt) > repositoryRetention) {
 				t.forget(r.Name)
 			}
 		}
@@ -155,13 +150,21 @@ func stopRetaining(t *transaction) {
 
 // finishSweep deletes what is not in use, but no object above lastID.
 func (db *database) finishSweep(lastID int64) error {
-	err := db.write(func(t *transaction) {
+	hasLegacyCRLs, err := db.hasTable("crls")
+	if err != nil {
+		return err
+	}
+	err = db.write(func(t *transaction) {
 		const live = "(SELECT file_set FROM points WHERE file_set NOT NULL UNION SELECT file_set FROM retained WHERE file_set NOT NULL)"
 		t.exec("DELETE FROM sets WHERE key NOT IN " + live)
 		t.exec("DELETE FROM spans WHERE file_set NOT IN " + live)
 		t.exec("DELETE FROM products WHERE key NOT IN (SELECT key FROM points WHERE file_set NOT NULL)")
-		t.exec(crlsSchema)
-		t.exec("DELETE FROM crls WHERE this_update < ?", time.Now().Add(-crlRetention).Unix())
+		if hasLegacyCRLs {
+			t.exec("DELETE FROM crls WHERE this_update < ?", time.Now().Add(-crlRetention).Unix())
+		}
+		t.exec("DELETE FROM newest_crls WHERE this_update < ?", time.Now().Add(-crlRetention).Unix())
+		t.exec("DELETE FROM refusals WHERE expires < ?", time.Now().Unix())
+		t.exec("DELETE FROM notes WHERE name LIKE ? AND value < ?", largeSnapshotNote+"%", time.Now().Add(-largeRetention).Unix())
 		t.exec("UPDATE housekeeping SET swept_at = unixepoch()")
 	})
 	if err != nil {
@@ -185,7 +188,7 @@ func (db *database) noteSize() error {
 	if err != nil {
 		return err
 	}
-	return db.PutState(sweptSize, strconv.AppendInt(nil, bytes, 10), time.Now())
+	return db.putNote(sweptSizeNote, bytes)
 }
 
 // objectsIn returns the ids that the listings of a query name, in order.

@@ -38,7 +38,7 @@ func (wr *Walker) Find(ctx context.Context, q Query) (*Path, error) {
 	}
 	var a answer
 	began, news := time.Now(), wr.news()
-	notes, err := wr.run(ctx, plan{scope: collect.OnePath, refresh: wr.config.Refresh, began: cmp.Or(wr.batchBegan, began)}, func(w *walk) (err error) {
+	notes, err := wr.run(ctx, plan{scope: collect.OnePath, refresh: wr.config.Refresh, batch: cmp.Or(wr.batch, collect.NewBatch())}, func(w *walk) (err error) {
 		a, err = w.find(ctx, q)
 		return err
 	})
@@ -67,7 +67,7 @@ func (w *walk) find(ctx context.Context, q Query) (answer, error) {
 		case err != nil:
 			return a, err
 		case !a.final && wanted == store.Recent && w.fixed == nil && a.restsOnRecentData():
-			// Absence needs current data (rule 1), and so does giving up.
+			// Absence needs current data, and so does giving up.
 			wanted = store.Current
 		case q.Record == nil:
 			return a, nil

@@ -151,48 +151,28 @@ func (a answer) record(ctx context.Context, into *Recording) error {
 		if slices.ContainsFunc(entered, func(at *step) bool { return at.set != nil && at.set.Manifest == r.Manifest }) {
 			continue
 		}
-		for ; r != nil; r = r.Newest {
-			der, err := r.CRL()
-			if err != nil {
-				return err
-			}
-			hash, err := in.Keep(der)
-			if err != nil {
-				return err
-			}
-			in.Mark(record.Revoking, r.URI, hash)
+		der, err := r.CRL()
+		if err != nil {
+			return err
 		}
+		hash, err := in.Keep(der)
+		if err != nil {
+			return err
+		}
+		in.Mark(record.Revoking, r.URI, hash)
 	}
 	into.Input, into.Extended = in.Finish(a.terms().Now)
 	return nil
 }
 
-func (in inputs) step(ctx context.Context, at *step, slim bool, status Status) (err error) {
+func (in inputs) step(ctx context.Context, at *step, slim bool, status Status) error {
 	switch {
 	case slim && at.set != nil:
-		err = in.set(ctx, at.ca, at.choice, func(f store.File) bool {
+		return in.set(ctx, at.ca, at.choice, func(f store.File) bool {
 			return at.needed[f.Name] || slices.Contains(at.neededKinds, path.Ext(f.Name))
 		})
 	case slim && status == Valid:
-		// The point is as unusable without its files.
-	default:
-		err = in.point(ctx, at.ca, at.chooser, at.choice)
+		return nil // the point is as unusable without its files
 	}
-	if at.supersededMatters {
-		in.Mark(record.Superseded, at.ca.Manifest, at.set.Manifest)
-	}
-	if err != nil || at.refused == nil {
-		return err
-	}
-	files, err := at.refused.set.Files()
-	if err != nil {
-		return err
-	}
-	files = slices.DeleteFunc(slices.Clone(files), func(f store.File) bool {
-		return path.Ext(f.Name) != ".cer" && !isFrame(f, at.refused.set)
-	})
-	for _, f := range files {
-		in.Mark(record.Refused, at.ca.Repository+f.Name, f.Hash)
-	}
-	return in.KeepFiles(ctx, files, at.refused.set.Read)
+	return in.point(ctx, at.ca, at.chooser, at.choice)
 }

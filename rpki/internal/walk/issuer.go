@@ -20,7 +20,7 @@ type issuerSearch struct {
 	tracing bool
 	holders []Holder
 
-	issuers []*step // on a sound path, with a usable point, and holding the resources
+	issuers []*step // not excluded, with a usable point, and holding the resources
 	// A refusal that holds on one path, or with ended on every path.
 	refusedAt *step
 	refusal   finding.List
@@ -30,7 +30,7 @@ func (p *pass) findIssuer(ctx context.Context, q Query) (*issuerSearch, error) {
 	s := &issuerSearch{search: p.newSearch(q.target()), ee: q.EE, tracing: q.Tracing}
 	s.reach = func(at *step) (bool, error) {
 		if at.key != s.key {
-			if s.tracing && at.footing == sound && at.parent != nil {
+			if s.tracing && !at.excluded && at.parent != nil {
 				s.holders = including(s.holders, Holder{at.key, at.ca.Repository, at.parent.key, at.parent.ca.Repository})
 			}
 			return false, nil
@@ -58,29 +58,40 @@ func (s *issuerSearch) tryIssuer(ctx context.Context, at *step) error {
 		return err
 	}
 	if s.ee != nil {
-		revocation, err := s.revocation(at, object.RoleEE, s.ee.Serial, s.ee.Validity)
+		revocation, err := s.checklistRevocation(at)
 		if err != nil {
 			return err
 		} else if revocation != nil {
 			s.refusedAt, s.ended = at, true
 			s.refusal = slices.Concat(notIssued, s.checkTime(), revocation.Findings.At(revocation.URI))
-			return at.chooser.Pin(revocation, s.ee.Serial)
+			return at.chooser.RememberRefusal(at.refusals, s.ee, revocation)
 		}
 	}
 	switch {
-	case at.footing == excluded:
+	case at.excluded:
 	case notIssued.Failed():
-		if at.footing == sound {
-			s.refusedAt, s.refusal = at, notIssued
-		}
+		s.refusedAt, s.refusal = at, notIssued
 	case at.choice.Standing == point.None:
 		s.gaps = including(s.gaps, at)
-	case at.footing == provisional:
-		s.doubt(at.parent, reissuable)
 	default:
 		s.issuers = append(s.issuers, at)
 	}
 	return nil
+}
+
+// checklistRevocation returns what revokes the EE, or nil: a CRL that counts now, or
+// the one for which it was refused before.
+func (s *issuerSearch) checklistRevocation(issuer *step) (r *point.Revocation, err error) {
+	if issuer.refusals, err = issuer.chooser.RecallRefusals(); err != nil {
+		return nil, err
+	}
+	if r, err = s.revocation(issuer, object.RoleEE, s.ee.Serial, s.ee.Validity); r != nil || err != nil {
+		return r, err
+	}
+	if r, err = issuer.refusals.Find(s.ee, issuer.set, s.terms()); r != nil {
+		s.binding = append(s.binding, r)
+	}
+	return r, err
 }
 
 func (s *issuerSearch) checkTime() finding.List {

@@ -1,6 +1,7 @@
 package walk_test
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -35,6 +36,7 @@ type call struct {
 	answer   answer
 	pathOnly answer // without the ROA
 	links    []link
+	revoked  bool // it was rejected because its own certificate is
 }
 
 // A link is a point that the report names.
@@ -54,19 +56,22 @@ type oracle struct {
 	held      map[place]view
 	seen      []view // held when a walk looked at their point
 	delivered []view
-	displaced map[*site]view // the newest that RRDP has gone back from, since the last sync
+	// ahead has the generations that were dated ahead when a walk first looked at them.
+	ahead   map[*generation]bool
+	refused map[*cert]bool // the checklists that have been rejected as revoked
 }
 
 func (o *oracle) take(deliveries []delivery) {
 	for _, d := range deliveries {
 		if d.view.generation != nil {
-			was, held := o.held[place{d.view.site, rrdpShelf}]
-			if held && d.shelf == rrdpShelf && was.hasCRL() && (d.view.number < was.number || !d.view.hasCRL()) &&
-				(o.displaced[was.site].generation == nil || o.displaced[was.site].number < was.number) {
-				o.displaced[was.site] = was
-			}
 			o.held[place{d.view.site, d.shelf}], o.delivered = d.view, append(o.delivered, d.view)
 		}
+	}
+}
+
+func (o *oracle) see(views ...view) {
+	for _, v := range views {
+		o.seen, o.ahead[v.generation] = append(o.seen, v), o.ahead[v.generation] || v.thisUpdate.After(now())
 	}
 }
 
@@ -97,7 +102,16 @@ func lists(views []view, c *cert, binds func(view) bool) bool {
 // isSurelyRevoked is true where the rules leave no choice, and mayBeRevoked
 // wherever they allow it.
 func (o *oracle) isSurelyRevoked(c *cert) bool {
-	return lists(o.seen, c, func(v view) bool { return !c.notBefore.After(v.thisUpdate) })
+	return o.refused[c] || lists(o.seen, c, func(v view) bool { return !o.mayBeReplaced(v) })
+}
+
+// mayBeReplaced reports whether a CRL is perhaps not the newest of its key. One that is
+// dated ahead replaces only another that was.
+func (o *oracle) mayBeReplaced(v view) bool {
+	return slices.ContainsFunc(o.delivered, func(other view) bool {
+		return other.site.key == v.site.key && other.generation != v.generation && other.hasCRL() &&
+			!other.thisUpdate.Before(v.thisUpdate) && (!other.thisUpdate.After(now()) || o.ahead[v.generation])
+	})
 }
 
 func (o *oracle) mayBeRevoked(c *cert, at time.Time, isOfToday bool) bool {
@@ -144,22 +158,26 @@ func (o *oracle) proves(r reading, c call) (path, roa, whole bool) {
 // check returns what is wrong with the answer to a call.
 func (o *oracle) check(c call) error {
 	for _, l := range c.links {
-		o.seen = append(o.seen, o.heldOf(l.site)...)
-		if v, ok := o.displaced[l.site]; ok {
-			o.seen = append(o.seen, v)
-		}
+		o.see(o.heldOf(l.site)...)
 	}
 	for _, rule := range []func(call) error{o.checkVerified, o.checkRanking, o.checkRejected, o.checkLiveness} {
 		if err := rule(c); err != nil {
 			return err
 		}
 	}
+	o.refused[c.ee] = o.refused[c.ee] || c.revoked
 	return nil
 }
 
-// checkVerified: never verified without a path, or once a signed revocation has been fetched.
+// checkVerified: never verified without a path, past a key's newest CRL, or once refused as revoked.
 func (o *oracle) checkVerified(c call) error {
 	r := reading{anchor: everything, revoked: func(x *cert) bool { return c.isOfToday && o.isSurelyRevoked(x) }}
+	for _, l := range c.links {
+		i := slices.IndexFunc(l.site.generations, func(g *generation) bool { return g.nextUpdate.Equal(l.nextUpdate) })
+		if c.pathOnly == verified && i >= 0 && l.site.key == c.ee.issuer.key && slices.Contains(l.site.generations[i].revoked, c.ee.serial) {
+			return errors.New("verified, though the CRL in use revokes it")
+		}
+	}
 	r.choices = func(s *site) (whole []*generation) {
 		for _, v := range o.delivered {
 			if v.site == s && v.missing == "" && v.isValidAt(c.at) && (!c.strict || !v.untidy) && !slices.Contains(whole, v.generation) {
@@ -190,7 +208,7 @@ func (o *oracle) checkRanking(c call) error {
 // checkRejected: never rejected for an absence, unless current data shows it.
 func (o *oracle) checkRejected(c call) error {
 	revoked := func(x *cert) bool { return o.mayBeRevoked(x, c.at, c.isOfToday) }
-	if c.answer != rejected || revoked(c.ee) || c.ee.notBefore.After(c.at) || c.pathOnly == rejected && o.isEndedByItsParent(c, revoked) {
+	if c.answer != rejected || revoked(c.ee) || c.ee.notBefore.After(c.at) {
 		return nil
 	}
 	r := reading{revoked: func(x *cert) bool { return revoked(x) || x.notBefore.After(c.at) }}
@@ -204,12 +222,7 @@ func (o *oracle) checkRejected(c call) error {
 				}
 			}
 		}
-		views = slices.DeleteFunc(views, func(v view) bool {
-			// A torn set can show that a revoked certificate has no successor, and no more.
-			hasEveryCertificate := v.hasCRL() && !v.lacks(".cer") && !v.thisUpdate.After(c.at)
-			counts := v.missing == "" && v.isValidAt(c.at) || hasEveryCertificate && c.pathOnly == rejected && len(o.revokedBy(s)) > 0
-			return !counts
-		})
+		views = slices.DeleteFunc(views, func(v view) bool { return v.missing != "" || !v.isValidAt(c.at) })
 		if len(views) == 0 {
 			return nil
 		}
@@ -243,39 +256,6 @@ func (o *oracle) checkRejected(c call) error {
 	return nil
 }
 
-func (o *oracle) revokedBy(s *site) (serials []uint64) {
-	for _, v := range o.delivered {
-		if v.site == s {
-			serials = append(serials, v.revoked...)
-		}
-	}
-	return serials
-}
-
-// isEndedByItsParent reports whether a certificate for the EE's issuer has been
-// revoked, and the parent's newest manifest at hand has no other.
-func (o *oracle) isEndedByItsParent(c call, revoked func(*cert) bool) bool {
-	registry := o.sites[1]
-	isIssuers := func(x *cert) bool { return x.subject != nil && x.subject.key == c.ee.issuer.key }
-	ended := slices.ContainsFunc(registry.generations, func(g *generation) bool {
-		return slices.ContainsFunc(g.listed, func(x *cert) bool { return isIssuers(x) && revoked(x) })
-	})
-	views := slices.DeleteFunc(o.heldOf(registry), func(v view) bool { return v.lacks(".mft") || v.thisUpdate.After(c.at) })
-	if !ended || len(views) == 0 {
-		return ended
-	}
-	// What is held may have been rolled back from what was used.
-	newest := slices.MaxFunc(views, func(a, b view) int { return a.number - b.number }).number
-	return slices.ContainsFunc(o.delivered, func(v view) bool {
-		return v.site == registry && v.number >= newest && !v.lacks(".cer") && !slices.ContainsFunc(v.listed, func(x *cert) bool {
-			return isIssuers(x) && x.holds.covers(c.ee.holds) && !revoked(x) && !x.notBefore.After(c.at) &&
-				(!c.strict || x.subject == c.ee.issuer) && !slices.ContainsFunc(o.sites[0].generations, func(g *generation) bool {
-				return slices.ContainsFunc(g.listed, func(parent *cert) bool { return !parent.holds.covers(x.holds) })
-			})
-		})
-	})
-}
-
 // checkLiveness: verified whenever all is well, and nothing remembered is against it.
 func (o *oracle) checkLiveness(c call) error {
 	if c.answer == verified || c.offline || !c.isOfToday || !c.rested || slices.Contains(slices.Collect(maps.Values(o.down)), true) {
@@ -288,12 +268,12 @@ func (o *oracle) checkLiveness(c call) error {
 	}
 	r := reading{anchor: o.anchor.holds, choices: func(s *site) []*generation { return []*generation{s.newest()} }}
 	r.revoked = func(x *cert) bool {
-		// A serial that is used again, after every CRL that listed it, is free once a later CRL lacks it.
+		// An entry is forgotten once a later CRL lacks it, unless a verdict has met it.
 		listedNow := slices.ContainsFunc(o.sites, func(s *site) bool {
 			return s.key == x.issuer.key && slices.Contains(s.newest().revoked, x.serial)
 		})
-		return listedNow || lists(o.delivered, x, func(v view) bool {
-			return !x.notBefore.After(v.thisUpdate) || v.site != x.issuer || !o.isOnlySiteOfItsKey(v.site) || !c.hasFetched(v.site)
+		return listedNow || o.refused[x] || lists(o.delivered, x, func(v view) bool {
+			return v.site != x.issuer || !o.isOnlySiteOfItsKey(v.site) || !c.hasFetched(v.site)
 		})
 	}
 	if path, roa, _ := o.proves(r, c); path && (roa || !c.wantsROA) {

@@ -89,12 +89,13 @@ type history struct {
 	checklists []*cert
 	usedKeys   int
 	restores   int
+	undoes     bool // its CAs may take revocations back
 	changed    time.Time
 }
 
 func newHistory(t *testing.T, seed uint64, answers map[answer]int) *history {
-	h := &history{t: t, rand: rand.New(rand.NewPCG(seed, 9286)), answers: answers, cache: store.New(t.TempDir())}
-	h.oracle = oracle{world: &world{down: map[outage]bool{}, large: h.chance(5)}, held: map[place]view{}, displaced: map[*site]view{}}
+	h := &history{t: t, rand: rand.New(rand.NewPCG(seed, 9286)), answers: answers, undoes: seed%2 == 1, cache: store.New(t.TempDir())}
+	h.oracle = oracle{world: &world{down: map[outage]bool{}, large: h.chance(5)}, held: map[place]view{}, ahead: map[*generation]bool{}, refused: map[*cert]bool{}}
 	anchor, registry := h.newSite("registry", nil), h.newSite("registry", nil)
 	h.anchor = h.certify(nil, anchor, everything)
 	h.certify(anchor, registry, everything)
@@ -305,6 +306,11 @@ func (h *history) change() {
 	case n == 22:
 		h.anchor = h.certify(nil, anchor, pick(h, everything, everything, everything, 3))
 		h.note("the anchor holds %03b", h.anchor.holds)
+	case n == 23 && h.undoes:
+		s := pick(h, registry, member)
+		h.note("%s takes back its revocations", s.name)
+		s.revoked = nil
+		h.publish(s)
 	default:
 		h.publish(pick(h, h.sites...))
 	}
@@ -371,15 +377,14 @@ func (h *history) sync() {
 		}
 	}) {
 		if d.view.generation != nil && d.shelf == first && visited[d.view.site.folder()] {
-			h.seen = append(h.seen, d.view)
+			h.see(d.view)
 		}
 	}
-	clear(h.displaced)
 	// A sync lets go of what no CA names. Which it has kept is the cache's word.
 	session := must(h.cache.Begin(h.t.Context()))
 	defer session.End()
 	maps.DeleteFunc(h.held, func(at place, _ view) bool {
-		return must(session.Repository(store.LocationsOf(notifyURI(at.site.repository), at.site.folder()).Fetched()[at.shelf])).FetchedAt.IsZero()
+		return must(session.Repository(store.LocationsOf(notifyURI(at.site.repository), at.site.folder()).All()[at.shelf])).FetchedAt.IsZero()
 	})
 }
 
@@ -429,7 +434,7 @@ func (h *history) ask(p *process, config walk.Config, c call) answer {
 	c.current = h.during(p, func() { path = must(walk.OnCache(config, h.cache, p.fetcher).Find(h.t.Context(), q)) })
 	c.at = path.At
 	c.answer, c.pathOnly = answersOf(path)
-	c.links = h.linksOf(path)
+	c.links, c.revoked = h.linksOf(path), c.pathOnly == rejected && path.Findings.Has(finding.EERevoked)
 	h.note("checklist %d of %s for %03b, ROA %v, strict %v, at %s, server %v %+v: %s", c.ee.serial, c.ee.issuer.name, c.ee.holds,
 		c.wantsROA, c.strict, c.at.Format(time.TimeOnly), p == h.server, p.config, describe(path))
 	h.answers[c.answer]++

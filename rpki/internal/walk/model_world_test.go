@@ -311,8 +311,8 @@ func (w *world) Get(_ context.Context, uri string, _ bool) ([]byte, error) {
 }
 
 func (w *world) RRDP(_ context.Context, req fetch.RRDPRequest) (*fetch.Update, error) {
-	if w.large && req.SnapshotBudget > 0 {
-		return nil, fetch.ErrOverBudget
+	if w.large && req.Budget.Bytes > 0 {
+		return nil, fetch.ErrLargeSnapshot
 	}
 	return w.serve(byRRDP, rrdpShelf, req.Sink, func(s *site) bool { return notifyURI(s.repository) == req.Notify })
 }

@@ -29,7 +29,7 @@ type Link struct {
 	FetchedAt  time.Time
 	Failed     bool
 
-	// The report says what it rests on (rule 6).
+	// What the link rests on.
 	Standing point.Standing
 	Via      cir.Source
 }
@@ -76,7 +76,7 @@ func (s *step) path(now time.Time, more finding.List) *Path {
 		p.Anchor, p.Chain, p.Findings = at.anchor.Name, slices.Insert(p.Chain, 0, link), slices.Concat(found, p.Findings)
 	}
 	p.Findings = append(p.Findings, more...)
-	if s != nil && s.footing == sound && s.choice.Standing != point.None && !p.Findings.Failed() {
+	if s != nil && !s.excludesBelow() && !p.Findings.Failed() {
 		p.Status, p.CRL, p.Resources = Valid, s.set.CRLURI(), s.ca.resources
 	}
 	return p

@@ -73,7 +73,7 @@ func (wr *Walker) KeepFresh(ctx context.Context) {
 				// call to meet and report.
 				ctx, cancel := context.WithTimeout(ctx, max(interval, time.Second))
 				defer cancel()
-				_, err := wr.run(ctx, plan{scope: collect.OnePath, refresh: wr.config.Refresh * 9 / 10, began: time.Now()}, func(w *walk) error {
+				_, err := wr.run(ctx, plan{scope: collect.OnePath, refresh: wr.config.Refresh * 9 / 10, batch: collect.NewBatch()}, func(w *walk) error {
 					_, err := w.settle(ctx, Query{Key: t.key, Resources: t.resources, Hint: t.hint}, store.Recent)
 					return err
 				})
@@ -157,7 +157,7 @@ func (r *recentPaths) note(wr *Walker, q Query, a answer, began time.Time, news 
 	}
 	r.paths[q.Key] = recentPath{
 		target: q.target(), usedAt: now, until: until, news: news,
-		path: *a.issuer.path(a.path.At, nil), anchor: a.issuer.anchor, issuer: issuer, listed: a.revocations.Lists(q.Key),
+		path: *a.issuer.path(a.path.At, nil), anchor: a.issuer.anchor, issuer: issuer, listed: a.revocations.Lists(q.Key, a.issuer.refusals),
 	}
 }
 

@@ -54,7 +54,7 @@ func (p *pass) lookUpRoute(ctx context.Context, route Route, first *Anchor) (Rou
 // hasROA reports whether a step has a ROA for the route that counts.
 func (s *search) hasROA(ctx context.Context, at *step, route Route) (bool, error) {
 	err := s.consult(ctx, at, ".roa")
-	if err != nil || at.below() != sound || !at.set.HasROAs {
+	if err != nil || at.excludesBelow() || !at.set.HasROAs {
 		return false, err
 	}
 	products, err := at.set.Products(ctx)
@@ -72,8 +72,8 @@ func (s *search) hasROA(ctx context.Context, at *step, route Route) (bool, error
 			return false, err
 		case !found.Under(s.config.Rules).Failed():
 			return true, nil
-		case revocation != nil && revocation.Unheld && revocation.IsNewerThan(at.set):
-			s.doubt(at, reissuable)
+		default:
+			s.doubtIfReissuable(at, revocation)
 		}
 	}
 	return false, nil

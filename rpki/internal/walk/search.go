@@ -28,7 +28,7 @@ type target struct {
 
 // A search is the pruned descent for one target. Under an anchor it follows every
 // branch that holds the resources, even once one has led to what it seeks, so that
-// the order in which they are met changes nothing (rule 3).
+// the order in which they are met changes nothing.
 type search struct {
 	*pass
 	target
@@ -39,7 +39,7 @@ type search struct {
 	answered func() bool
 	ended    bool // set by reach, if nothing else can matter
 
-	visited    map[footedVisit]bool
+	visited    map[searchVisit]bool
 	revisits   revisits
 	answeredAt time.Time
 	deepest    *step
@@ -49,12 +49,11 @@ type search struct {
 	consulted []*step
 	gaps      []*step // where there was no listing to consult
 	doubts    []doubt
-	excused   map[doubt]bool // where age does not matter, since a revocation decides
 }
 
-type footedVisit struct {
+type searchVisit struct {
 	visit
-	footing footing
+	excluded bool
 }
 
 // A doubt is a reason why what a search did not find may exist all the same.
@@ -74,7 +73,7 @@ const (
 func (p *pass) newSearch(t target) *search {
 	return &search{
 		pass: p, target: t, answered: func() bool { return false },
-		visited: map[footedVisit]bool{}, revisits: newRevisits(), excused: map[doubt]bool{},
+		visited: map[searchVisit]bool{}, revisits: newRevisits(),
 	}
 }
 
@@ -131,7 +130,7 @@ func (s *search) giveUpAt() time.Time {
 }
 
 func (s *search) descend(ctx context.Context, at *step) error {
-	isTarget, v := at.key == s.key, footedVisit{at.ca.visit(), at.footing}
+	isTarget, v := at.key == s.key, searchVisit{at.ca.visit(), at.excluded}
 	if err := ctx.Err(); err != nil || s.ended || s.visited[v] || !isTarget && !at.ca.resources.Contains(s.resources) {
 		return err
 	}
@@ -140,7 +139,7 @@ func (s *search) descend(ctx context.Context, at *step) error {
 		return nil
 	}
 	s.visited[v] = true
-	if at.footing == sound && (s.deepest == nil || at.ca.depth > s.deepest.ca.depth) {
+	if !at.excluded && (s.deepest == nil || at.ca.depth > s.deepest.ca.depth) {
 		s.deepest = at
 	}
 	if stop, err := s.reach(at); stop || err != nil {
@@ -149,17 +148,13 @@ func (s *search) descend(ctx context.Context, at *step) error {
 	if err := s.consult(ctx, at, ".cer"); err != nil || at.set == nil {
 		return err
 	}
-	revoked, err := s.descendChildren(ctx, at)
-	if err != nil || len(revoked) == 0 || at.footing == excluded {
-		return err
-	}
-	return s.weighRevoked(ctx, at, revoked)
+	return s.descendChildren(ctx, at)
 }
 
 // consult enters a point to look for files with a suffix, and notes what it means
-// if they are not there. Only a current listing proves an absence (rule 1).
+// if they are not there. Only a current listing proves an absence.
 func (s *search) consult(ctx context.Context, at *step, suffix string) error {
-	if err := s.enter(ctx, at, s.giveUpAt()); err != nil || at.footing == excluded {
+	if err := s.enter(ctx, at, s.giveUpAt()); err != nil || at.excluded {
 		return err
 	}
 	s.consulted = including(s.consulted, at)
@@ -185,32 +180,29 @@ func including[T comparable](list []T, item T) []T {
 	return append(list, item)
 }
 
-// descendChildren follows the certificates that the index nominates, and returns
-// those that are revoked.
-func (s *search) descendChildren(ctx context.Context, at *step) (revoked []*step, err error) {
+// descendChildren follows the certificates that the index nominates.
+func (s *search) descendChildren(ctx context.Context, at *step) (err error) {
 	var withKey store.Listing
 	if s.key != (object.KeyID{}) {
 		if withKey, err = at.set.ChildrenWithKey(ctx, s.key); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	holding, err := at.set.ChildrenHolding(ctx, s.resources)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	var near, others []*step
 	for _, file := range append(withKey, holding...) {
 		child, err := s.child(at, file)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		// One that cannot be decoded has no key to show in a path.
-		if child.found.Failed() && child.key != (object.KeyID{}) && at.below() == sound {
+		if child.found.Failed() && child.key != (object.KeyID{}) && !at.excludesBelow() {
 			s.invalid = including(s.invalid, child)
 		}
-		switch {
-		case child.revocation != nil:
-			revoked = including(revoked, child)
+		switch s.doubtIfReissuable(at, child.revocation); {
 		case child.ca == nil:
 		case child.key == s.key || strings.HasPrefix(s.hint, child.ca.Repository):
 			near = append(near, child)
@@ -220,50 +212,27 @@ func (s *search) descendChildren(ctx context.Context, at *step) (revoked []*step
 	}
 	for _, child := range append(near, others...) {
 		if err := s.descend(ctx, child); err != nil {
-			return nil, err
-		}
-	}
-	return revoked, nil
-}
-
-// weighRevoked says what revoked certificates prove (rule 2). A revocation ends a
-// certificate, never a key: parents revoke and reissue. So it decides only if every
-// certificate on the newest manifest is held, and none of them gives a valid path.
-func (s *search) weighRevoked(ctx context.Context, at *step, revoked []*step) error {
-	// Another key's revocation says nothing of what was published since.
-	ownKey := slices.ContainsFunc(revoked, func(child *step) bool { return child.key == s.key })
-	newest := at.set
-	if at.choice.Superseded {
-		at.supersededMatters = at.supersededMatters || ownKey
-		var current bool
-		if newest, current = at.choice.Newer(s.terms().Now); newest == nil || !current && !ownKey || s.key == (object.KeyID{}) || at.below() != sound {
-			return nil // the standing is a fallback, so the doubt has been noted
-		}
-	}
-	if slices.ContainsFunc(revoked, func(child *step) bool { return child.revocation.Unheld && child.revocation.IsNewerThan(newest) }) {
-		s.doubt(at, reissuable)
-		return nil
-	}
-	if newest != at.set {
-		if _, err := s.descendChildren(ctx, at.under(newest)); err != nil {
 			return err
 		}
-		s.excused[doubt{at, at.ca.Manifest, aged}] = true
-	}
-	for above := at; ownKey && at.footing == sound && above != nil; above = above.parent {
-		s.excused[doubt{above, above.ca.Manifest, aged}], s.excused[doubt{above, above.uri, aged}] = true, true
 	}
 	return nil
 }
 
-// openDoubts returns an error for each doubt that is left, and what is wrong there.
+// doubtIfReissuable takes the revocation, or nil, of a CA certificate or a ROA that a
+// step's set offers. If the CRL's own set is not in use, that set may have a
+// replacement, since CAs revoke and reissue. The answer is then undetermined.
+func (s *search) doubtIfReissuable(at *step, r *point.Revocation) {
+	if r != nil && !r.InUse && !at.excluded {
+		s.doubt(at, reissuable)
+	}
+}
+
+// openDoubts returns an error for each doubt, and what is wrong there.
 func (s *search) openDoubts() (errors finding.List, where []*step) {
 	for _, d := range s.doubts {
-		if !s.excused[d] {
-			f := finding.New(finding.CachedDataUsed, "%s", d.cause)
-			f.Severity, f.URI = finding.Error, d.uri
-			errors, where = append(errors, f), including(where, d.at)
-		}
+		f := finding.New(finding.CachedDataUsed, "%s", d.cause)
+		f.Severity, f.URI = finding.Error, d.uri
+		errors, where = append(errors, f), including(where, d.at)
 	}
 	return errors, where
 }

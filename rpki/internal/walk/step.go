@@ -11,27 +11,17 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// A footing tells what a path can count for. A greater one counts for less.
-type footing int
-
-const (
-	sound footing = iota
-	// provisional is under a set that was refused. A path there is no proof, but
-	// shows that a revoked certificate has been replaced.
-	provisional
-	// excluded is under what only the default rules accept, in a strict run. The
-	// search goes on there for the revocations that the default would see, so that
-	// the strict rules never say yes more often (rule 4).
-	excluded
-)
-
 // A step is a CA on the way down, and what was found about it.
 type step struct {
-	parent  *step
-	anchor  *Anchor
-	uri     string
-	key     object.KeyID
-	footing footing
+	parent *step
+	anchor *Anchor
+	uri    string
+	key    object.KeyID
+	// excluded is set where a path can prove nothing: at an invalid certificate, and
+	// below what only the default rules accept, in a strict run. The search goes on
+	// there for the revocations that the default would see, so that the strict rules
+	// never say yes more often.
+	excluded bool
 
 	// Its certificate.
 	ca          *authority // nil if that is invalid by the default rules
@@ -45,37 +35,15 @@ type step struct {
 	choice   point.Choice
 	set      *point.Set // nil if there is none
 	children map[string]*step
-	refused  *step // the same CA under a newer set that was refused
+	refusals point.Refusals // loaded only at the issuer of a checklist
 
 	// What a recording needs.
-	needed            map[string]bool // by name
-	neededKinds       []string
-	supersededMatters bool
+	needed      map[string]bool // by name
+	neededKinds []string
 }
 
-func (s *step) use(set *point.Set) {
-	s.set, s.children, s.needed = set, map[string]*step{}, map[string]bool{}
-}
-
-// below returns the footing of what the step's point lists.
-func (s *step) below() footing {
-	if s.choice.Standing == point.None {
-		return excluded
-	}
-	return s.footing
-}
-
-// under returns the step as it would be with a set that was refused.
-func (s *step) under(set *point.Set) *step {
-	if s.refused == nil {
-		s.refused = &step{
-			parent: s.parent, anchor: s.anchor, uri: s.uri, key: s.key, footing: provisional,
-			ca: s.ca, chooser: s.chooser, choice: s.choice,
-		}
-		s.refused.use(set)
-	}
-	return s.refused
-}
+// excludesBelow reports whether what the step's point lists can prove nothing.
+func (s *step) excludesBelow() bool { return s.excluded || s.choice.Standing == point.None }
 
 // A pass is the searches of one call, which share their steps. It is for one goroutine.
 type pass struct {
@@ -98,9 +66,7 @@ func (p *pass) top(ctx context.Context, a *Anchor) (*step, error) {
 	if ca != nil {
 		top.uri = ca.uri
 	}
-	if choice.Standing == point.None {
-		top.footing = excluded
-	}
+	top.excluded = choice.Standing == point.None
 	p.tops = append(p.tops, top)
 	return top, err
 }
@@ -124,11 +90,10 @@ func (p *pass) enter(ctx context.Context, at *step, giveUpAt time.Time) (err err
 		}
 		at.cutShort = fetch.GaveUp
 	}
-	at.use(at.choice.Set)
+	at.set, at.children, at.needed = at.choice.Set, map[string]*step{}, map[string]bool{}
 	p.entered = including(p.entered, at)
-	p.revocations.Learn(at.chooser, at.choice, p.terms())
-	if p.player == nil {
-		return nil
+	if err := p.revocations.Learn(at.chooser, at.choice, p.terms()); err != nil || p.player == nil {
+		return err
 	}
 	return p.player.EachRevokingCRL(func(crlURI string, hash [32]byte, der []byte) error {
 		return p.revocations.LearnRecorded(at.ca.CA, crlURI, hash, der)
@@ -183,15 +148,13 @@ func (p *pass) child(at *step, file store.File) (*step, error) {
 	}
 	found, revocation, err := p.judgeListed(at, &product)
 	child := &step{
-		parent: at, anchor: at.anchor, uri: at.ca.Repository + file.Name, key: key, footing: at.below(),
+		parent: at, anchor: at.anchor, uri: at.ca.Repository + file.Name, key: key,
 		found: found.Under(p.config.Rules), revocation: revocation,
 	}
 	if product.CA != nil && !found.Under(p.terms().Lenient()).Failed() {
 		child.ca = at.ca.child(&product, at.set)
 	}
-	if child.found.Failed() {
-		child.footing = excluded
-	}
+	child.excluded = at.excludesBelow() || child.found.Failed()
 	at.children[file.Name] = child
 	return child, err
 }

@@ -44,7 +44,7 @@ type Visit struct {
 // Sync fetches and validates everything under every anchor. It returns the time of
 // its end, and findings about the run itself.
 func (wr *Walker) Sync(ctx context.Context, tally Tally, into *Recording) (at time.Time, notes finding.List, err error) {
-	notes, err = wr.run(ctx, plan{scope: collect.Everything, began: time.Now()}, func(w *walk) error {
+	notes, err = wr.run(ctx, plan{scope: collect.Everything, batch: collect.NewBatch()}, func(w *walk) error {
 		// A recording must hold at one instant, so if the clock is running the walk
 		// goes twice: to fetch, then with the clock stopped.
 		if into == nil || w.clock == point.Running {
@@ -145,7 +145,7 @@ func (s *syncer) want(ca *point.Facts) store.Locations {
 		s.reachable.Points[ca.Point] = false
 	}
 	locations := store.LocationsOf(ca.Notify, ca.Repository)
-	for _, name := range locations.Fetched() {
+	for _, name := range locations.All() {
 		s.reachable.Repositories[name] = true
 	}
 	return locations

@@ -64,7 +64,7 @@ func (w *walk) flush() error {
 	return w.memory.Flush()
 }
 
-// gather has the copies of an fetch judged, and fetches while their standing is
+// gather has the copies of a point judged, and fetches while their standing is
 // less than that of the wanted age.
 func gather(ctx context.Context, fetch *collect.PointFetch, wanted store.Age, judge func([]store.Copy) (point.Standing, collect.Lack, error)) error {
 	for more := true; ; {
@@ -77,7 +77,8 @@ func gather(ctx context.Context, fetch *collect.PointFetch, wanted store.Age, ju
 			return err
 		}
 		if standing >= point.StandingOf(wanted) {
-			return fetch.Satisfied()
+			fetch.Satisfied()
+			return nil
 		}
 		// Even a fetch that fails takes time, so the copies are judged once more.
 		if more, err = fetch.Fetch(ctx, lack); err != nil {
@@ -171,7 +172,7 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, fetch *collect.Po
 	err = gather(ctx, fetch, wanted, func(copies []store.Copy) (point.Standing, collect.Lack, error) {
 		err := chooser.Consider(copies)
 		if err == nil && w.scope == collect.OnePath {
-			err = chooser.RecallCRLs()
+			err = chooser.RecallNewestCRL()
 		}
 		if err == nil {
 			choice, err = chooser.Choose(w.terms())
@@ -179,7 +180,7 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, fetch *collect.Po
 		return choice.Standing, collect.Lack{Usable: choice.Standing != point.None, Torn: choice.Torn, Unfit: choice.Unfit}, err
 	})
 	// What was seen before a run was cut short has still been seen.
-	if err = errors.Join(err, chooser.RememberCRLs(w.terms())); err != nil {
+	if err = errors.Join(err, chooser.RememberNewestCRL(time.Now())); err != nil {
 		return nil, choice, err
 	}
 	choice.Findings = slices.Concat(choice.Findings, fetch.Trouble).At(ca.Manifest)

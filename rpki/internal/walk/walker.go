@@ -52,8 +52,8 @@ type Walker struct {
 	fixed   source
 	player  *record.Player // fixed, in a replay
 
-	recent     *recentPaths
-	batchBegan time.Time // set if its calls count as one
+	recent *recentPaths
+	batch  *collect.Batch // set if its calls count as one
 }
 
 func newWalker(config Config) *Walker {
@@ -87,9 +87,9 @@ func OnRecording(config Config, player *record.Player) *Walker {
 
 // Batch returns a Walker whose calls of Find count as one that begins now.
 func (wr *Walker) Batch() *Walker {
-	batch := *wr
-	batch.batchBegan = time.Now()
-	return &batch
+	view := *wr
+	view.batch = collect.NewBatch()
+	return &view
 }
 
 // Now returns the time at which things are judged, in whole seconds.
@@ -106,7 +106,7 @@ func (wr *Walker) CheckCache(ctx context.Context) error {
 	if wr.fixed != nil {
 		return nil
 	}
-	_, err := wr.run(ctx, plan{began: time.Now()}, func(*walk) error { return nil })
+	_, err := wr.run(ctx, plan{batch: collect.NewBatch()}, func(*walk) error { return nil })
 	return err
 }
 
@@ -116,8 +116,8 @@ const sweepGrowth = 4 << 20
 // A plan says what kind of walk a call needs.
 type plan struct {
 	scope   collect.Scope
-	refresh time.Duration // the age up to which a copy is recent
-	began   time.Time     // what was fetched since then is current
+	refresh time.Duration  // the age up to which a copy is recent
+	batch   *collect.Batch // what was fetched since it began is current
 }
 
 // run gives job a walk to do, and again after mending the cache if that failed.
@@ -158,19 +158,16 @@ func (wr *Walker) runOnCache(ctx context.Context, p plan, job func(*walk) error)
 		return err
 	}
 	defer session.End()
-	run := wr.fetcher.Begin(session, p.scope, p.refresh, p.began)
+	run := wr.fetcher.Begin(session, p.scope, p.refresh, p.batch)
 	w := &walk{Walker: wr, scope: p.scope, source: run, memory: session}
-	releaseDrops := func() {}
 	if p.scope == collect.OnePath {
 		w.preview = new(point.Preview) // a whole walk parses every certificate in checking it
 		run.Arrived = w.preview.Offer
-		releaseDrops = session.HoldDrops()
 	}
 	if err := job(w); err != nil {
 		_ = session.Flush() // to keep the CRLs that were seen
 		return err
 	}
-	releaseDrops()
 	if err := session.Flush(); err != nil || !run.HasFetched() {
 		return err
 	}

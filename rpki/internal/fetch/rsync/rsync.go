@@ -28,6 +28,18 @@ const (
 	longestQuote = 300
 )
 
+// ErrFull matches the refusal of a daemon that has too many clients.
+var ErrFull = errors.New("the daemon is full")
+
+// A refusal is what a daemon said in place of serving a module.
+type refusal string
+
+func (r refusal) Error() string { return "the server refused: " + string(r) }
+
+func (r refusal) Is(target error) bool {
+	return target == ErrFull && (strings.Contains(string(r), "max connections") || strings.Contains(string(r), "try again later"))
+}
+
 // A Session is one transfer from a daemon. It is not safe for concurrent use.
 type Session struct {
 	conn  io.ReadWriteCloser
@@ -84,7 +96,7 @@ func (s *Session) enter(module string) error {
 		case strings.HasPrefix(line, linePrefix+" AUTHREQD"):
 			return errors.New("the server demands a password")
 		case strings.HasPrefix(line, "@ERROR"):
-			return fmt.Errorf("the server refused: %s", plaintext.Escape(strings.TrimLeft(line[len("@ERROR"):], ": ")))
+			return refusal(plaintext.Escape(strings.TrimLeft(line[len("@ERROR"):], ": ")))
 		}
 	}
 }

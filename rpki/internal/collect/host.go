@@ -1,0 +1,155 @@
+package collect
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/rsctool/rsctool/rpki/internal/fetch"
+	"github.com/rsctool/rsctool/rpki/internal/store"
+	"github.com/rsctool/rsctool/rpki/internal/uri"
+)
+
+// How many fetches run at once. An rsync daemon admits few clients, from all the world together.
+const (
+	parallelHTTPS = 32
+	parallelRsync = 16
+	rsyncPerHost  = 2
+)
+
+// A daemon that is full is asked again after a quarter of a second, then half a second
+// and so on: six times in all, over eight seconds.
+const (
+	firstPauseWhenFull = 250 * time.Millisecond
+	lastPauseWhenFull  = 4 * time.Second
+)
+
+type hostKey struct{ scheme, name, port string }
+
+// A host that cannot be reached is one trouble, and not one for each folder on it.
+// Its fields are guarded by the Fetcher's mu.
+type host struct {
+	connections slots // by rsync
+	visitors    int   // the attempts that are using it or waiting to
+
+	failure  error // nil unless it could not be reached at the last try
+	failedAt time.Time
+	failures int // in a row
+}
+
+// visitHost does a job once its host has room, unless that is being left alone.
+func (f *Fetcher) visitHost(ctx context.Context, j job, a *attempt) {
+	u, _ := uri.Parse(j.name.URI)
+	h := f.arriveAt(hostKey{u.Scheme, u.Hostname(), u.Port()})
+	defer f.leave(h, a)
+	needs := []slots{f.https}
+	if u.Scheme == uri.Rsync {
+		needs = []slots{h.connections, f.rsync}
+	}
+	for _, s := range needs {
+		if a.failure = f.takeSlot(ctx, s, a); a.failure != nil {
+			return
+		}
+	}
+	if a.failure = f.troubleAt(h, j.run); a.failure != nil {
+		return
+	}
+	for pause := firstPauseWhenFull; ; pause *= 2 {
+		for range 5 {
+			if a.fault = f.do(ctx, j, a); !errors.Is(a.fault, store.ErrConflict) {
+				break
+			}
+		}
+		if a.fault != nil || ctx.Err() != nil {
+			return
+		}
+		if !errors.Is(a.failure, fetch.ErrDaemonFull) || pause > lastPauseWhenFull {
+			f.noteOutcome(h, a.failure)
+			return
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (f *Fetcher) arriveAt(key hostKey) *host {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.hosts[key] == nil {
+		f.hosts[key] = &host{connections: make(slots, rsyncPerHost)}
+	}
+	f.hosts[key].visitors++
+	return f.hosts[key]
+}
+
+func (f *Fetcher) leave(h *host, a *attempt) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, s := range a.holds {
+		<-s
+	}
+	a.holds = nil
+	h.visitors--
+}
+
+// troubleAt returns why a run leaves a host alone, or nil.
+func (f *Fetcher) troubleAt(h *host, r *Run) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if h.failure == nil || !r.leavesAlone(h.failure, h.failedAt, h.failures) {
+		return nil
+	}
+	return fmt.Errorf("its host could not be reached for another fetch: %w", h.failure)
+}
+
+func (f *Fetcher) noteOutcome(h *host, failure error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if errors.Is(failure, fetch.ErrUnreachable) {
+		h.failure, h.failedAt, h.failures = failure, time.Now(), h.failures+1
+	} else if failure == nil {
+		h.failure, h.failures = nil, 0
+	}
+}
+
+// slots holds one value for each attempt that is running.
+type slots chan struct{}
+
+// errGaveWay keeps slow repositories, which a stranger's checklists can lead a server
+// to, from taking every slot for as long as a fetch may last.
+var errGaveWay = errors.New("it was given up for other fetches, since nothing was waiting for it")
+
+func (a *attempt) isWanted() bool { return a.waiters.Load() > 0 || a.inBackground.Load() }
+
+// takeSlot waits until the attempt has a slot, or is no longer wanted. Each second it
+// ends one fetch that holds a slot and is not wanted.
+func (f *Fetcher) takeSlot(ctx context.Context, s slots, a *attempt) error {
+	for {
+		select {
+		case s <- struct{}{}:
+			f.mu.Lock()
+			defer f.mu.Unlock()
+			a.holds = append(a.holds, s)
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(time.Second):
+		}
+		if !a.isWanted() {
+			return errGaveWay
+		}
+		f.mu.Lock()
+		for _, other := range f.attempts {
+			if slices.Contains(other.holds, s) && !other.isWanted() {
+				other.cancel(errGaveWay)
+				break
+			}
+		}
+		f.mu.Unlock()
+	}
+}
