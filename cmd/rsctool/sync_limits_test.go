@@ -190,7 +190,7 @@ func TestSyncEndsBadServersAtANamedLimitAndCompletesTheRest(t *testing.T) {
 	if testing.Short() {
 		t.Skip("waits for the limits")
 	}
-	const stall, fetchTime, size = "stall limit of 30s", "fetch time limit of 10s", "repository size limit of 2147483648 bytes"
+	const stall, fetchTime, size = "stall limit of 30s", "fetch time limit of 10s", "repository size limit of 4294967296 bytes"
 	for _, c := range []struct {
 		name, timeout         string
 		snapshot              stubSnapshotServer
@@ -199,7 +199,7 @@ func TestSyncEndsBadServersAtANamedLimitAndCompletesTheRest(t *testing.T) {
 	}{
 		{"silent", "15m", silentSnapshot(), silentDaemon(), stall, stall},
 		{"trickling", "10s", tricklingSnapshot(), tricklingDaemon(), fetchTime, fetchTime},
-		{"endless-markup", "15m", endlessSnapshot(stubSnapshot+"<!--", "a"), endlessListing(2000), "XML markup limit of 65536 bytes", "list size limit of 100000000 bytes"},
+		{"endless-markup", "15m", endlessSnapshot(stubSnapshot+"<!--", "a"), endlessListing(2000), "XML markup limit of 65536 bytes", "list size limit of 300000000 bytes"},
 		{"endless-object", "15m", endlessSnapshot(stubPublish, " "), endlessFile(1, 1), size, size},
 	} {
 		t.Run(c.name, func(t *testing.T) {

@@ -23,7 +23,7 @@ const (
 )
 
 // Limits bounds what one fetch may cost. A zero field takes its default, which
-// lies well above what the live RPKI needs. Sizes are in bytes, decompressed.
+// leaves room for four times the live RPKI. Sizes are in bytes, decompressed.
 type Limits struct {
 	ObjectSize       int64 // one file
 	RepositorySize   int64 // a snapshot, the deltas of one update together, or an rsync transfer
@@ -37,10 +37,10 @@ type Limits struct {
 func (l Limits) withDefaults() Limits {
 	return Limits{
 		ObjectSize:       cmp.Or(l.ObjectSize, MaxObjectSize),
-		RepositorySize:   cmp.Or(l.RepositorySize, 2<<30),
+		RepositorySize:   cmp.Or(l.RepositorySize, 4<<30),
 		NotificationSize: cmp.Or(l.NotificationSize, 16_000_000),
-		ListSize:         cmp.Or(l.ListSize, 100_000_000),
-		Entries:          cmp.Or(l.Entries, 1_000_000),
+		ListSize:         cmp.Or(l.ListSize, 300_000_000),
+		Entries:          cmp.Or(l.Entries, 1_500_000),
 		Deltas:           cmp.Or(l.Deltas, 300),
 		Redirects:        cmp.Or(l.Redirects, 10),
 	}
