@@ -52,31 +52,10 @@ func Replay(ctx context.Context, rp *rpki.RelyingParty, bundle io.ReaderAt, size
 		return refuse(finding.EvidenceInvalid, err)
 	}
 	restored := override(recorded, req)
-	anchors, err := rpki.RecordedAnchors(b.input, b.object)
-	if err != nil {
-		return refuse(finding.EvidenceInvalid, err)
-	}
-	config := rp.Config()
-	for _, a := range anchors {
-		if !slices.ContainsFunc(config.Anchors, func(own rpki.Anchor) bool { return bytes.Equal(own.TAL.Key.Raw, a.TAL.Key.Raw) }) {
-			return refuse(finding.EvidenceForeignAnchor,
-				fmt.Errorf("the bundle rests on the foreign trust anchor %q (key %s), which is not one of yours", a.Name, a.TAL.Key.ID))
-		}
-	}
-	if config.Anchors, err = b.saved.constrain(config.Anchors); err != nil {
-		return refuse(finding.EvidenceInvalid, err)
-	}
-	config.Rules.Strict = config.Rules.Strict || b.saved.Strict
-	if b.saved.MaxDepth > 0 {
-		config.MaxDepth = min(config.MaxDepth, b.saved.MaxDepth)
-	}
-	then, err := rpki.Replay(b.input, b.object, config)
-	if err != nil {
-		return refuse(finding.EvidenceInvalid, err)
-	}
-	defer then.Close()
-	report, err := judge(ctx, then, restored, nil)
-	if err != nil {
+	report, err := b.judgeUnderOwnAnchors(ctx, rp.Config(), restored)
+	if refusal, ok := errors.AsType[bundleRefusal](err); ok {
+		return refuse(refusal.code, refusal.error)
+	} else if err != nil {
 		return nil, err
 	}
 	note := fmt.Sprintf("this verdict is about %s, the time recorded in the bundle, and not about now", report.ValidatedAt.Format(time.RFC3339))
@@ -90,6 +69,58 @@ func Replay(ctx context.Context, rp *rpki.RelyingParty, bundle io.ReaderAt, size
 	report.Replayed = true
 	report.Findings.Add(finding.Replayed, "%s", note)
 	return report, nil
+}
+
+// A bundleRefusal is a fault of the bundle, which is a verdict and not an error.
+type bundleRefusal struct {
+	error
+	code finding.Code
+}
+
+// judgeUnderOwnAnchors trusts only the anchors of config. A bundle also has the anchors
+// that its search tried in vain. One of those that is foreign to the verifier does no
+// harm, as long as the verdict does not rest on it.
+func (b *bundle) judgeUnderOwnAnchors(ctx context.Context, config rpki.Config, req Request) (*Report, error) {
+	recorded, err := rpki.RecordedAnchors(b.input, b.object)
+	if err != nil {
+		return nil, bundleRefusal{err, finding.EvidenceInvalid}
+	}
+	isAmong := func(anchors []rpki.Anchor, key object.KeyID) bool {
+		return slices.ContainsFunc(anchors, func(a rpki.Anchor) bool { return a.TAL.Key.ID == key })
+	}
+	foreign := slices.DeleteFunc(slices.Clone(recorded), func(a rpki.Anchor) bool { return isAmong(config.Anchors, a.TAL.Key.ID) })
+	report, err := b.judgeUnder(ctx, config, req)
+	if err != nil || len(foreign) == 0 {
+		return report, err
+	}
+	// A revocation that the run met under a foreign anchor must not go unseen, so the
+	// bundle is judged with those too. The verdict stands only if that changes nothing.
+	config.Anchors = slices.Concat(foreign, config.Anchors)
+	withForeign, err := b.judgeUnder(ctx, config, req)
+	if err != nil {
+		return nil, err
+	} else if withForeign.Verdict == report.Verdict && len(report.Chain) > 0 && isAmong(recorded, report.Chain[0].SKI) {
+		return report, nil
+	}
+	err = fmt.Errorf("the bundle rests on the foreign trust anchor %q (key %s), which is not one of yours", foreign[0].Name, foreign[0].TAL.Key.ID)
+	return nil, bundleRefusal{err, finding.EvidenceForeignAnchor}
+}
+
+// judgeUnder applies the recorded rules together with those of config.
+func (b *bundle) judgeUnder(ctx context.Context, config rpki.Config, req Request) (_ *Report, err error) {
+	if config.Anchors, err = b.saved.constrain(config.Anchors); err != nil {
+		return nil, bundleRefusal{err, finding.EvidenceInvalid}
+	}
+	config.Rules.Strict = config.Rules.Strict || b.saved.Strict
+	if b.saved.MaxDepth > 0 {
+		config.MaxDepth = min(config.MaxDepth, b.saved.MaxDepth)
+	}
+	then, err := rpki.Replay(b.input, b.object, config)
+	if err != nil {
+		return nil, bundleRefusal{err, finding.EvidenceInvalid}
+	}
+	defer then.Close()
+	return judge(ctx, then, req, nil)
 }
 
 // IsBundle reports whether a file is an evidence bundle, of any format, by the

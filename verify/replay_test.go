@@ -1,0 +1,76 @@
+package verify_test
+
+import (
+	"os"
+	"slices"
+	"testing"
+
+	"github.com/rsctool/rsctool/rpki"
+	"github.com/rsctool/rsctool/rpki/finding"
+	"github.com/rsctool/rsctool/rpki/lab"
+	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/verify"
+)
+
+// The release that wrote these bundles remembered replaced CRLs, and recorded refused sets.
+func TestTheBundlesOfAnEarlierReleaseKeepTheirVerdicts(t *testing.T) {
+	for name, want := range map[string]struct {
+		verdict verify.Verdict
+		code    finding.Code
+	}{
+		"revoked-by-replaced-crl":         {verify.Rejected, finding.EERevoked},
+		"serial-used-again":               {verify.Verified, finding.Replayed},
+		"one-of-two-certificates-revoked": {verify.Verified, finding.CachedDataUsed},
+		"another-anchor-tried":            {verify.Verified, finding.Replayed},
+		// This one was rejected.
+		"ca-revoked-in-torn-set": {verify.Undetermined, finding.CARevoked},
+	} {
+		stem := "testdata/every-crl/" + name
+		report := newReplayer(t, stem+".tal").replay(t, must(os.ReadFile(stem+".zip")), verify.Request{})
+		if report.Verdict != want.verdict || !report.Findings.Has(want.code) {
+			t.Errorf("%s gives %s with %v", name, report.Verdict, report.Findings)
+		}
+	}
+}
+
+// withAnotherAnchor has the world's searches try a second lab first.
+func (w *world) withAnotherAnchor(build func(*lab.Lab)) *lab.Lab {
+	other := must(lab.New(w.t.TempDir(), lab.Config{HTTPS: "127.0.0.2:8443", Rsync: "127.0.0.2:8873", Now: w.Config().Now, EEKey: w.Config().EEKey}))
+	build(other)
+	must(0, other.Publish())
+	must(0, os.CopyFS(w.MirrorDir(), os.DirFS(other.MirrorDir())))
+	w.config.Anchors = slices.Concat(must(rpki.LoadAnchors(other.TALFile())), w.config.Anchors)
+	return other
+}
+
+func withoutHint(c *object.Template) { c.URIs.Issuer = "rsync://elsewhere.example/repo/ca.cer" }
+
+func TestAnAnchorThatWasOnlyTriedIsNotNeededForAReplay(t *testing.T) {
+	w := newWorld(t)
+	other := w.withAnotherAnchor(func(*lab.Lab) {})
+	ee := w.newEE("AS64500", withoutHint)
+	request := verify.Request{Checklist: signWith(ee, "AS64500", noon, entry("", ""))}
+	verified, _ := w.record(request)
+	w.holder.Revoke(ee.Certificate.Serial)
+	w.publish()
+	revoked, _ := w.record(request)
+
+	own, wrong := newReplayer(t, w.TALFile()), newReplayer(t, other.TALFile())
+	expect(t, own.replay(t, verified, verify.Request{}), verify.Verified, finding.NoFiles, finding.Replayed)
+	expectCause(t, own.replay(t, revoked, verify.Request{}), verify.Rejected, finding.EERevoked)
+	expectCause(t, wrong.replay(t, verified, verify.Request{}), verify.Rejected, finding.EvidenceForeignAnchor)
+}
+
+func TestARevocationUnderAForeignAnchorIsNotLostInAReplay(t *testing.T) {
+	w := newWorld(t)
+	var ee object.Authority
+	w.withAnotherAnchor(func(other *lab.Lab) {
+		twin := must(other.Anchor.AddCA(lab.Spec{Name: "twin", Key: w.holder.Key, Resources: "AS64500"}))
+		ee = w.newEE("AS64500", withoutHint, func(c *object.Template) { c.URIs.CRL = twin.URI(twin.CRLName()) })
+		twin.Revoke(ee.Certificate.Serial)
+	})
+	slices.Reverse(w.config.Anchors) // so that the bundle has the path under our own too
+	bundle, report := w.record(verify.Request{Checklist: signWith(ee, "AS64500", noon, entry("", ""))})
+	expectCause(t, report, verify.Rejected, finding.EERevoked)
+	expectCause(t, newReplayer(t, w.TALFile()).replay(t, bundle, verify.Request{}), verify.Rejected, finding.EvidenceForeignAnchor)
+}
