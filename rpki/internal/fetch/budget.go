@@ -15,7 +15,7 @@ import (
 type Budget struct {
 	// Bytes bounds the deltas together, and likewise the snapshot, decompressed. The
 	// length that the server states for a snapshot decides at once, allowing for gzip.
-	// One with no stated length is over any budget unless it ends within 1 MiB as sent.
+	// One with no stated length is over any budget unless it ends within 3 MiB as sent.
 	Bytes int64
 	// NoSnapshot declines the snapshot without asking for it.
 	NoSnapshot bool
@@ -35,7 +35,7 @@ const (
 	// maxUnstated is how much is read of a response that states no length, to see
 	// whether it ends. Meanwhile the socket's buffer is held to unstatedWindow:
 	// left to grow, it would let in several times as much as is read.
-	maxUnstated    = 1 << 20
+	maxUnstated    = 3 << 20
 	unstatedWindow = 256 << 10
 
 	// manyDeltas is how many requests are likely to take longer than a snapshot that
