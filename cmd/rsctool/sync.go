@@ -9,7 +9,6 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"runtime"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -40,12 +39,7 @@ type syncCmd struct {
 // sync briefly needs some 220 MB, and the heap would otherwise grow to twice that.
 const syncMemory = 320 << 20
 
-// syncBallast is allocated and never touched. The collector paces itself by the size of
-// the heap, and would otherwise run some thirty times in a sync of a small tree.
-const syncBallast = 12 << 20
-
 func (c *syncCmd) Run(ctx context.Context, con *console) error {
-	defer runtime.KeepAlive(make([]byte, syncBallast))
 	if os.Getenv("GOMEMLIMIT") == "" {
 		defer debug.SetMemoryLimit(debug.SetMemoryLimit(syncMemory))
 	}

@@ -78,16 +78,9 @@ func (s *staging) local(err error) error {
 	return err
 }
 
-func (s *staging) progress(bytes int64) { s.received.Add(bytes) }
+func (s *staging) put(hash fetch.Hash, data []byte) error { return s.local(s.Put(hash, data)) }
 
-func (r *Run) sinkInto(s *staging) fetch.Sink {
-	return func(hash fetch.Hash, data []byte) error {
-		if r.Arrived != nil {
-			r.Arrived(hash, data)
-		}
-		return s.local(s.Put(hash, data))
-	}
-}
+func (s *staging) progress(bytes int64) { s.received.Add(bytes) }
 
 func (f *Fetcher) intoCache(ctx context.Context, j job, a *attempt) (err error) {
 	stage := &staging{suspects: j.suspects, received: &a.received}
@@ -147,7 +140,7 @@ func (p *PointFetch) rrdpJob() job {
 
 func (p *PointFetch) pullRRDP(ctx context.Context, s *staging, budget fetch.Budget) (*fetch.Update, error) {
 	request := fetch.RRDPRequest{
-		Notify: p.place.Notify, AllowPrivate: p.allowsPrivate(), Now: time.Now(), Budget: budget, Sink: p.run.sinkInto(s), Progress: s.progress,
+		Notify: p.place.Notify, AllowPrivate: p.allowsPrivate(), Now: time.Now(), Budget: budget, Sink: s.put, Progress: s.progress,
 		Held: func(fileURI string) (fetch.Hash, bool, error) {
 			hash, ok, err := s.Held(fileURI)
 			return hash, ok, s.local(err)
@@ -159,14 +152,14 @@ func (p *PointFetch) pullRRDP(ctx context.Context, s *staging, budget fetch.Budg
 	return p.run.transport.RRDP(ctx, request)
 }
 
-// rsyncJob fetches the point's module or its folder. A connect limit of 0 is the usual one.
+// rsyncJob fetches the point's module or its folder.
 func (p *PointFetch) rsyncJob(name store.Name, connectLimit time.Duration) job {
 	j, locations := p.newJob(name), p.locations()
 	j.repository = locations.Module
 	j.pull = func(ctx context.Context, s *staging) (*fetch.Update, error) {
 		return p.run.transport.Rsync(ctx, fetch.RsyncRequest{
 			Folder: name.URI, Recursive: name.Kind == store.RsyncModule, AllowPrivate: j.private, ConnectTimeout: connectLimit,
-			Held: (&seed{staging: s, locations: locations}).held, Sink: p.run.sinkInto(s), Progress: s.progress,
+			Held: (&seed{staging: s, locations: locations}).held, Sink: s.put, Progress: s.progress,
 		})
 	}
 	return j

@@ -12,7 +12,7 @@ func (p *PointFetch) planForSync() (jobs []job) {
 		jobs = append(jobs, p.rrdpJob())
 	}
 	if !p.run.config.NoRsync {
-		jobs = append(jobs, p.rsyncJob(p.locations().Module, 0))
+		jobs = append(jobs, p.rsyncJob(p.locations().Module, usualConnect))
 	}
 	return jobs
 }
@@ -20,7 +20,7 @@ func (p *PointFetch) planForSync() (jobs []job) {
 func (p *PointFetch) replanForSync(done job, failure error, lack Lack) []job {
 	switch kind := done.name.Kind; {
 	case kind == store.RsyncModule && failure == nil && lack.Torn:
-		return []job{p.rsyncJob(p.locations().Folder, 0)}
+		return []job{p.rsyncJob(p.locations().Folder, usualConnect)}
 	case kind == store.RRDP && failure == nil:
 		return nil // the fault is the CA's own, and rsync would bring the same
 	case kind == store.RRDP && lack.Usable:

@@ -49,10 +49,6 @@ func (b *Batch) foldersOf(notify string) int {
 // A Run is one walk's use of a fetcher and its cache. It is safe for concurrent use.
 type Run struct {
 	*Fetcher
-	// Arrived, if set before the first fetch, is shown each file of the fetches that
-	// the run begins, as a [fetch.Sink] is.
-	Arrived func(hash [32]byte, data []byte)
-
 	session *store.Session
 	scope   Scope
 	refresh time.Duration // the age up to which a copy is recent

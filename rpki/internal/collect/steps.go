@@ -21,6 +21,9 @@ import (
 //  2. rsync, for the point's folder alone.
 //  3. RRDP without the budget, if it was the budget that ended step 1.
 //
+// A run that has needed many folders of one repository goes straight to step 3. A server
+// also starts step 3 in the background whenever the budget ends step 1.
+//
 // The only thing remembered between runs is that a snapshot is large.
 
 const (
@@ -29,31 +32,34 @@ const (
 	// hurriedConnect bounds the TCP connect of step 2, while step 3 is still to come.
 	// The daemon's greeting is never hurried.
 	hurriedConnect = 4 * time.Second
+	// usualConnect leaves the connect to package fetch's own limit.
+	usualConnect = 0
 	// manyFolders is how many folders of one repository a run fetches by rsync, before
 	// it takes the whole repository to be cheaper.
 	manyFolders = 300
-	// dailyCap is how many bytes a server downloads from one repository in a day
-	// without the budget. Strangers choose which repositories it meets.
+	// Once a server has received dailyCap bytes from one repository in a day's step 3,
+	// it begins no more there. Strangers choose which repositories it meets.
 	dailyCap = 2 << 30
 )
 
+// planForOnePath returns what to try first. What follows step 1 depends on how it ends.
 func (p *PointFetch) planForOnePath() []job {
 	switch {
 	case !p.usesRRDP():
-		return []job{p.step2(0)}
+		return []job{p.step2(usualConnect)}
 	case p.run.config.NoRsync:
-		return []job{p.rrdpJob()}
+		return []job{p.rrdpJob()} // there is no other transport, so no budget
 	case p.run.batch.foldersOf(p.place.Notify) >= manyFolders:
-		return []job{p.step3(), p.step2(0)}
+		return []job{p.step3(), p.step2(usualConnect)}
 	}
 	return []job{p.step1()}
 }
 
-// afterStep1 returns the other steps. failure is nil if RRDP worked, and what it
-// brought would not do.
+// afterStep1 returns the other steps. failure is nil if RRDP worked and yet
+// brought no usable set.
 func (p *PointFetch) afterStep1(failure error) []job {
 	if !errors.Is(failure, fetch.ErrOverBudget) {
-		return []job{p.step2(0)} // RRDP has had its full try
+		return []job{p.step2(usualConnect)} // RRDP has had its full try
 	}
 	p.run.batch.addFolder(p.place.Notify, p.place.Repository)
 	if p.run.isServing() {
@@ -84,8 +90,8 @@ func (p *PointFetch) step1() job {
 	return j
 }
 
-// step2 is rsync for the folder. A connect limit of 0 is the usual one. For a daemon
-// that is full, and for the limit of two connections, see host.go.
+// step2 is rsync for the folder. host.go asks a full daemon again, and keeps to two
+// connections for each host.
 func (p *PointFetch) step2(connectLimit time.Duration) job {
 	return p.rsyncJob(p.locations().Folder, connectLimit)
 }

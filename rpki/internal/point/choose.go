@@ -333,9 +333,8 @@ func (c *Chooser) Inputs(choice Choice) (main *store.Copy, others []store.Copy) 
 }
 
 // Promote queues the chosen set for the cache as the last complete one, if the clock
-// is running. Its index needs no parsing of what its products have shown, or a
-// preview, which may be nil.
-func (c *Chooser) Promote(ctx context.Context, choice Choice, terms Terms, preview *Preview) error {
+// is running.
+func (c *Chooser) Promote(ctx context.Context, choice Choice, terms Terms) error {
 	// What only the legacy rules allow must not displace what today's do.
 	if c.memory == nil || choice.chosen == nil || terms.Clock != Running || choice.chosen.found.Failed() {
 		return nil
@@ -358,7 +357,7 @@ func (c *Chooser) Promote(ctx context.Context, choice Choice, terms Terms, previ
 		c.memory.RewriteState(c.ca.Point, s.key, wire.Encode(s.fields))
 		return nil
 	}
-	if err := s.buildIndex(ctx, c.remembered(), preview); err != nil {
+	if err := s.buildIndex(ctx, c.remembered()); err != nil {
 		return err
 	}
 	c.memory.Promote(store.Point{

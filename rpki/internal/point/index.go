@@ -112,8 +112,8 @@ func (s *Set) claimsByHash() (map[[32]byte]intervals, error) {
 }
 
 // knownClaims returns those that need no parsing, and the certificates that do. They are
-// known from the set's products, an earlier set or a preview. The last two may be nil.
-func (s *Set) knownClaims(earlier *Set, preview *Preview) (claims intervals, unknown []store.File, err error) {
+// known from the set's products, or from an earlier set, which may be nil.
+func (s *Set) knownClaims(earlier *Set) (claims intervals, unknown []store.File, err error) {
 	var before map[[32]byte]intervals
 	if s.products == nil && earlier != nil {
 		before, err = earlier.claimsByHash()
@@ -131,9 +131,6 @@ func (s *Set) knownClaims(earlier *Set, preview *Preview) (claims intervals, unk
 		}
 		known := before[f.Hash]
 		if known == nil {
-			known = preview.claimsOf(f.Hash)
-		}
-		if known == nil {
 			unknown = append(unknown, *f)
 		}
 		for _, in := range known {
@@ -143,11 +140,11 @@ func (s *Set) knownClaims(earlier *Set, preview *Preview) (claims intervals, unk
 	return claims, unknown, err
 }
 
-func (s *Set) buildIndex(ctx context.Context, earlier *Set, preview *Preview) error {
+func (s *Set) buildIndex(ctx context.Context, earlier *Set) error {
 	if !s.examined || s.indexed {
 		return nil
 	}
-	all, unknown, err := s.knownClaims(earlier, preview)
+	all, unknown, err := s.knownClaims(earlier)
 	if err != nil {
 		return err
 	}
@@ -186,7 +183,7 @@ func (s *Set) ChildrenHolding(ctx context.Context, want resources.Set) (store.Li
 }
 
 func (s *Set) lookUp(ctx context.Context, first, last []byte) (children store.Listing, err error) {
-	if err := s.buildIndex(ctx, nil, nil); err != nil {
+	if err := s.buildIndex(ctx, nil); err != nil {
 		return nil, err
 	}
 	var records [][]byte

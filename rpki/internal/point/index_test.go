@@ -3,7 +3,6 @@ package point
 import (
 	"crypto/rand"
 	"crypto/rsa"
-	"crypto/sha256"
 	"fmt"
 	"reflect"
 	"slices"
@@ -88,19 +87,19 @@ func ranges(count int) string {
 func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 	r := newRegistry(t)
 	r.publish([]byte("no certificate"))
-	r.publish(r.issue(object.RoleCA, ranges(maxPreviewedClaims)).Raw)
+	r.publish(r.issue(object.RoleCA, ranges(2*usualClaims)).Raw)
 	const children = 3 * spanSize
 	for i := range children {
 		r.publish(r.issue(object.RoleCA, fmt.Sprintf("10.0.0.0/%d", 8+i%3)).Raw)
 	}
-	build := func(t *testing.T, set *Set, preview *Preview) *Set {
+	build := func(t *testing.T, set *Set) *Set {
 		t.Helper()
-		if err := set.buildIndex(t.Context(), nil, preview); err != nil {
+		if err := set.buildIndex(t.Context(), nil); err != nil {
 			t.Fatal(err)
 		}
 		return set
 	}
-	want := build(t, r.set(new(int)), nil)
+	want := build(t, r.set(new(int)))
 	if found, err := want.ChildrenHolding(t.Context(), resources.MustParse("10.128.0.0/24")); err != nil || len(found) != children/3 {
 		t.Fatalf("%d children hold the prefix (%v), want those with the /8", len(found), err)
 	}
@@ -121,7 +120,7 @@ func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 			t.Fatal(err)
 		}
 		reads = 0
-		build(t, set, nil)
+		build(t, set)
 		same(t, set, reads, 1)
 	})
 	t.Run("from an earlier set", func(t *testing.T) {
@@ -138,35 +137,9 @@ func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 		}
 		var reads int
 		set := r.set(&reads)
-		if err := set.buildIndex(t.Context(), &Set{manifestState: want.manifestState, memory: session}, nil); err != nil {
+		if err := set.buildIndex(t.Context(), &Set{manifestState: want.manifestState, memory: session}); err != nil {
 			t.Fatal(err)
 		}
 		same(t, set, reads, 1)
 	})
-	t.Run("from a preview", func(t *testing.T) {
-		var preview Preview
-		var buffer []byte // a fetch uses one again and again
-		for _, data := range append(r.contents, r.issue(object.RoleCA, "10.128.0.0/9").Raw) {
-			buffer = append(buffer[:0], data...)
-			preview.Offer(sha256.Sum256(data), buffer)
-		}
-		var reads int
-		set := build(t, r.set(&reads), &preview)
-		same(t, set, reads, 2)
-	})
-}
-
-func TestAPreviewTakesOnlySoMuch(t *testing.T) {
-	r := newRegistry(t)
-	der, large := r.issue(object.RoleCA, ranges(1)).Raw, r.issue(object.RoleCA, ranges(300)).Raw
-	var preview Preview
-	if allocations := testing.AllocsPerRun(10, func() { preview.Offer([32]byte{}, large) }); allocations > 0 {
-		t.Errorf("a large certificate cost %.0f allocations, and was to be passed over", allocations)
-	}
-	for i := range maxPreviewed + 5 {
-		preview.Offer([32]byte{byte(i), byte(i >> 8)}, der)
-	}
-	if got := len(preview.claims); got != maxPreviewed {
-		t.Errorf("it took %d files, want %d", got, maxPreviewed)
-	}
 }

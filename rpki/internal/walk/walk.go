@@ -43,7 +43,6 @@ type walk struct {
 	scope   collect.Scope
 	source  source
 	memory  *store.Session // nil unless the source is the cache
-	preview *point.Preview // nil unless one path is wanted from the cache
 	stopped time.Time      // the clock's reading, while a recording is made
 }
 
@@ -191,7 +190,7 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, fetch *collect.Po
 func (w *walk) promote(ctx context.Context, chooser *point.Chooser, choice point.Choice) error {
 	if w.memory == nil {
 		return nil
-	} else if err := chooser.Promote(ctx, choice, w.terms(), w.preview); err != nil {
+	} else if err := chooser.Promote(ctx, choice, w.terms()); err != nil {
 		return err
 	}
 	return w.memory.WriteBehind()

@@ -160,10 +160,6 @@ func (wr *Walker) runOnCache(ctx context.Context, p plan, job func(*walk) error)
 	defer session.End()
 	run := wr.fetcher.Begin(session, p.scope, p.refresh, p.batch)
 	w := &walk{Walker: wr, scope: p.scope, source: run, memory: session}
-	if p.scope == collect.OnePath {
-		w.preview = new(point.Preview) // a whole walk parses every certificate in checking it
-		run.Arrived = w.preview.Offer
-	}
 	if err := job(w); err != nil {
 		_ = session.Flush() // to keep the CRLs that were seen
 		return err
