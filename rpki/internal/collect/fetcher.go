@@ -123,7 +123,7 @@ func (f *Fetcher) Serve() (stop func()) {
 
 func (f *Fetcher) isServing() bool { return f.serving.Load() > 0 }
 
-// Ended counts the fetches that have ended, each of which may have brought news.
+// Ended counts the fetches that have ended, each of which may have changed the cache.
 func (f *Fetcher) Ended() uint64 { return f.ended.Load() }
 
 // A Progress is a fetch that is under way.

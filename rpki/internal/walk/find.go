@@ -37,7 +37,7 @@ func (wr *Walker) Find(ctx context.Context, q Query) (*Path, error) {
 		}
 	}
 	var a answer
-	began, news := time.Now(), wr.news()
+	began, fetchesEnded := time.Now(), wr.fetchesEnded()
 	notes, err := wr.run(ctx, plan{scope: collect.OnePath, refresh: wr.config.Refresh, batch: cmp.Or(wr.batch, collect.NewBatch())}, func(w *walk) (err error) {
 		a, err = w.find(ctx, q)
 		return err
@@ -45,7 +45,7 @@ func (wr *Walker) Find(ctx context.Context, q Query) (*Path, error) {
 	if err != nil {
 		return nil, err
 	}
-	wr.recent.note(wr, q, a, began, news)
+	wr.recent.note(wr, q, a, began, fetchesEnded)
 	a.path.Findings = append(a.path.Findings, notes...)
 	return a.path, nil
 }

@@ -30,18 +30,19 @@ type recentPaths struct {
 type recentPath struct {
 	target target
 	usedAt time.Time
+	dueAt  time.Time // KeepFresh has nothing to fetch for it before then
 
-	// The path stands without another walk until then, or until a fetch has ended.
-	until  time.Time
-	news   uint64
-	path   Path
-	anchor *Anchor
-	issuer *object.Certificate
-	listed func(serial object.Number) bool
+	// The path is reused without another walk until that time, or until another fetch has ended.
+	until        time.Time
+	fetchesEnded uint64
+	path         Path
+	anchor       *Anchor
+	issuer       *object.Certificate
+	listed       func(serial object.Number) bool
 }
 
-// news changes whenever a fetch may have brought any.
-func (wr *Walker) news() uint64 {
+// fetchesEnded counts the fetches that have ended. Each may have changed a path.
+func (wr *Walker) fetchesEnded() uint64 {
 	if wr.fetcher == nil {
 		return 0
 	}
@@ -52,7 +53,8 @@ func (wr *Walker) news() uint64 {
 func (wr *Walker) KeepFresh(ctx context.Context) {
 	wr.recent.reset(map[object.KeyID]recentPath{})
 	defer wr.recent.reset(nil)
-	interval := max(wr.config.Refresh/20, 100*time.Millisecond)
+	// A path is fetched early, so that no call finds it older than Refresh and has to wait.
+	interval, early := max(wr.config.Refresh/20, 100*time.Millisecond), wr.config.Refresh*9/10
 	fetches := wr.fixed == nil && !wr.config.Offline
 	if fetches {
 		defer wr.fetcher.Serve()()
@@ -61,7 +63,7 @@ func (wr *Walker) KeepFresh(ctx context.Context) {
 		sweeping.Go(func() { wr.keepSwept(ctx, max(interval, time.Second)) })
 	}
 	every(ctx, interval, func() {
-		targets := wr.recent.targets()
+		targets := wr.recent.dueTargets()
 		if !fetches || wr.config.Refresh == 0 {
 			return
 		}
@@ -73,8 +75,11 @@ func (wr *Walker) KeepFresh(ctx context.Context) {
 				// call to meet and report.
 				ctx, cancel := context.WithTimeout(ctx, max(interval, time.Second))
 				defer cancel()
-				_, err := wr.run(ctx, plan{scope: collect.OnePath, refresh: wr.config.Refresh * 9 / 10, batch: collect.NewBatch()}, func(w *walk) error {
-					_, err := w.settle(ctx, Query{Key: t.key, Resources: t.resources, Hint: t.hint}, store.Recent)
+				_, err := wr.run(ctx, plan{scope: collect.OnePath, refresh: early, batch: collect.NewBatch()}, func(w *walk) error {
+					a, err := w.settle(ctx, Query{Key: t.key, Resources: t.resources, Hint: t.hint}, store.Recent)
+					if err == nil {
+						wr.recent.postpone(t.key, a.freshUntil(early))
+					}
 					return err
 				})
 				return err
@@ -118,18 +123,46 @@ func (r *recentPaths) reset(paths map[object.KeyID]recentPath) {
 	r.paths = paths
 }
 
-func (r *recentPaths) targets() (targets []target) {
+// postpone has KeepFresh leave a path alone until a time.
+func (r *recentPaths) postpone(key object.KeyID, dueAt time.Time) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if p, known := r.paths[key]; known {
+		p.dueAt = dueAt
+		r.paths[key] = p
+	}
+}
+
+// freshUntil returns when the first copy that a pass used will be older than refresh,
+// or will expire. It is zero if one is wanting already.
+func (p *pass) freshUntil(refresh time.Duration) time.Time {
+	until := time.Now().Add(refresh)
+	for _, top := range p.tops {
+		until = earliest(until, top.certificate.Freshest.FetchedAt.Add(refresh))
+	}
+	for _, at := range p.entered {
+		if at.choice.Standing < point.Recent {
+			return time.Time{}
+		}
+		until = earliest(until, at.set.FetchedAt.Add(refresh), at.set.Expires())
+	}
+	return until
+}
+
+func (r *recentPaths) dueTargets() (targets []target) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	maps.DeleteFunc(r.paths, func(_ object.KeyID, p recentPath) bool { return time.Since(p.usedAt) > recentFor })
 	for _, p := range r.paths {
-		targets = append(targets, p.target)
+		if !p.dueAt.After(time.Now()) {
+			targets = append(targets, p.target)
+		}
 	}
 	return targets
 }
 
-// note takes the answer to a query, and when that began, by the clock and by the news.
-func (r *recentPaths) note(wr *Walker, q Query, a answer, began time.Time, news uint64) {
+// note takes the answer to a query, with the time and the count of ended fetches when that began.
+func (r *recentPaths) note(wr *Walker, q Query, a answer, began time.Time, fetchesEnded uint64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	recent, known := r.paths[q.Key]
@@ -156,7 +189,7 @@ func (r *recentPaths) note(wr *Walker, q Query, a answer, began time.Time, news 
 		until = time.Time{}
 	}
 	r.paths[q.Key] = recentPath{
-		target: q.target(), usedAt: now, until: until, news: news,
+		target: q.target(), usedAt: now, until: until, fetchesEnded: fetchesEnded,
 		path: *a.issuer.path(a.path.At, nil), anchor: a.issuer.anchor, issuer: issuer, listed: a.revocations.Lists(q.Key, a.issuer.refusals),
 	}
 }
@@ -167,7 +200,7 @@ func (r *recentPaths) validate(wr *Walker, ee *object.Certificate) *Path {
 	recent := r.paths[ee.AKI]
 	r.mu.Unlock()
 	path := recent.path
-	if path.At = wr.Now(); !time.Now().Before(recent.until) || recent.news != wr.news() || ee.URIs.CRL != path.CRL || recent.listed(ee.Serial) ||
+	if path.At = wr.Now(); !time.Now().Before(recent.until) || recent.fetchesEnded != wr.fetchesEnded() || ee.URIs.CRL != path.CRL || recent.listed(ee.Serial) ||
 		len(ee.CheckTime(path.At))+len(checkIssued(ee, ee.Resources.Set, recent.issuer, path.Resources))+len(recent.anchor.checkBounds(ee.Resources.Set)) > 0 {
 		return nil
 	}
