@@ -15,7 +15,7 @@ build := go build -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
 nfpm := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 share := $(DESTDIR)$(PREFIX)/share
 
-.PHONY: build demo test install uninstall dist deb docs bench bench-bytes bench-tool clean
+.PHONY: build demo test install uninstall dist deb docs bench bench-bytes bench-month bench-tool clean
 
 build:
 	$(build) -o bin/rsctool ./cmd/rsctool
@@ -70,6 +70,10 @@ bench: build bench-tool
 # What verify downloads from a registry of RIPE NCC's size.
 bench-bytes: build bench-tool
 	bin/bench bytes 23000 bin/rsctool
+
+# What three users wait for and download in a simulated month.
+bench-month:
+	go test ./rpki/internal/walk -run '^TestMonth$$' -count 1 -timeout 30m -v -month.whole
 
 clean:
 	rm -rf bin dist

@@ -135,7 +135,7 @@ func (h *history) newSite(repository string, k *key) *site {
 		k = keys()[h.usedKeys]
 	}
 	// Names are in no order, since none may matter.
-	s := &site{name: fmt.Sprintf("%c%d", 'a'+h.rand.IntN(26), len(h.sites)), repository: repository, key: k}
+	s := &site{name: fmt.Sprintf("%c%d", 'a'+h.rand.IntN(26), len(h.sites)), repository: repository, domain: "model.example", key: k}
 	h.sites = append(h.sites, s)
 	return s
 }
@@ -384,7 +384,7 @@ func (h *history) sync() {
 	session := must(h.cache.Begin(h.t.Context()))
 	defer session.End()
 	maps.DeleteFunc(h.held, func(at place, _ view) bool {
-		return must(session.Repository(store.LocationsOf(notifyURI(at.site.repository), at.site.folder()).All()[at.shelf])).FetchedAt.IsZero()
+		return must(session.Repository(store.LocationsOf(at.site.notifyURI(), at.site.folder()).All()[at.shelf])).FetchedAt.IsZero()
 	})
 }
 

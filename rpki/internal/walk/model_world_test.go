@@ -3,7 +3,6 @@ package walk_test
 import (
 	"context"
 	"crypto"
-	"crypto/rand"
 	"crypto/rsa"
 	"crypto/sha256"
 	"errors"
@@ -38,21 +37,30 @@ type quickKey struct {
 	primes, exponents, weights []*big.Int
 }
 
-func newQuickKey() *quickKey {
-	one, e := big.NewInt(1), big.NewInt(65537)
-	k := &quickKey{public: rsa.PublicKey{N: big.NewInt(1), E: 65537}}
-	for k.public.N.BitLen() != object.KeyBits {
-		bits := 128
-		if len(k.primes) == 15 {
-			bits = object.KeyBits - k.public.N.BitLen()
+// primePairs are sixteen pairs of primes just under 2^128, so that one of each pair
+// makes a modulus of 2048 bits.
+var primePairs = sync.OnceValue(func() (pairs [16][2]*big.Int) {
+	one, e := big.NewInt(1), big.NewInt(publicExponent)
+	p := new(big.Int).Lsh(one, 128)
+	for found := 0; found < 2*len(pairs); {
+		if p = new(big.Int).Sub(p, one); p.ProbablyPrime(0) && new(big.Int).Mod(p, e).Cmp(one) != 0 {
+			pairs[found/2][found%2] = p
+			found++
 		}
-		p := must(rand.Prime(rand.Reader, bits))
-		n, d := new(big.Int).Mul(k.public.N, p), new(big.Int).ModInverse(e, new(big.Int).Sub(p, one))
-		if d != nil && (len(k.primes) < 15 || n.BitLen() == object.KeyBits) {
-			k.public.N, k.primes, k.exponents = n, append(k.primes, p), append(k.exponents, d)
-		} else if len(k.primes) == 15 {
-			return newQuickKey()
-		}
+	}
+	return pairs
+})
+
+const publicExponent = 65537
+
+// newQuickKey gives each number a key of its own. The number's bits choose the primes.
+func newQuickKey(number uint16) *quickKey {
+	k := &quickKey{public: rsa.PublicKey{N: big.NewInt(1), E: publicExponent}}
+	for i, pair := range primePairs() {
+		p := pair[number>>i&1]
+		k.public.N.Mul(k.public.N, p)
+		k.primes = append(k.primes, p)
+		k.exponents = append(k.exponents, new(big.Int).ModInverse(big.NewInt(publicExponent), new(big.Int).Sub(p, big.NewInt(1))))
 	}
 	for _, p := range k.primes {
 		rest := new(big.Int).Div(k.public.N, p)
@@ -78,10 +86,14 @@ type key struct {
 	public object.PublicKey
 }
 
+func newKey(number int) *key {
+	signer := newQuickKey(uint16(number))
+	return &key{signer, must(object.NewPublicKey(signer.Public()))}
+}
+
 var keys = sync.OnceValue(func() (list []*key) {
-	for range 12 {
-		signer := newQuickKey()
-		list = append(list, &key{signer, must(object.NewPublicKey(signer.Public()))})
+	for number := range 12 {
+		list = append(list, newKey(number))
 	}
 	return list
 })
@@ -114,7 +126,8 @@ type cert struct {
 	serial    uint64
 	notBefore time.Time
 	holds     holding
-	subject   *site // of a CA certificate
+	space     resources.Set // held beside those networks
+	subject   *site         // of a CA certificate
 	isROA     bool
 	parsed    *object.Certificate
 	der       []byte
@@ -123,6 +136,8 @@ type cert struct {
 // A site is one key at one publication point.
 type site struct {
 	name, repository string
+	domain           string        // of its repository's servers
+	space            resources.Set // held beside any of the model's networks
 	key              *key
 	authority        object.Authority
 
@@ -137,11 +152,12 @@ const (
 	byRsync
 )
 
-func (s *site) folder() string      { return "rsync://model.example/" + s.repository + "/" + s.name + "/" }
+func (s *site) folder() string {
+	return "rsync://rsync." + s.domain + "/" + s.repository + "/" + s.name + "/"
+}
+func (s *site) notifyURI() string   { return "https://rrdp." + s.domain + "/" + s.repository + ".xml" }
 func (s *site) crlURI() string      { return s.folder() + s.name + ".crl" }
 func (s *site) newest() *generation { return s.generations[len(s.generations)-1] }
-
-func notifyURI(repository string) string { return "https://model.example/" + repository + ".xml" }
 
 // A generation is one manifest, and all that it lists.
 type generation struct {
@@ -209,10 +225,7 @@ func (w *world) issue(issuer *site, c *cert, role object.Role, subject *key, uri
 	if issuer != nil {
 		signer, uris.Issuer, uris.CRL = issuer.authority, "rsync://model.example/any/issuer.cer", issuer.crlURI()
 	}
-	held := resources.Delegation{Set: c.holds.set()}
-	if c.holds == 0 {
-		held.Inherit = [3]bool{true, true, true}
-	}
+	held := resources.Delegation{Set: c.holds.set().Union(c.space)}
 	c.parsed = must(signer.Issue(object.Template{
 		Role: role, Serial: object.NumberOf(c.serial), Key: subject.public, Resources: held, URIs: uris,
 		Validity: object.Validity{NotBefore: c.notBefore, NotAfter: end},
@@ -229,8 +242,8 @@ func (w *world) certify(issuer, subject *site, holds holding) *cert {
 	if issuer == nil {
 		role = object.RoleAnchor
 	}
-	uris := object.URIs{Repository: subject.folder(), Manifest: subject.folder() + subject.name + ".mft", Notify: notifyURI(subject.repository)}
-	c := w.issue(issuer, &cert{name: subject.name + ".cer", holds: holds, subject: subject}, role, subject.key, uris, farOff())
+	uris := object.URIs{Repository: subject.folder(), Manifest: subject.folder() + subject.name + ".mft", Notify: subject.notifyURI()}
+	c := w.issue(issuer, &cert{name: subject.name + ".cer", holds: holds, space: subject.space, subject: subject}, role, subject.key, uris, farOff())
 	if subject.authority = (object.Authority{Certificate: c.parsed, Key: subject.key.signer}); issuer != nil {
 		issuer.withdraw(c.name)
 		issuer.listed = append(issuer.listed, c)
@@ -314,7 +327,7 @@ func (w *world) RRDP(_ context.Context, req fetch.RRDPRequest) (*fetch.Update, e
 	if w.large && req.Budget.Bytes > 0 {
 		return nil, fetch.ErrLargeSnapshot
 	}
-	return w.serve(byRRDP, rrdpShelf, req.Sink, func(s *site) bool { return notifyURI(s.repository) == req.Notify })
+	return w.serve(byRRDP, rrdpShelf, req.Sink, func(s *site) bool { return s.notifyURI() == req.Notify })
 }
 
 func (w *world) Rsync(_ context.Context, req fetch.RsyncRequest) (*fetch.Update, error) {
@@ -336,14 +349,23 @@ func (w *world) serve(transport int, onto shelf, sink fetch.Sink, asked func(*si
 		}
 		v := s.served[transport]
 		w.deliveries = append(w.deliveries, delivery{at: time.Now(), shelf: onto, view: v})
-		for name, data := range v.files {
-			if name != v.missing {
-				update.Files = append(update.Files, fetch.File{URI: s.folder() + name, Hash: sha256.Sum256(data)})
-				if err := sink(sha256.Sum256(data), data); err != nil {
-					return nil, err
-				}
-			}
+		if err := v.deliver(update, sink); err != nil {
+			return nil, err
 		}
 	}
 	return update, nil
+}
+
+// deliver adds the view's files to an update.
+func (v view) deliver(update *fetch.Update, sink fetch.Sink) error {
+	for name, data := range v.files {
+		if name != v.missing {
+			hash := sha256.Sum256(data)
+			update.Files = append(update.Files, fetch.File{URI: v.site.folder() + name, Hash: hash})
+			if err := sink(hash, data); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
