@@ -29,12 +29,12 @@ func BenchmarkSyncMemoryAgainstBadServers(b *testing.B) {
 		{"trickling", "10s", "fetch time limit", tricklingSnapshot},
 		{"endless-base64", "15m", "repository size limit", endless("AAAA")},
 		{"endless-references", "15m", "repository size limit", endless("&#65;")},
-		{"endless-objects", "15m", "entries limit", numbered(1_100_000, func(i int) string { return fmt.Sprint(i, ".roa") })},
-		{"endless-long-uris", "15m", "list size limit", numbered(60_000, func(i int) string { return fmt.Sprintf("%x/%sa.roa", sha256.Sum256([]byte(fmt.Sprint(i))), folder) })},
+		{"endless-objects", "15m", "entries limit", numbered(1_600_000, func(i int) string { return fmt.Sprint(i, ".roa") })},
+		{"endless-long-uris", "15m", "list size limit", numbered(180_000, func(i int) string { return fmt.Sprintf("%x/%sa.roa", sha256.Sum256([]byte(fmt.Sprint(i))), folder) })},
 		{"valid-huge-objects", "15m", "[manifest-missing", func() stubSnapshotServer {
 			return numberedSnapshot(40, 19_000/3, func(i int) string { return fmt.Sprint(i, ".roa") })
 		}},
-		{"valid-long-uris", "15m", "[manifest-missing", numbered(51_000, func(i int) string { return fmt.Sprint(folder, i, ".roa") })},
+		{"valid-long-uris", "15m", "[manifest-missing", numbered(153_000, func(i int) string { return fmt.Sprint(folder, i, ".roa") })},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			reportSyncPeak(b, labWithStubs(b, c.stub(), stubDaemon{}), c.outcome, "--transport", "rrdp", "--timeout", c.timeout)
@@ -49,7 +49,7 @@ func BenchmarkSyncMemoryAgainstBadServers(b *testing.B) {
 		{"endless-file", "15m", "repository size limit", endlessFile(1, 1)},
 		{"endless-listing", "15m", "entries limit", endlessListing(66)},
 		{"endless-long-names", "15m", "list size limit", endlessListing(4000)},
-		{"longest-listing-then-endless-file", "15m", "repository size limit", endlessFile(1_000_000, 66)},
+		{"longest-listing-then-endless-file", "15m", "repository size limit", endlessFile(1_500_000, 66)},
 	} {
 		b.Run("rsync-"+c.name, func(b *testing.B) {
 			reportSyncPeak(b, labWithStubs(b, stubSnapshotServer{}, c.daemon), c.outcome, "--timeout", c.timeout)
