@@ -64,17 +64,15 @@ type attempt struct {
 	received  atomic.Int64
 	hasBudget bool
 
-	// A fetch that nobody waits for gives its slots to one that is wanted, unless it is
-	// a server's load in the background.
-	waiters      atomic.Int32
-	inBackground atomic.Bool
-	holds        []slots // guarded by the Fetcher's mu
+	// A fetch that nobody waits for gives its slots to one that is wanted.
+	waiters atomic.Int32
+	holds   []slots // guarded by the Fetcher's mu
 
 	ended    time.Time
 	data     []byte // of an anchor's certificate
 	warnings []string
 	failure  error // the repository's
-	failures int   // in a row, this one included
+	failures int   // in a row, this one included; one that we cut short is none
 	fault    error // this machine's
 }
 
@@ -206,11 +204,13 @@ func (f *Fetcher) join(j job, due func(last *attempt) reason) *attempt {
 	f.attempts[j.attemptKey] = a
 	f.running.Go(func() {
 		defer cancel(nil)
-		f.attempt(ctx, j, a)
+		f.carryOut(ctx, j, a)
 		f.mu.Lock()
 		defer f.mu.Unlock()
-		if a.ended, a.failures = time.Now(), a.failures+1; a.failure == nil && a.fault == nil {
+		if a.ended = time.Now(); a.failure == nil && a.fault == nil {
 			a.failures, f.successes[j.name] = 0, a
+		} else if !errors.Is(a.failure, fetch.ErrOverBudget) && !errors.Is(a.failure, errGaveWay) {
+			a.failures++
 		}
 		f.ended.Add(1)
 		close(a.done)
@@ -218,8 +218,8 @@ func (f *Fetcher) join(j job, due func(last *attempt) reason) *attempt {
 	return a
 }
 
-// attempt runs a job, and sorts out whose fault any failure is.
-func (f *Fetcher) attempt(ctx context.Context, j job, a *attempt) {
+// carryOut runs a job, and sorts out whose fault any failure is.
+func (f *Fetcher) carryOut(ctx context.Context, j job, a *attempt) {
 	if j.hasBudget {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, budgetTime, fetch.ErrOverBudget)

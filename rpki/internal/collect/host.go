@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/internal/fetch"
@@ -39,10 +40,10 @@ type host struct {
 	failures int // in a row
 }
 
-// visitHost does a job once its host has room, unless that is being left alone.
+// visitHost does a job once its host has room, unless the run is backing off from it.
 func (f *Fetcher) visitHost(ctx context.Context, j job, a *attempt) {
 	u, _ := uri.Parse(j.name.URI)
-	h := f.arriveAt(hostKey{u.Scheme, u.Hostname(), u.Port()})
+	h := f.arriveAt(hostKey{u.Scheme, strings.TrimSuffix(u.Hostname(), "."), strings.TrimLeft(u.Port(), "0")})
 	defer f.leave(h, a)
 	needs := []slots{f.https}
 	if u.Scheme == uri.Rsync {
@@ -53,7 +54,7 @@ func (f *Fetcher) visitHost(ctx context.Context, j job, a *attempt) {
 			return
 		}
 	}
-	if a.failure = f.troubleAt(h, j.run); a.failure != nil {
+	if a.failure = f.troubleAt(h, j); a.failure != nil {
 		return
 	}
 	for pause := firstPauseWhenFull; ; pause *= 2 {
@@ -97,11 +98,11 @@ func (f *Fetcher) leave(h *host, a *attempt) {
 	h.visitors--
 }
 
-// troubleAt returns why a run leaves a host alone, or nil.
-func (f *Fetcher) troubleAt(h *host, r *Run) error {
+// troubleAt returns why a job is not to try a host, or nil.
+func (f *Fetcher) troubleAt(h *host, j job) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if h.failure == nil || !r.leavesAlone(h.failure, h.failedAt, h.failures) {
+	if h.failure == nil || j.getsFurtherThan(h.failure) || !j.run.isBackingOff(h.failure, h.failedAt, h.failures) {
 		return nil
 	}
 	return fmt.Errorf("its host could not be reached for another fetch: %w", h.failure)
@@ -124,10 +125,8 @@ type slots chan struct{}
 // to, from taking every slot for as long as a fetch may last.
 var errGaveWay = errors.New("it was given up for other fetches, since nothing was waiting for it")
 
-func (a *attempt) isWanted() bool { return a.waiters.Load() > 0 || a.inBackground.Load() }
-
-// takeSlot waits until the attempt has a slot, or is no longer wanted. Each second it
-// ends one fetch that holds a slot and is not wanted.
+// takeSlot waits until the attempt has a slot, or nothing waits for it. Each second it
+// ends one fetch that holds a slot and that nothing waits for.
 func (f *Fetcher) takeSlot(ctx context.Context, s slots, a *attempt) error {
 	for {
 		select {
@@ -140,12 +139,12 @@ func (f *Fetcher) takeSlot(ctx context.Context, s slots, a *attempt) error {
 			return ctx.Err()
 		case <-time.After(time.Second):
 		}
-		if !a.isWanted() {
+		if a.waiters.Load() == 0 {
 			return errGaveWay
 		}
 		f.mu.Lock()
 		for _, other := range f.attempts {
-			if slices.Contains(other.holds, s) && !other.isWanted() {
+			if slices.Contains(other.holds, s) && other.waiters.Load() == 0 {
 				other.cancel(errGaveWay)
 				break
 			}

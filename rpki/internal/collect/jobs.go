@@ -19,16 +19,22 @@ type job struct {
 	// repository is what the job counts as, against the limit on repositories.
 	repository store.Name
 	hasBudget  bool
+	isHurried  bool // its TCP connect has less time than usual
 	// suspects are the URIs of held files that do not fit their manifest.
 	suspects map[string]bool
 	// pull fetches into a stage. It is nil for an anchor's certificate.
 	pull func(context.Context, *staging) (*fetch.Update, error)
 }
 
+// getsFurtherThan reports whether a failure came from a limit that this job does not have.
+func (j job) getsFurtherThan(failure error) bool {
+	return !j.hasBudget && errors.Is(failure, fetch.ErrOverBudget) || !j.isHurried && errors.Is(failure, fetch.ErrHurried)
+}
+
 // Jobs with one key share their attempts.
 type attemptKey struct {
-	name    store.Name
-	private bool // its host may have a private address
+	name          store.Name
+	allowsPrivate bool // its host may have a private address
 }
 
 func (p *PointFetch) allowsPrivate() bool {
@@ -48,7 +54,7 @@ func (f *Fetcher) do(ctx context.Context, j job, a *attempt) error {
 	if j.pull != nil {
 		return f.intoCache(ctx, j, a)
 	}
-	data, err := f.transport.Get(ctx, j.name.URI, j.private)
+	data, err := f.transport.Get(ctx, j.name.URI, j.allowsPrivate)
 	if isLocal(err) {
 		return err
 	}
@@ -155,10 +161,10 @@ func (p *PointFetch) pullRRDP(ctx context.Context, s *staging, budget fetch.Budg
 // rsyncJob fetches the point's module or its folder.
 func (p *PointFetch) rsyncJob(name store.Name, connectLimit time.Duration) job {
 	j, locations := p.newJob(name), p.locations()
-	j.repository = locations.Module
+	j.repository, j.isHurried = locations.Module, connectLimit != usualConnect
 	j.pull = func(ctx context.Context, s *staging) (*fetch.Update, error) {
 		return p.run.transport.Rsync(ctx, fetch.RsyncRequest{
-			Folder: name.URI, Recursive: name.Kind == store.RsyncModule, AllowPrivate: j.private, ConnectTimeout: connectLimit,
+			Folder: name.URI, Recursive: name.Kind == store.RsyncModule, AllowPrivate: j.allowsPrivate, ConnectTimeout: connectLimit,
 			Held: (&seed{staging: s, locations: locations}).held, Sink: s.put, Progress: s.progress,
 		})
 	}

@@ -23,7 +23,7 @@ func (p *PointFetch) replanForSync(done job, failure error, lack Lack) []job {
 		return []job{p.rsyncJob(p.locations().Folder, usualConnect)}
 	case kind == store.RRDP && failure == nil:
 		return nil // the fault is the CA's own, and rsync would bring the same
-	case kind == store.RRDP && lack.Usable:
+	case kind == store.RRDP && lack.HasFallback:
 		// A brief outage must not send every relying party to rsync at once.
 		if held, ok := p.copyIn(done.name); ok && p.run.within(held.FetchedAt, p.run.config.Refresh) {
 			return nil

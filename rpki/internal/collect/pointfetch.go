@@ -56,8 +56,8 @@ type Place struct {
 
 // A Lack is why the copies that are held will not do.
 type Lack struct {
-	Usable bool // there is a valid set, but it is not known to be the newest
-	Torn   bool // a copy's files do not fit its manifest
+	HasFallback bool // there is a valid set, but it is not known to be the newest
+	Torn        bool // a copy's files do not fit its manifest
 	// Unfit names the listed files that were absent or altered there.
 	Unfit []string
 }
@@ -177,7 +177,7 @@ func (p *PointFetch) nextAttempt(ctx context.Context, j job, lack Lack) (*attemp
 		giveUp = time.After(time.Until(p.GiveUpAt))
 	}
 	if patience.Err() == nil {
-		a := p.join(j, lack)
+		a := p.attemptAt(j, lack)
 		switch {
 		case a == p.latest:
 			return nil, nil
@@ -205,7 +205,8 @@ func (p *PointFetch) nextAttempt(ctx context.Context, j job, lack Lack) (*attemp
 	return refuse(fmt.Errorf("the run is past its limit of %s for fetching", limit))
 }
 
-func (p *PointFetch) join(j job, lack Lack) *attempt {
+// attemptAt returns the latest attempt at a job, and begins a new one if that is due.
+func (p *PointFetch) attemptAt(j job, lack Lack) *attempt {
 	return p.run.join(j, func(last *attempt) reason { return p.due(j, last, lack) })
 }
 

@@ -13,8 +13,9 @@ import (
 )
 
 // A verdict needs a few folders, and the repository around them may be 762 MB. So
-// each point on its path is fetched in three steps, whatever the cache holds and
-// whoever asks. The walk stops at the first that brings a usable set.
+// when a point on its path needs fetching, that takes three steps, whatever the cache
+// holds of the repository and whoever asks. The walk stops at the first step that
+// brings a valid set which is not known to be out of date.
 //
 //  1. RRDP, within a budget of bytes and seconds, for deltas and snapshot alike. A
 //     snapshot that is known to be large is not asked for.
@@ -24,7 +25,8 @@ import (
 // A run that has needed many folders of one repository goes straight to step 3. A server
 // also starts step 3 in the background whenever the budget ends step 1.
 //
-// The only thing remembered between runs is that a snapshot is large.
+// All that the cache records of these steps is that a snapshot is large. A process also
+// remembers its own failures, briefly: see when.go.
 
 const (
 	budgetBytes = 32 << 20
@@ -64,10 +66,12 @@ func (p *PointFetch) afterStep1(failure error) []job {
 	p.run.batch.addFolder(p.place.Notify, p.place.Repository)
 	if p.run.isServing() {
 		// A server loads the repository in the background too, so that later requests
-		// need no rsync, which is not authenticated.
-		p.join(p.step3(), Lack{}).inBackground.Store(true)
+		// need no rsync, which is not authenticated. Nothing waits for that load, so it
+		// gives way when other fetches are queueing.
+		p.attemptAt(p.step3(), Lack{})
 	}
-	return []job{p.step2(hurriedConnect), p.step3()}
+	// The last job makes a connection only if the hurried one timed out.
+	return []job{p.step2(hurriedConnect), p.step3(), p.step2(usualConnect)}
 }
 
 // step1 is RRDP within the budget. The fetcher ends it after budgetTime.

@@ -34,7 +34,8 @@ type stub struct {
 	rrdpErr, rsyncErr   error
 	rrdpFile, rsyncFile string
 	rsyncTime           time.Duration
-	fullFor             int // so many more connections are refused
+	connectTime         time.Duration // of rsync
+	fullFor             int           // so many more connections are refused
 
 	mu                  sync.Mutex
 	calls               []string
@@ -123,6 +124,9 @@ func (s *stub) Rsync(ctx context.Context, req fetch.RsyncRequest) (*fetch.Update
 		s.note("hurried rsync")
 	} else {
 		s.note("rsync")
+	}
+	if 0 < req.ConnectTimeout && req.ConnectTimeout < s.connectTime {
+		return nil, errors.Join(sleep(ctx, req.ConnectTimeout), fetch.ErrUnreachable, fetch.ErrHurried)
 	}
 	s.mu.Lock()
 	s.connections, s.fullFor = s.connections+1, s.fullFor-1
@@ -213,6 +217,16 @@ func TestThreeStepsForOnePath(t *testing.T) {
 		"slow rsync":             {whenLarge(func(s *stub) { s.rsyncTime = 25 * time.Second }), "budget, hurried rsync", store.RsyncFolder, 25 * time.Second},
 		"rsync fails":            {whenLarge(func(s *stub) { s.rsyncErr = errDown }), "budget, hurried rsync, whole", store.RRDP, snapshotTime},
 		"rsync has a bad set":    {whenLarge(func(s *stub) { s.rsyncFile = "bad" }), "budget, hurried rsync, whole", store.RRDP, snapshotTime},
+		"a slow connect": {
+			whenLarge(func(s *stub) { s.connectTime = 5 * time.Second }), "budget, hurried rsync, whole", store.RRDP, hurriedConnect + snapshotTime,
+		},
+		"a slow connect, and RRDP fails": {
+			whenLarge(func(s *stub) { s.connectTime, s.rrdpErr = 5*time.Second, errDown }),
+			"budget, hurried rsync, whole, rsync", store.RsyncFolder, hurriedConnect + snapshotTime,
+		},
+		"both fail, and RRDP is large": {
+			whenLarge(func(s *stub) { s.rrdpErr, s.rsyncErr = errDown, errDown }), "budget, hurried rsync, whole", "", snapshotTime,
+		},
 		"a daemon that is full for a moment": {
 			whenLarge(func(s *stub) { s.fullFor = 2 }), "budget" + strings.Repeat(", hurried rsync", 3), store.RsyncFolder, 750 * time.Millisecond,
 		},
@@ -298,7 +312,8 @@ func (s *stub) gatherAll(f *Fetcher, scope Scope, count int) (got int) {
 	batch, kinds := NewBatch(), make([]store.Kind, count)
 	for i := range count {
 		calls.Go(func() {
-			kinds[i] = s.gather(f, batch, scope, Place{Anchor: anchor, Repository: fmt.Sprintf("rsync://rsync.example/module%d/", i)})
+			host := []string{"rsync.example", "rsync.example.", "rsync.example:0873"}[i%3] // one host, however it is spelt
+			kinds[i] = s.gather(f, batch, scope, Place{Anchor: anchor, Repository: fmt.Sprintf("rsync://%s/module%d/", host, i)})
 		})
 	}
 	calls.Wait()
@@ -383,5 +398,45 @@ func TestAServersLoadsFromOneRepositoryHaveADailyCap(t *testing.T) {
 				t.Errorf("day %d had %d loads, want 3", day, loads)
 			}
 		}
+	})
+}
+
+func TestAHurriedConnectDoesNotBarACAThatHasOnlyRsync(t *testing.T) {
+	simulate(t, func(_ *testing.T, s *stub) {
+		s.rrdpBytes, s.connectTime = large, 5*time.Second
+		f, batch := s.process(), NewBatch()
+		s.gather(f, batch, OnePath, placeOf(0))
+		s.gather(f, batch, OnePath, Place{Anchor: anchor, Repository: folder(1)})
+		s.expect("budget, hurried rsync, whole, rsync")
+	})
+}
+
+func TestPassingTheBudgetDoesNotLengthenThePauseAfterAFailure(t *testing.T) {
+	simulate(t, func(_ *testing.T, s *stub) {
+		s.rrdpBytes = large
+		f := s.process()
+		for range 10 {
+			s.verify(f, store.RsyncFolder, 0)
+			time.Sleep(time.Hour)
+		}
+		s.rrdpErr, s.rsyncErr = errDown, errDown
+		s.verify(f, "", 0)
+		s.rrdpErr = nil
+		time.Sleep(firstPause + time.Second)
+		s.verify(f, store.RRDP, 0)
+	})
+}
+
+func TestAServersBackgroundLoadsGiveWayToARequest(t *testing.T) {
+	simulate(t, func(_ *testing.T, s *stub) {
+		s.rrdpBytes, s.rrdpTime = large, time.Hour
+		f := s.process()
+		defer f.Serve()()
+		for i := range 2 * parallelHTTPS {
+			s.gather(f, NewBatch(), OnePath, Place{Anchor: anchor, Notify: fmt.Sprint(notify, i), Repository: folder(i + 1)})
+			synctest.Wait()
+		}
+		s.rrdpBytes, s.rrdpTime = 0, 0
+		s.verify(f, store.RRDP, time.Second)
 	})
 }

@@ -1,7 +1,6 @@
 package collect
 
 import (
-	"errors"
 	"slices"
 	"time"
 
@@ -84,9 +83,9 @@ const (
 func (p *PointFetch) due(j job, last *attempt, lack Lack) reason {
 	r := p.run
 	switch {
-	case last == nil, !j.hasBudget && errors.Is(last.failure, fetch.ErrOverBudget):
+	case last == nil, j.getsFurtherThan(last.failure):
 		return asRoutine
-	case last.failure != nil && r.leavesAlone(last.failure, last.ended, last.failures):
+	case last.failure != nil && r.isBackingOff(last.failure, last.ended, last.failures):
 		return notDue
 	case last.failure != nil:
 		return asRoutine
@@ -110,10 +109,10 @@ func (p *PointFetch) due(j job, last *attempt, lack Lack) reason {
 	return notDue
 }
 
-// leavesAlone reports whether the run began within the pause after a failure, which
+// isBackingOff reports whether the run began within the pause after a failure, which
 // was the last of so many in a row.
-func (r *Run) leavesAlone(failure error, at time.Time, failures int) bool {
-	pause := min(max(r.pause(failures-1), fetch.RetryAfter(failure)), r.refresh)
+func (r *Run) isBackingOff(failure error, at time.Time, failures int) bool {
+	pause := min(max(r.pause(max(failures-1, 0)), fetch.RetryAfter(failure)), r.refresh)
 	return !at.Add(pause).Before(r.batch.began)
 }
 

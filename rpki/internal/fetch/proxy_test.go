@@ -79,6 +79,9 @@ func TestAFailingRsyncProxyIsNamedWithoutItsPassword(t *testing.T) {
 		_, err := c.Rsync(t.Context(), req)
 		wantError(t, err, want)
 		wantError(t, err, "RSYNC_PROXY")
+		if errors.Is(err, ErrHurried) != (want == "over the connect limit") {
+			t.Errorf("only a timeout is to count as hurried, and the error is %v", err)
+		}
 		if strings.Contains(err.Error(), "secret") {
 			t.Errorf("the password shows in %v", err)
 		}

@@ -15,6 +15,9 @@ var (
 	// ErrUnreachable matches a failure that came before a TLS handshake had ended, or
 	// before an rsync daemon's greeting. It is the host's, whatever was asked for.
 	ErrUnreachable = errors.New("the host cannot be reached")
+	// ErrHurried matches an ErrUnreachable that came from a request's own
+	// ConnectTimeout. The host may still answer within the usual limit.
+	ErrHurried = errors.New("the connect was hurried")
 	// ErrDaemonFull matches an rsync daemon's request to try again later.
 	ErrDaemonFull = rsync.ErrFull
 )

@@ -43,6 +43,9 @@ func (c *Client) Rsync(ctx context.Context, req RsyncRequest) (*Update, error) {
 	ctx, cancel := c.withDeadline(ctx)
 	defer cancel()
 	d, err := c.dialDaemon(ctx, folder, req)
+	if limit, ok := errors.AsType[*LimitError](err); ok && limit.Name == "connect" && 0 < req.ConnectTimeout && req.ConnectTimeout < c.connectTimeout {
+		err = fmt.Errorf("%w: %w", ErrHurried, err)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", folder, whyEnded(ctx, asUnreachable(err)))
 	}

@@ -130,7 +130,10 @@ func (n *monthNetwork) connect(ctx context.Context, t *transfer, limit time.Dura
 	// In an outage, a third of the hosts are silent, a third are busy and a third give errors.
 	isOut, manner := !n.works(r, t.transport, t.began), r.number%3
 	if r.isDead || isOut && manner == 0 {
-		return cmp.Or(n.wait(ctx, cmp.Or(limit, connectTimeout)), fetch.ErrUnreachable)
+		if limit > 0 {
+			return cmp.Or(n.wait(ctx, limit), errors.Join(fetch.ErrUnreachable, fetch.ErrHurried))
+		}
+		return cmp.Or(n.wait(ctx, connectTimeout), fetch.ErrUnreachable)
 	}
 	greeting := roundTrip
 	if t.transport == byRsync {

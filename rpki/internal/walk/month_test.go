@@ -215,15 +215,16 @@ func (u *monthUser) checkWait(run monthRun) {
 }
 
 // checkBytes: after the first day, a run moves at most twice the bytes of its folders'
-// listings and changed files, plus one budget for each repository. The two parts are
-// checked apart, so that an unused budget hides nothing.
+// listings and changed files, plus one budget for each repository. So that an unused
+// budget hides nothing, rsync may spend of it only the unchanged manifests and CRLs,
+// which one path always asks for.
 func (u *monthUser) checkBytes(run monthRun) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if u.dayOf(run.began) == 0 {
 		return
 	}
-	needed := map[*repository]int64{}
+	needed, askedAgain := map[*repository]int64{}, map[*repository]int64{}
 	for ca := range u.foldersOf(run) {
 		if len(ca.generations) == 0 {
 			continue // it was never reached
@@ -232,6 +233,8 @@ func (u *monthUser) checkBytes(run monthRun) {
 		for name, data := range ca.newest().files {
 			if before := run.givenBefore[ca]; before == nil || !bytes.Equal(before.files[name], data) {
 				needed[ca.home] += ca.weight(name, data)
+			} else if strings.HasSuffix(name, ".mft") || strings.HasSuffix(name, ".crl") {
+				askedAgain[ca.home] += ca.weight(name, data)
 			}
 		}
 	}
@@ -245,7 +248,7 @@ func (u *monthUser) checkBytes(run monthRun) {
 		}
 	}
 	for r, sums := range moved {
-		if sums[forFolder] > 2*needed[r] || sums[withinBudget] > budgetBytes {
+		if sums[forFolder]+sums[withinBudget] > 2*needed[r]+budgetBytes || sums[forFolder] > 2*needed[r]+askedAgain[r] {
 			u.errorf(run.began, "a run needed %d bytes from %s, and moved %d by rsync and %d under a budget", needed[r], r.domain, sums[forFolder], sums[withinBudget])
 		}
 	}

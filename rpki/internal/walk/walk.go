@@ -176,7 +176,7 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, fetch *collect.Po
 		if err == nil {
 			choice, err = chooser.Choose(w.terms())
 		}
-		return choice.Standing, collect.Lack{Usable: choice.Standing != point.None, Torn: choice.Torn, Unfit: choice.Unfit}, err
+		return choice.Standing, collect.Lack{HasFallback: choice.Standing != point.None, Torn: choice.Torn, Unfit: choice.Unfit}, err
 	})
 	// What was seen before a run was cut short has still been seen.
 	if err = errors.Join(err, chooser.RememberNewestCRL(time.Now())); err != nil {
