@@ -218,6 +218,58 @@ func TestACRLThatIsDatedAheadReplacesNothing(t *testing.T) {
 	w.expectReplayed(w.ee, rpki.Invalid, finding.EERevoked)
 }
 
+func TestARevocationInARefusedSetOutlastsAWrongClock(t *testing.T) {
+	renewAhead := func(w *world, ahead time.Duration) {
+		do(w.holder.Renew(dated(w.now().Add(ahead))))
+		w.publish()
+		w.sync()
+	}
+	for name, revoke := range map[string]func(*world){
+		"in the same second as the CRL before": func(w *world) {
+			w.holder.Revoke(w.ee.Serial)
+			do(w.holder.Renew(dated(w.holder.ThisUpdate)))
+			w.publish()
+			w.sync()
+		},
+		"a little ahead, after a CRL that is far ahead": func(w *world) {
+			renewAhead(w, 100*day)
+			w.holder.Revoke(w.ee.Serial)
+			renewAhead(w, time.Minute)
+		},
+		"after a CRL that was ahead, and whose date has come": func(w *world) {
+			renewAhead(w, time.Hour)
+			w.holder.Revoke(w.ee.Serial)
+			tear(w.holder)
+			renewAhead(w, -time.Second)
+			w.ahead = 2 * time.Hour
+			w.holder.Revoked = nil
+			renewAhead(w, day)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			restore := w.saveState(w.holder.Repository)
+			w.sync()
+			revoke(w)
+			restore()
+			w.sync()
+			w.expectReplayed(w.ee, rpki.Invalid, finding.EERevoked)
+		})
+	}
+}
+
+func TestThePointThatAChecklistNamesIsNotHiddenByAnOutageAboveIt(t *testing.T) {
+	w := newWorld(t)
+	parent := must(w.registry.AddCA(lab.Spec{Name: "parent", Resources: "AS64500", Repository: w.Repository("parent")}))
+	twin := must(parent.AddCA(lab.Spec{Name: "twin", Key: w.holder.Key, Resources: "AS64500"}))
+	ee := issue(twin, "AS64500")
+	twin.Revoke(ee.Serial)
+	w.publish()
+	expect(t, w.validate(ee, w.cold()), rpki.Invalid, finding.EERevoked)
+	w.takeDown("/parent/")
+	w.expectReplayed(ee, rpki.Undetermined, finding.FetchFailed)
+}
+
 func TestTheCacheOfAProcessThatNeverSyncsLevelsOffAsFoldersAreWithdrawn(t *testing.T) {
 	w := newWorld(t)
 	sweeper := store.New(w.config.CacheDir)

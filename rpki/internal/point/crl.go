@@ -35,10 +35,13 @@ func (s serials) has(serial object.Number) bool {
 type signedCRL struct {
 	uri          string
 	thisUpdate   time.Time
-	manifest     object.Hash
+	manifest     object.Hash // tells it from others; a refusal and a recording have other hashes here
 	manifestURI  string
 	manifestTime time.Time // zero unless the manifest is valid
 	revoked      serials
+
+	number   object.Number // the manifest's
+	wasAhead bool          // it was dated ahead when it was first seen
 
 	der func() ([]byte, error)
 }
@@ -54,13 +57,20 @@ func (crl *signedCRL) fields(c *wire.Codec) {
 	wire.Bytes(c, &crl.revoked)
 }
 
+// newestFields is the record of a key's newest CRL.
+func (crl *signedCRL) newestFields(c *wire.Codec) {
+	crl.fields(c)
+	c.Array(crl.number[:])
+	c.Bool(&crl.wasAhead)
+}
+
 // recallCRLs decodes the CRLs that one of the cache's methods gives for the CA's key.
-func (c *Chooser) recallCRLs(from func(issuer [20]byte) ([]store.CRL, error)) ([]*signedCRL, error) {
+func (c *Chooser) recallCRLs(from func(issuer [20]byte) ([]store.CRL, error), fields func(*signedCRL, *wire.Codec)) ([]*signedCRL, error) {
 	stored, err := from(c.ca.Key)
 	crls := make([]*signedCRL, len(stored))
 	for i, s := range stored {
 		crls[i] = &signedCRL{der: s.DER}
-		if err := c.memory.Decode(s.Record, crls[i].fields); err != nil {
+		if err := c.memory.Decode(s.Record, func(c *wire.Codec) { fields(crls[i], c) }); err != nil {
 			return nil, err
 		}
 	}
@@ -74,7 +84,7 @@ func inMemory(der []byte) func() ([]byte, error) {
 func (s *Set) signedCRL() *signedCRL {
 	return &signedCRL{
 		uri: s.CRLURI(), thisUpdate: s.crl.ThisUpdate, revoked: s.revoked,
-		manifest: s.Manifest, manifestURI: s.ca.Manifest, manifestTime: s.ThisUpdate,
+		manifest: s.Manifest, manifestURI: s.ca.Manifest, manifestTime: s.ThisUpdate, number: s.Number,
 		der: func() ([]byte, error) {
 			files, err := s.Files()
 			if err != nil {
@@ -88,6 +98,10 @@ func (s *Set) signedCRL() *signedCRL {
 
 func (crl *signedCRL) isDatedAhead(now time.Time) bool {
 	return crl.thisUpdate.After(now) || crl.manifestTime.After(now)
+}
+
+func (crl *signedCRL) replaces(earlier *signedCRL, now time.Time) bool {
+	return crl.thisUpdate.After(earlier.thisUpdate) && !crl.isDatedAhead(now)
 }
 
 // existsAt is false for a CRL that is later than the time which a run was asked to judge at.

@@ -75,15 +75,6 @@ func appendClaims(claims intervals, id object.KeyID, held resources.Delegation, 
 	return claims
 }
 
-// parseClaims returns nil for a file that can be no child CA.
-func parseClaims(der []byte, file *store.File) intervals {
-	key, held, ok := object.Claims(der)
-	if !ok {
-		return nil
-	}
-	return appendClaims(make(intervals, 0, usualClaims), key, held, file)
-}
-
 // claimsByHash returns what the index of a remembered set has of each certificate,
 // or nothing if any of it is missing.
 func (s *Set) claimsByHash() (map[[32]byte]intervals, error) {
@@ -129,11 +120,10 @@ func (s *Set) knownClaims(earlier *Set) (claims intervals, unknown []store.File,
 			claims = appendClaims(claims, p.CA.Key, p.Resources, f)
 			continue
 		}
-		known := before[f.Hash]
-		if known == nil {
+		if before[f.Hash] == nil {
 			unknown = append(unknown, *f)
 		}
-		for _, in := range known {
+		for _, in := range before[f.Hash] {
 			claims = append(claims, interval{in.first, in.last, f})
 		}
 	}
@@ -150,10 +140,11 @@ func (s *Set) buildIndex(ctx context.Context, earlier *Set) error {
 	}
 	var adding sync.Mutex
 	err = readEach(ctx, s.Read, unknown, func(i int, data []byte) {
-		claims := parseClaims(data, &unknown[i])
-		adding.Lock()
-		defer adding.Unlock()
-		all = append(all, claims...)
+		if key, held, isCA := object.Claims(data); isCA {
+			adding.Lock()
+			defer adding.Unlock()
+			all = appendClaims(all, key, held, &unknown[i])
+		}
 	})
 	slices.SortFunc(all, interval.compare)
 	var spans []store.Span

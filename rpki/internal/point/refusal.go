@@ -18,8 +18,10 @@ import (
 type Refusals struct {
 	// Each of these lists one serial, and has the checklistID in place of a manifest.
 	checklists []*signedCRL
-	// legacy has the CRLs that earlier releases remembered.
+	// legacy has the CRLs that earlier releases remembered. It has nothing to do with the legacy rules.
 	legacy []*signedCRL
+	// newest has the key's newest CRL, which may have replaced some of those.
+	newest []*signedCRL
 }
 
 // checklistID tells an EE certificate from a later one with the same serial, which a
@@ -34,11 +36,11 @@ func checklistID(ee *object.Certificate) object.Hash {
 
 // RecallRefusals loads those of the CA's key.
 func (c *Chooser) RecallRefusals() (r Refusals, err error) {
-	if c.memory == nil {
+	if r.newest = c.recalled; c.memory == nil {
 		return r, nil
 	}
-	if r.checklists, err = c.recallCRLs(c.memory.Refusals); err == nil {
-		r.legacy, err = c.recallCRLs(c.memory.LegacyCRLs)
+	if r.checklists, err = c.recallCRLs(c.memory.Refusals, (*signedCRL).fields); err == nil {
+		r.legacy, err = c.recallCRLs(c.memory.LegacyCRLs, (*signedCRL).fields)
 	}
 	return r, err
 }
@@ -50,7 +52,8 @@ func (r Refusals) Find(ee *object.Certificate, inUse *Set, terms Terms) (*Revoca
 	own := slices.DeleteFunc(slices.Clone(r.checklists), func(crl *signedCRL) bool { return crl.manifest != id })
 	// A checklist that began after a CRL, which has since been replaced, only shares its serial.
 	legacy := slices.DeleteFunc(slices.Clone(r.legacy), func(crl *signedCRL) bool {
-		return ee.NotBefore.After(crl.thisUpdate) && inUse != nil && inUse.crl.ThisUpdate.After(crl.thisUpdate)
+		replaces := func(other *signedCRL) bool { return other.replaces(crl, terms.Now) }
+		return ee.NotBefore.After(crl.thisUpdate) && (inUse != nil && replaces(inUse.signedCRL()) || slices.ContainsFunc(slices.Concat(r.newest, r.legacy), replaces))
 	})
 	for _, crl := range append(own, legacy...) {
 		if listed, err := crl.revokes(ee.Serial, terms); err != nil {

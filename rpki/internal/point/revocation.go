@@ -13,27 +13,32 @@ import (
 // A revocation is not hidden by a broken set. The cache remembers each key's newest
 // signed CRL, even if its set was refused, and a search counts it beside the CRL of
 // the set in use. A newer CRL takes its place, whatever entries that has dropped,
-// unless the newer one is dated ahead.
+// unless the newer one was dated ahead when it was first seen.
 //
 // If such a CRL revokes the checklist, package walk rejects. If it revokes a CA
 // certificate or a ROA that the set in use still offers, the answer is undetermined.
 // A sync does not count it, since VRPs follow RFC 9286 §6.6 to the letter.
 //
-// The only other memory of revocations is in refusal.go.
+// Beside this and the CRL of each point's last complete set, the cache has only the
+// refused checklists of refusal.go.
 
-// newest returns the CRLs that are worth remembering: the newest that is not dated
-// ahead, and the newest that is.
-func newest(crls []*signedCRL, now time.Time) []*signedCRL {
-	newestFirst := slices.SortedStableFunc(slices.Values(crls), func(a, b *signedCRL) int {
-		return cmp.Or(b.thisUpdate.Compare(a.thisUpdate), b.manifestTime.Compare(a.manifestTime), bytes.Compare(b.manifest[:], a.manifest[:]))
-	})
-	var kept []*signedCRL
-	for _, ahead := range []bool{false, true} {
-		if i := slices.IndexFunc(newestFirst, func(crl *signedCRL) bool { return crl.isDatedAhead(now) == ahead }); i >= 0 {
-			kept = append(kept, newestFirst[i])
+// worthRemembering returns a key's newest CRL. That is a single one, unless the CA's
+// clock has been ahead: then the dates do not tell which came last, and up to four are kept.
+func worthRemembering(crls []*signedCRL, now time.Time) (kept []*signedCRL) {
+	byDate := func(a, b *signedCRL) int {
+		return cmp.Or(a.thisUpdate.Compare(b.thisUpdate), a.manifestTime.Compare(b.manifestTime), a.number.Compare(b.number), bytes.Compare(a.manifest[:], b.manifest[:]))
+	}
+	keepLast := func(order func(a, b *signedCRL) int, except func(*signedCRL) bool) {
+		if rest := slices.DeleteFunc(slices.Clone(crls), except); len(rest) > 0 {
+			kept = append(kept, slices.MaxFunc(rest, order))
 		}
 	}
-	return kept
+	isDue := func(crl *signedCRL) bool { return !crl.isDatedAhead(now) }
+	keepLast(byDate, func(crl *signedCRL) bool { return crl.wasAhead })
+	keepLast(byDate, func(crl *signedCRL) bool { return !isDue(crl) })
+	keepLast(byDate, isDue)
+	keepLast(func(a, b *signedCRL) int { return cmp.Or(a.number.Compare(b.number), byDate(a, b)) }, isDue)
+	return slices.Compact(kept)
 }
 
 func sameManifest(as *signedCRL) func(*signedCRL) bool {
@@ -44,7 +49,7 @@ func sameManifest(as *signedCRL) func(*signedCRL) bool {
 // until a copy has changed, and a verdict needs it always.
 func (c *Chooser) RecallNewestCRL() (err error) {
 	if c.memory != nil && !c.hasRecalled {
-		c.recalled, err = c.recallCRLs(c.memory.NewestCRLs)
+		c.recalled, err = c.recallCRLs(c.memory.NewestCRLs, (*signedCRL).newestFields)
 		c.hasRecalled = err == nil
 	}
 	return err
@@ -55,14 +60,14 @@ func (c *Chooser) RecallNewestCRL() (err error) {
 func (c *Chooser) RememberNewestCRL(present time.Time) error {
 	all := slices.Clone(c.recalled)
 	for _, cand := range c.candidates {
-		if cand.crl != nil {
-			all = append(all, cand.crl)
+		if cand.crl != nil && !slices.ContainsFunc(all, sameManifest(cand.crl)) {
+			cand.crl.wasAhead, all = cand.crl.isDatedAhead(present), append(all, cand.crl)
 		}
 	}
 	if c.memory == nil || len(all) == len(c.recalled) {
 		return nil
 	}
-	kept := newest(all, present)
+	kept := worthRemembering(all, present)
 	for _, crl := range kept {
 		if slices.ContainsFunc(c.recalled, sameManifest(crl)) {
 			continue
@@ -73,7 +78,7 @@ func (c *Chooser) RememberNewestCRL(present time.Time) error {
 		}
 		record := *crl
 		record.revoked = nil // every verdict reads the record, and few need the entries
-		c.memory.PutNewestCRL(c.ca.Key, crl.manifest, crl.thisUpdate, wire.Encode(record.fields), der)
+		c.memory.PutNewestCRL(c.ca.Key, crl.manifest, crl.thisUpdate, wire.Encode(record.newestFields), der)
 	}
 	for _, crl := range c.recalled {
 		if !slices.ContainsFunc(kept, sameManifest(crl)) {
@@ -119,9 +124,7 @@ func (r *Revocations) Learn(c *Chooser, choice Choice, terms Terms) error {
 		r.inUse[choice.Set.Manifest] = true
 	}
 	for _, crl := range slices.Concat(inCopies, c.recalled) {
-		isReplaced := slices.ContainsFunc(inCopies, func(other *signedCRL) bool {
-			return other.thisUpdate.After(crl.thisUpdate) && !other.isDatedAhead(terms.Now)
-		})
+		isReplaced := slices.ContainsFunc(inCopies, func(other *signedCRL) bool { return other.replaces(crl, terms.Now) })
 		if isReplaced && !r.inUse[crl.manifest] || slices.ContainsFunc(r.byKey[c.ca.Key], sameManifest(crl)) {
 			continue
 		}
@@ -187,9 +190,7 @@ func (r *Revocations) Find(issuer object.KeyID, role object.Role, serial object.
 // no certificate which began after it: a restored CA may use a serial again.
 func (r *Revocations) isFreedByRecording(issuer object.KeyID, crl *signedCRL, notBefore time.Time, terms Terms) bool {
 	return terms.Clock == Replayed && !r.inUse[crl.manifest] && notBefore.After(crl.thisUpdate) &&
-		slices.ContainsFunc(r.byKey[issuer], func(other *signedCRL) bool {
-			return !r.inUse[other.manifest] && other.thisUpdate.After(crl.thisUpdate) && !other.isDatedAhead(terms.Now)
-		})
+		slices.ContainsFunc(r.byKey[issuer], func(other *signedCRL) bool { return !r.inUse[other.manifest] && other.replaces(crl, terms.Now) })
 }
 
 // Lists returns a test of whether an issuer's CRLs or its refusals have a serial. It

@@ -19,7 +19,7 @@ const (
 	pointRetention = 90 * 24 * time.Hour
 	// So is a repository, after its last fetch.
 	repositoryRetention = 90 * 24 * time.Hour
-	// A CRL is forgotten this long after its thisUpdate.
+	// A CRL is forgotten this long after its thisUpdate, or if it is dated this far ahead.
 	crlRetention = 400 * 24 * time.Hour
 )
 
@@ -162,7 +162,7 @@ func (db *database) finishSweep(lastID int64) error {
 		if hasLegacyCRLs {
 			t.exec("DELETE FROM crls WHERE this_update < ?", time.Now().Add(-crlRetention).Unix())
 		}
-		t.exec("DELETE FROM newest_crls WHERE this_update < ?", time.Now().Add(-crlRetention).Unix())
+		t.exec("DELETE FROM newest_crls WHERE abs(? - this_update) > ?", time.Now().Unix(), int64(crlRetention.Seconds()))
 		t.exec("DELETE FROM refusals WHERE expires < ?", time.Now().Unix())
 		t.exec("DELETE FROM notes WHERE name LIKE ? AND value < ?", largeSnapshotNote+"%", time.Now().Add(-largeRetention).Unix())
 		t.exec("UPDATE housekeeping SET swept_at = unixepoch()")

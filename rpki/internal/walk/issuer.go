@@ -143,10 +143,16 @@ func (s *issuerSearch) conclude() (path *Path, final bool) {
 			return best.refusal(now, found), true
 		}
 		// The CRL is the one on the manifest, whatever the EE says. But if the EE
-		// names another point of its issuer, that one must be heard.
+		// names another point of its issuer, that one must be heard, and it may lie
+		// below any point of this anchor's that could not be read.
 		if !s.hasNamedCRL(best) {
 			named, _ := uri.Split(s.ee.URIs.CRL)
-			if slices.ContainsFunc(s.gaps, func(at *step) bool { return at.key == s.key && at.ca != nil && at.ca.Repository == named }) {
+			if slices.ContainsFunc(s.gaps, func(at *step) bool {
+				if at.key == s.key {
+					return at.ca != nil && at.ca.Repository == named
+				}
+				return at.anchor == best.anchor
+			}) {
 				return s.undetermined(now), false
 			}
 			found.Add(finding.RSCCRLDP, "the EE certificate names the CRL %s, and its issuer's is %s", s.ee.URIs.CRL, best.set.CRLURI())
