@@ -85,10 +85,9 @@ func (b *bundle) judgeUnderOwnAnchors(ctx context.Context, config rpki.Config, r
 	if err != nil {
 		return nil, bundleRefusal{err, finding.EvidenceInvalid}
 	}
-	isAmong := func(anchors []rpki.Anchor, key object.KeyID) bool {
-		return slices.ContainsFunc(anchors, func(a rpki.Anchor) bool { return a.TAL.Key.ID == key })
-	}
-	foreign := slices.DeleteFunc(slices.Clone(recorded), func(a rpki.Anchor) bool { return isAmong(config.Anchors, a.TAL.Key.ID) })
+	foreign := slices.DeleteFunc(slices.Clone(recorded), func(a rpki.Anchor) bool {
+		return slices.ContainsFunc(config.Anchors, func(own rpki.Anchor) bool { return bytes.Equal(own.TAL.Key.Raw, a.TAL.Key.Raw) })
+	})
 	report, err := b.judgeUnder(ctx, config, req)
 	if err != nil || len(foreign) == 0 {
 		return report, err
@@ -99,10 +98,17 @@ func (b *bundle) judgeUnderOwnAnchors(ctx context.Context, config rpki.Config, r
 	withForeign, err := b.judgeUnder(ctx, config, req)
 	if err != nil {
 		return nil, err
-	} else if withForeign.Verdict == report.Verdict && len(report.Chain) > 0 && isAmong(recorded, report.Chain[0].SKI) {
+	}
+	heads := func(r *Report) func(rpki.Anchor) bool {
+		return func(a rpki.Anchor) bool { return len(r.Chain) > 0 && r.Chain[0].SKI == a.TAL.Key.ID }
+	}
+	// A refusal for a cause under a foreign anchor must not be given another cause.
+	blamed := slices.IndexFunc(foreign, heads(withForeign))
+	if withForeign.Verdict == report.Verdict && slices.ContainsFunc(recorded, heads(report)) && (report.Verdict == Verified || blamed < 0) {
 		return report, nil
 	}
-	err = fmt.Errorf("the bundle rests on the foreign trust anchor %q (key %s), which is not one of yours", foreign[0].Name, foreign[0].TAL.Key.ID)
+	anchor := foreign[max(blamed, 0)]
+	err = fmt.Errorf("the bundle rests on the foreign trust anchor %q (key %s), which is not one of yours", anchor.Name, anchor.TAL.Key.ID)
 	return nil, bundleRefusal{err, finding.EvidenceForeignAnchor}
 }
 

@@ -1,6 +1,9 @@
 package verify_test
 
 import (
+	"archive/zip"
+	"bytes"
+	"io/fs"
 	"os"
 	"slices"
 	"testing"
@@ -58,7 +61,9 @@ func TestAnAnchorThatWasOnlyTriedIsNotNeededForAReplay(t *testing.T) {
 	own, wrong := newReplayer(t, w.TALFile()), newReplayer(t, other.TALFile())
 	expect(t, own.replay(t, verified, verify.Request{}), verify.Verified, finding.NoFiles, finding.Replayed)
 	expectCause(t, own.replay(t, revoked, verify.Request{}), verify.Rejected, finding.EERevoked)
-	expectCause(t, wrong.replay(t, verified, verify.Request{}), verify.Rejected, finding.EvidenceForeignAnchor)
+	for _, bundle := range [][]byte{verified, revoked} {
+		expectCause(t, wrong.replay(t, bundle, verify.Request{}), verify.Rejected, finding.EvidenceForeignAnchor)
+	}
 }
 
 func TestARevocationUnderAForeignAnchorIsNotLostInAReplay(t *testing.T) {
@@ -73,4 +78,25 @@ func TestARevocationUnderAForeignAnchorIsNotLostInAReplay(t *testing.T) {
 	bundle, report := w.record(verify.Request{Checklist: signWith(ee, "AS64500", noon, entry("", ""))})
 	expectCause(t, report, verify.Rejected, finding.EERevoked)
 	expectCause(t, newReplayer(t, w.TALFile()).replay(t, bundle, verify.Request{}), verify.Rejected, finding.EvidenceForeignAnchor)
+}
+
+func TestAROAThatAForeignAnchorRevokedDoesNotReplayAsVerified(t *testing.T) {
+	w := newWorld(t)
+	const held = "192.0.2.0/24"
+	roa := must(w.CA("registry").AddROA("other.roa", lab.ROA(64501, held)))
+	w.publish()
+	w.withAnotherAnchor(func(other *lab.Lab) {
+		must(other.Anchor.AddCA(lab.Spec{Name: "twin", Key: w.CA("registry").Key, Resources: held})).Revoke(roa.Serial)
+	})
+	bundle, report := w.record(verify.Request{
+		Checklist: signWith(w.newEE(held, withoutHint), held, noon, entry("", "")), Policy: verify.Policy{RequireROAs: []uint32{64501}},
+	})
+	// A replay may order its search otherwise, so it must not depend on searching there.
+	input := must(fs.ReadFile(must(zip.NewReader(bytes.NewReader(bundle), int64(len(bundle)))), "input.cir"))
+	if report.Verdict != verify.Rejected || !bytes.Contains(input, []byte("#revoking-")) {
+		t.Errorf("the verdict is %s with %v, or its CRL is not marked", report.Verdict, report.Findings)
+	}
+	if again := newReplayer(t, w.TALFile()).replay(t, bundle, verify.Request{}); again.Verdict == verify.Verified {
+		t.Errorf("the replay verifies, with %v", again.Findings)
+	}
 }

@@ -148,7 +148,10 @@ func (a answer) record(ctx context.Context, into *Recording) error {
 		}
 	}
 	for _, r := range binding {
-		if slices.ContainsFunc(entered, func(at *step) bool { return at.set != nil && at.set.Manifest == r.Manifest }) {
+		// A replay meets this CRL by itself. It may never search another anchor than the path's.
+		if slices.ContainsFunc(entered, func(at *step) bool {
+			return at.set != nil && at.set.Manifest == r.Manifest && at.anchor.Name == a.path.Anchor
+		}) {
 			continue
 		}
 		der, err := r.CRL()
