@@ -116,12 +116,12 @@ func TestAFolderThatRsyncFailsToBringComesByRRDPInTheSameRun(t *testing.T) {
 }
 
 // startDaemon is StartRsync on any port, with further settings.
-func (w *world) startDaemon(port int, settings ...string) *labtest.Daemon {
+func (w *world) startDaemon(port int, settings ...string) {
 	var modules []labtest.Module
 	for _, m := range w.Modules() {
 		modules = append(modules, labtest.Module(m))
 	}
-	return labtest.RsyncdWith(w.t, port, labtest.DaemonOptions{Settings: settings}, modules...)
+	labtest.RsyncdWith(w.t, port, labtest.DaemonOptions{Settings: settings}, modules...)
 }
 
 func (w *world) rsyncPort() int { return int(netip.MustParseAddrPort(w.Config().Rsync).Port()) }
@@ -134,10 +134,10 @@ func TestADaemonThatGreetsLateIsWaitedFor(t *testing.T) {
 	defer func() { do(front.Close()) }()
 	go func() {
 		client := must(front.Accept())
-		defer client.Close()
+		defer func() { _ = client.Close() }()
 		time.Sleep(5 * time.Second)
 		daemon := must(net.Dial("tcp", fmt.Sprint("127.0.0.1:", port)))
-		defer daemon.Close()
+		defer func() { _ = daemon.Close() }()
 		go func() { _, _ = io.Copy(daemon, client) }()
 		_, _ = io.Copy(client, daemon)
 	}()
