@@ -92,25 +92,49 @@ func TestACacheThatASnapshotHasFilledRecoversWithItsMemory(t *testing.T) {
 	}
 }
 
+func (s *shell) permitCache(mode fs.FileMode) {
+	s.must(filepath.WalkDir(s.path("cache"), func(path string, _ fs.DirEntry, _ error) error { return os.Chmod(path, mode) }))
+}
+
+// asReader makes the cache read-only, and returns a shell whose user that binds.
+func (s *shell) asReader() *shell {
+	s.permitCache(0o555)
+	s.t.Cleanup(func() { s.permitCache(0o755) })
+	reader := *s
+	if os.Getuid() == 0 { // whom no mode stops
+		program, err := exec.LookPath("rsctool")
+		s.must(err)
+		code, err := os.ReadFile(program)
+		s.must(err)
+		s.must(os.WriteFile(s.path("rsctool"), code, 0o755))
+		reader.prefix, reader.attributes = []string{s.path("rsctool")}, &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}}
+	}
+	return &reader
+}
+
+func TestAReadOnlyCacheWhoseLogLacksItsIndexSaysWhatToDo(t *testing.T) {
+	t.Parallel()
+	sh := newShell(t, trusting(startLab(t))...)
+	sh.exits(exitOK, "sync")
+	sh.must(os.WriteFile(filepath.Join(sh.path("cache"), "cache.db-wal"), make([]byte, 64), 0o644))
+	reader := sh.asReader()
+	if _, stderr := reader.exits(exitCannotRun, "sync", "--offline"); !strings.Contains(stderr, "cache.db-shm") || !strings.Contains(stderr, "rsctool cache") {
+		t.Errorf("the error is %s", stderr)
+	}
+
+	sh.permitCache(0o755)
+	sh.exits(exitOK, "cache")
+	sh.permitCache(0o555)
+	reader.exits(exitOK, "sync", "--offline")
+}
+
 func TestAReadOnlyCacheServesOfflineAndOtherwiseIsNamed(t *testing.T) {
 	t.Parallel()
 	sh, _ := signedInLab(t)
 	sh.exits(exitOK, "sync")
+	sh.must(os.Chmod(sh.path("proof.sig"), 0o644))
+	sh = sh.asReader()
 	cache := sh.path("cache")
-	permit := func(mode fs.FileMode) {
-		sh.must(filepath.WalkDir(cache, func(path string, _ fs.DirEntry, _ error) error { return os.Chmod(path, mode) }))
-	}
-	permit(0o555)
-	t.Cleanup(func() { permit(0o755) })
-	if os.Getuid() == 0 { // whom no mode stops
-		program, err := exec.LookPath("rsctool")
-		sh.must(err)
-		code, err := os.ReadFile(program)
-		sh.must(err)
-		sh.must(os.WriteFile(sh.path("rsctool"), code, 0o755))
-		sh.must(os.Chmod(sh.path("proof.sig"), 0o644))
-		sh.prefix, sh.attributes = []string{sh.path("rsctool")}, &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}}
-	}
 	sh.exits(exitOK, "verify", "proof.sig", "--offline", "--require-roa", "AS64500")
 	if stdout, _ := sh.exits(exitOK, "sync", "--offline", "--vrps", "-"); !strings.Contains(stdout, "AS64500") {
 		t.Errorf("the VRPs are %q", stdout)
