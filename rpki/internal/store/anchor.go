@@ -41,6 +41,10 @@ func (db *database) PutAnchor(name Name, a Anchor) error {
 		return err
 	}
 	defer stage.Close()
+	// A server's own fetch of a minute ago must not replace another process's later one.
+	if held := stage.Base.FetchedAt; name.Kind == AnchorFetched && held.After(a.FetchedAt) && !held.After(time.Now()) {
+		return nil
+	}
 	stage.began = a.FetchedAt
 	return stage.Commit(Change{Complete: true, State: wire.Encode(a.fields)})
 }

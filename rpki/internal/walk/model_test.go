@@ -34,10 +34,11 @@ const (
 
 // rareHistories are the seeds of what a short run would not meet.
 var rareHistories = []uint64{
-	1706,  // a torn set shows a revocation while the anchor's certificate cannot be had
-	8468,  // at an earlier time, an outranked copy is the newest
-	10370, // a serial is freed by a CRL at the key's other point, and replayed
-	10796, // a fetch replaces a copy between two passes, which are recorded
+	1706,    // a torn set shows a revocation while the anchor's certificate cannot be had
+	8468,    // at an earlier time, an outranked copy is the newest
+	10370,   // a serial is freed by a CRL at the key's other point, and replayed
+	10796,   // a fetch replaces a copy between two passes, which are recorded
+	2312664, // a server has an older certificate of the anchor than another process has stored
 }
 
 // TestModel runs random histories against the real collect, point, walk and store,
