@@ -39,7 +39,14 @@ type syncCmd struct {
 // sync briefly needs some 220 MB, and the heap would otherwise grow to twice that.
 const syncMemory = 320 << 20
 
+// syncGCPercent is the collector's pace below that mark. A sync makes much garbage and
+// keeps little, and at Go's own 100 it takes about a tenth more CPU time.
+const syncGCPercent = 150
+
 func (c *syncCmd) Run(ctx context.Context, con *console) error {
+	if os.Getenv("GOGC") == "" {
+		defer debug.SetGCPercent(debug.SetGCPercent(syncGCPercent))
+	}
 	if os.Getenv("GOMEMLIMIT") == "" {
 		defer debug.SetMemoryLimit(debug.SetMemoryLimit(syncMemory))
 	}
