@@ -102,7 +102,8 @@ func methodFor(data []byte) uint16 {
 
 func (b *bundleWriter) finish(req Request, config rpki.Config, report *Report) error {
 	input := cmp.Or(b.Input, &cir.Base{Meta: cir.Meta{ValidationTime: report.ValidatedAt}})
-	input.Software = "rsctool"
+	// A bundle without a version is replayed by the rules of the first releases.
+	input.Software, input.Version = "rsctool", "evidence rules 2"
 	// What is no checklist may be a customer's file, given in the wrong place.
 	checklist, _ := object.Unarmor(req.Checklist)
 	if req.Unreadable != nil || report.Checklist == nil && object.Detect(checklist) != object.KindChecklist {

@@ -25,6 +25,7 @@ func TestTheBundlesOfAnEarlierReleaseKeepTheirVerdicts(t *testing.T) {
 		"serial-used-again":               {verify.Verified, finding.Replayed},
 		"one-of-two-certificates-revoked": {verify.Verified, finding.CachedDataUsed},
 		"another-anchor-tried":            {verify.Verified, finding.Replayed},
+		"other-crl-named-in-an-outage":    {verify.Verified, finding.RSCCRLDP},
 		// This one was rejected.
 		"ca-revoked-in-torn-set": {verify.Undetermined, finding.CARevoked},
 	} {
@@ -99,4 +100,15 @@ func TestAROAThatAForeignAnchorRevokedDoesNotReplayAsVerified(t *testing.T) {
 	if again := newReplayer(t, w.TALFile()).replay(t, bundle, verify.Request{}); again.Verdict == verify.Verified {
 		t.Errorf("the replay verifies, with %v", again.Findings)
 	}
+}
+
+func TestTodayAChecklistThatNamesAnotherCRLIsUndeterminedInAnOutage(t *testing.T) {
+	w := newWorld(t)
+	other := must(w.CA("registry").AddCA(lab.Spec{Name: "other", Resources: prefix}))
+	w.publish()
+	other.Repository.Delete("other/other.mft")
+	w.publish()
+	ee := w.newEE(prefix, func(c *object.Template) { c.URIs.CRL += ".crl" })
+	report, _ := w.verifyAndReplay(t, verify.Request{Checklist: signWith(ee, prefix, noon, entry("", "")), Slim: true})
+	expectCause(t, report, verify.Undetermined, finding.ManifestMissing)
 }

@@ -21,13 +21,20 @@ type Player struct {
 	sources  map[[32]byte]cir.Source
 	marks    map[marking]bool
 	revoking []cir.Entry
+
+	isEarly bool
 }
+
+// IsEarly reports whether p, which may be nil, plays a bundle of the first releases. Those
+// did not ask whether an outage could hide the CRL that a checklist names.
+func (p *Player) IsEarly() bool { return p != nil && p.isEarly }
 
 // NewPlayer returns a Player. read gives a file's content, having checked its hash.
 func NewPlayer(input *cir.Base, anchors []collect.Anchor, read func(uri string, hash [32]byte) ([]byte, error)) *Player {
 	p := &Player{
 		at: input.ValidationTime, read: read, anchors: anchors, marks: map[marking]bool{},
 		listings: map[string]store.Listing{}, sources: map[[32]byte]cir.Source{},
+		isEarly: input.Software == "rsctool" && input.Version == "",
 	}
 	primary := map[string][32]byte{}
 	for _, role := range []cir.Role{cir.RolePrimary, cir.RoleAlso, cir.RoleUnused} {

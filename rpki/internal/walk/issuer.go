@@ -151,7 +151,7 @@ func (s *issuerSearch) conclude() (path *Path, final bool) {
 				if at.key == s.key {
 					return at.ca != nil && at.ca.Repository == named
 				}
-				return at.anchor == best.anchor
+				return at.anchor == best.anchor && !s.player.IsEarly()
 			}) {
 				return s.undetermined(now), false
 			}
