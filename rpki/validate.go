@@ -1,9 +1,11 @@
 package rpki
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/netip"
+	"path"
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/cir"
@@ -37,6 +39,9 @@ type Query struct {
 	Routes []Route
 	// Record, if set, receives all that the answer rests on.
 	Record *Recording
+	// Issuer, for [RelyingParty.Trace], is where the certificate's issuer stood when it
+	// was last seen. Whatever is left empty is taken from the URIs in the certificate.
+	Issuer Holder
 }
 
 // A Route is a prefix as one AS would originate it.
@@ -52,6 +57,16 @@ type RouteResult struct {
 	Status Status
 	// Findings tells what data was wanting, or that cached data was used.
 	Findings finding.List
+	// Covering has the valid payloads that were seen and that cover the prefix, at most 32,
+	// those of the origin first. If Status is Invalid and there are none, the route is NotFound.
+	Covering []Payload
+}
+
+// A Payload is one prefix of a valid ROA. Its JSON form is stable.
+type Payload struct {
+	AS        uint32       `json:"as"`
+	Prefix    netip.Prefix `json:"prefix"`
+	MaxLength int          `json:"max_length"`
 }
 
 // A Standing says what the set used for a publication point proves. All but the
@@ -102,8 +117,10 @@ type Path struct {
 	Resources resources.Set // what the CA holds
 	Routes    []RouteResult // in the order of the query
 
-	// Holders is set by [RelyingParty.Trace] alone.
-	Holders []Holder
+	// These are set by [RelyingParty.Trace] alone. Succeeded means that the path is
+	// Invalid, and that one of the holders publishes where the issuer did.
+	Holders   []Holder
+	Succeeded bool
 }
 
 // A Holder is a valid CA, other than the one sought, that holds the resources.
@@ -127,12 +144,21 @@ func (rp *RelyingParty) Validate(ctx context.Context, q Query) (*Path, error) {
 // ended long ago. The path is Valid if that CA is valid, holds the resources in held,
 // signed the certificate and has not revoked it. The certificate's own dates and
 // resources are not judged, so a Valid path does not make it valid.
+//
+// The path is Invalid only if the certificate is revoked or forged, or if current data
+// shows that the issuer has lost the resources. A fault of a CA that still has them, such
+// as a late renewal, leaves it Undetermined.
 func (rp *RelyingParty) Trace(ctx context.Context, q Query, held resources.Set) (*Path, error) {
 	if q.EE == nil || held.IsEmpty() {
 		return nil, errors.New("an issuer can be traced only from an EE certificate, and by some resources")
 	}
 	query := q.forWalk(held)
-	query.Tracing = true
+	crlFolder, _ := path.Split(q.EE.URIs.CRL)
+	issuerFolder, _ := path.Split(q.EE.URIs.Issuer)
+	query.Tracing, query.Was = true, walk.Holder{
+		SKI: q.EE.AKI, Repository: cmp.Or(q.Issuer.Repository, crlFolder),
+		ParentSKI: q.Issuer.ParentSKI, ParentRepository: cmp.Or(q.Issuer.ParentRepository, issuerFolder),
+	}
 	return rp.find(ctx, query)
 }
 
@@ -189,7 +215,7 @@ func (rp *RelyingParty) find(ctx context.Context, q walk.Query) (*Path, error) {
 	}
 	path := &Path{
 		Status: statuses[found.Status], At: found.At, Anchor: found.Anchor, Chain: make([]Link, len(found.Chain)),
-		Findings: found.Findings, CRL: found.CRL, Resources: found.Resources,
+		Findings: found.Findings, CRL: found.CRL, Resources: found.Resources, Succeeded: found.Succeeded,
 	}
 	for i, l := range found.Chain {
 		link := Link{URI: l.URI, SKI: l.Key, ManifestNextUpdate: l.NextUpdate, FetchedAt: l.FetchedAt, Standing: standings[l.Standing], Failed: l.Failed}
@@ -199,7 +225,11 @@ func (rp *RelyingParty) find(ctx context.Context, q walk.Query) (*Path, error) {
 		path.Chain[i] = link
 	}
 	for _, r := range found.Routes {
-		path.Routes = append(path.Routes, RouteResult{Route(r.Route), statuses[r.Status], r.Findings})
+		result := RouteResult{Route: Route(r.Route), Status: statuses[r.Status], Findings: r.Findings}
+		for _, p := range r.Covering {
+			result.Covering = append(result.Covering, Payload(p))
+		}
+		path.Routes = append(path.Routes, result)
 	}
 	for _, h := range found.Holders {
 		path.Holders = append(path.Holders, Holder(h))

@@ -34,6 +34,8 @@ type Demand struct {
 	AS *uint32 `json:"as,omitempty"`
 	// Resources are those that were required, or that need the ROA, or the challenge's.
 	Resources []string `json:"resources,omitempty"`
+	// Routes has, for a [DemandROA], the state of each prefix with that origin.
+	Routes []RouteState `json:"routes,omitempty"`
 	// Entries are the hashes of the checklist's entries that answer the challenge.
 	Entries []object.Hash `json:"entries,omitempty"`
 	// MaxAgeSeconds is the bound of a [DemandMaxAge].

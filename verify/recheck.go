@@ -24,21 +24,23 @@ const (
 	// StatusExpired means that the checklist has ended, and that its issuer is
 	// still valid and holds the resources.
 	StatusExpired Status = "expired"
-	// StatusRekeyed means that the issuer is gone, and that a valid CA with its
-	// parent and its publication point holds the resources.
+	// StatusRekeyed means that the issuer is gone, and that a valid CA at its
+	// publication point holds the resources.
 	StatusRekeyed Status = "rekeyed"
 	// StatusROALost means that the issuer stands, and a ROA that was demanded is gone.
 	StatusROALost Status = "roa-lost"
 	// StatusRevoked means that the issuer has revoked the checklist.
 	StatusRevoked Status = "revoked"
-	// StatusMoved means that neither the issuer nor its successor holds all the resources.
+	// StatusMoved means that current data shows that neither the issuer nor a successor
+	// holds all the resources.
 	StatusMoved Status = "moved"
 	// StatusUnusable means that the file is damaged, forged or no proof.
 	StatusUnusable Status = "unusable"
 	// StatusNeverVerified is for a sound bundle of an attempt that failed.
 	StatusNeverVerified Status = "never-verified"
-	// StatusUndetermined means that RPKI data is wanting, that the relying party's
-	// own settings stand in the way, or that the checklist has not begun.
+	// StatusUndetermined means that RPKI data is wanting, that a certificate with the
+	// resources is invalid for a fault of its own, that the relying party's own settings
+	// stand in the way, or that the checklist has not begun.
 	StatusUndetermined Status = "undetermined"
 )
 
@@ -59,6 +61,8 @@ type RecheckResult struct {
 	Resources []string `json:"resources"`
 	// NotAfter is when the checklist ends, and zero if there is none to decode.
 	NotAfter time.Time `json:"not_after,omitzero"`
+	// Demands has, for [StatusROALost], each demand of a ROA that has failed, with its routes.
+	Demands []Demand `json:"demands,omitempty"`
 	// Findings has the errors first. There is one unless the proof holds or is expiring.
 	Findings finding.List `json:"findings"`
 }
@@ -85,7 +89,7 @@ func Recheck(ctx context.Context, rp *rpki.RelyingParty, proof io.ReaderAt, size
 	if err != nil {
 		return nil, err
 	}
-	result := &RecheckResult{Status: now.status, Resources: append([]string{}, c.resources().Strings()...), Findings: errorsFirst(now.findings)}
+	result := &RecheckResult{Status: now.status, Resources: append([]string{}, c.resources().Strings()...), Findings: errorsFirst(now.findings), Demands: now.unmet}
 	if c.policy.Challenge != nil {
 		result.Account = c.policy.Challenge.Account
 	}
@@ -102,6 +106,7 @@ func Recheck(ctx context.Context, rp *rpki.RelyingParty, proof io.ReaderAt, size
 type fate struct {
 	status   Status
 	findings finding.List
+	unmet    []Demand
 }
 
 // judge asks the RPKI about a claim whose checklist is valid in itself.
@@ -110,68 +115,76 @@ func (c claim) judge(ctx context.Context, rp *rpki.RelyingParty) (fate, error) {
 	// own is what stands against the checklist, whatever has become of its issuer.
 	own := append(c.notices.Under(rp.Config().Rules), ee.CheckTime(rp.Now())...)
 	if own.Has(finding.EENotYetValid) {
-		return fate{StatusUndetermined, own}, nil
+		return fate{status: StatusUndetermined, findings: own}, nil
 	}
 	roas := c.policy.roaQuery(c.checklist.Resources)
 	query := rpki.Query{EE: ee, Routes: roas.routes()}
+	whole := rpki.Invalid // what the RPKI says of the checklist with all its resources
 	if !own.Failed() {
 		path, err := rp.Validate(ctx, query)
 		if err != nil {
 			return fate{}, err
-		} else if path.Status != rpki.Invalid || isRevoked(path) {
+		} else if path.Status == rpki.Valid || isRevoked(path) {
 			return c.weigh(rp, path, roas, own), nil
 		}
-		own = append(own, errorsOf(path.Findings)...)
+		whole, own = path.Status, append(own, errorsOf(path.Findings)...)
 	}
+	query.Issuer = c.issuerPlace()
 	path, err := rp.Trace(ctx, query, c.resources())
 	if err != nil {
 		return fate{}, err
 	}
-	return c.weigh(rp, path, roas, own), nil
+	now := c.weigh(rp, path, roas, own)
+	if now.status == StatusExpired && whole == rpki.Undetermined {
+		now.status = StatusUndetermined
+	}
+	return now, nil
 }
 
 // weigh gives the status, from the path to the issuer and what else is against the checklist.
 func (c claim) weigh(rp *rpki.RelyingParty, path *rpki.Path, roas roaQuery, own finding.List) fate {
-	switch path.Status {
-	case rpki.Undetermined:
-		return fate{StatusUndetermined, path.Findings}
-	case rpki.Invalid:
+	switch {
+	case isForged(path):
+		return fate{status: StatusUnusable, findings: path.Findings}
+	case path.Status == rpki.Undetermined:
+		return fate{status: StatusUndetermined, findings: path.Findings}
+	case path.Status == rpki.Invalid:
 		return c.weighRefusal(rp, path)
 	}
 	var lost, open finding.List
+	var unmet []Demand
 	unanswered := false
 	roas.answers = path.Routes
 	for _, origin := range roas.origins {
 		o := roas.judge(origin)
 		lost, open, unanswered = append(lost, o.against...), append(open, o.open...), unanswered || o.unanswered
+		if o.against.Failed() {
+			unmet = append(unmet, o.settle(true))
+		}
 	}
 	found := slices.Concat(lost, open, own, path.Findings)
 	switch {
 	case lost.Failed():
-		return fate{StatusROALost, found}
+		return fate{status: StatusROALost, findings: found, unmet: unmet}
 	case unanswered, open.Failed(), isOurRefusal(own):
-		return fate{StatusUndetermined, found}
+		return fate{status: StatusUndetermined, findings: found}
 	case own.Failed():
-		return fate{StatusExpired, found}
+		return fate{status: StatusExpired, findings: found}
 	}
-	return fate{StatusHolds, found}
+	return fate{status: StatusHolds, findings: found}
 }
 
 // weighRefusal tells apart the reasons why the evidence can be against an issuer.
 func (c claim) weighRefusal(rp *rpki.RelyingParty, path *rpki.Path) fate {
 	switch foreign := c.checkAnchor(rp.Config().Anchors); {
-	case isForged(path):
-		return fate{StatusUnusable, path.Findings}
 	case isRevoked(path):
-		return fate{StatusRevoked, path.Findings}
-	case isOurRefusal(path.Findings):
-		return fate{StatusUndetermined, path.Findings}
-	case slices.ContainsFunc(path.Holders, c.issuerPlace().isOf):
-		return fate{StatusRekeyed, path.Findings}
+		return fate{status: StatusRevoked, findings: path.Findings}
+	case path.Succeeded:
+		return fate{status: StatusRekeyed, findings: path.Findings}
 	case foreign.Failed():
-		return fate{StatusUndetermined, append(foreign, path.Findings.AsWarnings()...)}
+		return fate{status: StatusUndetermined, findings: append(foreign, path.Findings.AsWarnings()...)}
 	}
-	return fate{StatusMoved, path.Findings}
+	return fate{status: StatusMoved, findings: path.Findings}
 }
 
 func isRevoked(path *rpki.Path) bool { return errorsOf(path.Findings).Has(finding.EERevoked) }

@@ -45,14 +45,14 @@ func readClaim(ctx context.Context, proof io.ReaderAt, size int64) (claim, fate)
 	}
 	var c claim
 	if c.checklist, c.notices = decode(req); c.notices.Failed() {
-		return c, fate{StatusUnusable, c.notices.Under(finding.Rules{})}
+		return c, fate{status: StatusUnusable, findings: c.notices.Under(finding.Rules{})}
 	}
 	return c, fate{}
 }
 
 func readBundled(ctx context.Context, proof io.ReaderAt, size int64) (claim, fate) {
 	unusable := func(cause error) fate {
-		return fate{StatusUnusable, finding.List{finding.New(finding.EvidenceInvalid, "%v", cause)}}
+		return fate{status: StatusUnusable, findings: finding.List{finding.New(finding.EvidenceInvalid, "%v", cause)}}
 	}
 	b, err := openBundle(ctx, proof, size)
 	if err != nil {
@@ -68,7 +68,7 @@ func readBundled(ctx context.Context, proof io.ReaderAt, size int64) (claim, fat
 	case Verified:
 	case Rejected, Undetermined:
 		reasons := errorsOf(b.report.Findings)
-		return c, fate{StatusNeverVerified, reasons[:min(len(reasons), maxNamed)]}
+		return c, fate{status: StatusNeverVerified, findings: reasons[:min(len(reasons), maxNamed)]}
 	default:
 		return c, unusable(fmt.Errorf("the bundle's %s has no verdict", entryReport))
 	}
@@ -126,36 +126,18 @@ func (c claim) checkAnchor(anchors []rpki.Anchor) (found finding.List) {
 	return found
 }
 
-// A place is where a CA stands in the RPKI, which a key roll does not change
-// (RFC 6489).
-type place struct {
-	repository       string
-	parentKey        object.KeyID // zero if unknown
-	parentRepository string
-}
-
-// issuerPlace goes by the recorded chain, and without one by the checklist's own word.
-func (c claim) issuerPlace() place {
-	uris := c.checklist.EE.URIs
-	p := place{repository: folderOf(uris.CRL), parentRepository: folderOf(uris.Issuer)}
+// issuerPlace says where the issuer stood by the recorded chain. It is empty for a bare
+// checklist, whose own word must then do.
+func (c claim) issuerPlace() (place rpki.Holder) {
 	if c.bundle == nil || len(c.bundle.report.Chain) < 2 {
-		return p
+		return place
 	}
 	chain := c.bundle.report.Chain
 	issuer, parent := chain[len(chain)-1], chain[len(chain)-2]
-	p.parentKey, p.parentRepository = parent.SKI, folderOf(issuer.URI)
+	place.ParentSKI = parent.SKI
+	place.ParentRepository, _ = path.Split(issuer.URI)
 	if certificate := c.bundle.certificate(issuer); certificate != nil {
-		p.repository = certificate.URIs.Repository
+		place.Repository = certificate.URIs.Repository
 	}
-	return p
-}
-
-// isOf reports whether a CA stands in the place. Its parent may have rolled its key too.
-func (p place) isOf(h rpki.Holder) bool {
-	return h.Repository == p.repository && (h.ParentSKI == p.parentKey || h.ParentRepository == p.parentRepository)
-}
-
-func folderOf(uri string) string {
-	folder, _ := path.Split(uri)
-	return folder
+	return place
 }

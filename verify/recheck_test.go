@@ -162,10 +162,10 @@ func TestOnlyACAInTheIssuersPlaceIsItsSuccessor(t *testing.T) {
 			w.holder = w.rollHolder(registry)
 			w.shrinkHolder("192.0.2.0/25")
 		}},
-		"another parent's child names the same folder": {verify.StatusMoved, func(w *world, registry *lab.CA) {
+		"a new key under another parent has the same folder": {verify.StatusRekeyed, func(w *world, registry *lab.CA) {
 			retire(registry, w.holder)
 			other := must(w.Anchor.AddCA(lab.Spec{Name: "other"}))
-			must(other.AddCA(lab.Spec{Name: "buyer", Folder: "holder", Repository: w.holder.Repository, Resources: prefix}))
+			must(other.AddCA(lab.Spec{Name: "buyer", Folder: "holder", Repository: w.holder.Repository, Resources: lab.HolderResources}))
 		}},
 		"the registry takes the resources back": {verify.StatusMoved, func(w *world, registry *lab.CA) { retire(registry, w.holder) }},
 		"half of the prefix is sold":            {verify.StatusMoved, func(w *world, _ *lab.CA) { w.shrinkHolder("AS64500, 192.0.2.0/25") }},

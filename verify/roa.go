@@ -71,16 +71,18 @@ func (q roaQuery) judge(origin uint32) outcome {
 	} else if len(q.prefixes) == 0 {
 		o.against.Add(finding.ROARequired, "a ROA is required, but the checklist has no prefix to have one")
 	}
-	valid := 0
+	valid, answered := 0, 0
 	for _, r := range q.answers {
 		if r.Origin != origin {
 			continue
 		}
+		o.demand.Routes[answered] = stateOf(r)
+		answered++
 		switch r.Status {
 		case rpki.Valid:
 			valid++
 		case rpki.Invalid:
-			o.against.Add(finding.ROARequired, "no valid ROA lets AS%d originate %s", r.Origin, r.Prefix)
+			o.against.Add(finding.ROARequired, "no valid ROA lets AS%d originate %s, %s", r.Origin, r.Prefix, remedy(r))
 		case rpki.Undetermined:
 			o.open.Add(finding.ROARequired, "no ROA for AS%d and %s was found, but a CA that may have one could not be read", r.Origin, r.Prefix)
 		}
@@ -94,6 +96,7 @@ func roaDemand(origin uint32, prefixes []netip.Prefix) Demand {
 	d := Demand{Kind: DemandROA, AS: &origin, Description: fmt.Sprintf("a ROA for AS%d", origin)}
 	for _, prefix := range prefixes {
 		d.Resources = append(d.Resources, prefix.String())
+		d.Routes = append(d.Routes, RouteState{Prefix: prefix, State: RouteUnknown, ROAs: []rpki.Payload{}})
 	}
 	if len(prefixes) > 0 {
 		d.Description += " to originate " + nameSome(prefixes, netip.Prefix.String)

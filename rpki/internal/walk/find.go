@@ -22,12 +22,16 @@ type Query struct {
 	EE *object.Certificate
 	// Tracing judges only who signed the EE, and whether it is revoked.
 	Tracing bool
+	// Was, for tracing, is where the CA stood when it was last seen.
+	Was Holder
 	// Routes are also looked up, if the path is valid.
 	Routes []Route
 	Record *Recording
 }
 
-func (q Query) target() target { return target{resources: q.Resources, key: q.Key, hint: q.Hint} }
+func (q Query) target() target {
+	return target{resources: q.Resources, key: q.Key, hint: q.Hint, heedBarred: q.Tracing}
+}
 
 // Find answers a query.
 func (wr *Walker) Find(ctx context.Context, q Query) (*Path, error) {
@@ -117,7 +121,10 @@ func (p *pass) answer(ctx context.Context, q Query) (answer, error) {
 		return a, err
 	}
 	a.path, a.final = s.conclude()
-	if a.path.Holders = s.holders; a.path.Status != Valid {
+	for _, at := range s.holders {
+		a.path.Holders = including(a.path.Holders, Holder{at.key, at.repository, at.parent.key, at.parent.repository})
+	}
+	if a.path.Status != Valid {
 		return a, nil
 	}
 	a.issuer = s.best()

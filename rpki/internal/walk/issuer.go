@@ -18,7 +18,8 @@ type issuerSearch struct {
 	*search
 	ee      *object.Certificate
 	tracing bool
-	holders []Holder
+	holders []*step // the other valid CAs that hold the resources, if tracing
+	was     Holder
 
 	issuers []*step // not excluded, with a usable point, and holding the resources
 	// A refusal that holds on one path, or with ended on every path.
@@ -27,11 +28,11 @@ type issuerSearch struct {
 }
 
 func (p *pass) findIssuer(ctx context.Context, q Query) (*issuerSearch, error) {
-	s := &issuerSearch{search: p.newSearch(q.target()), ee: q.EE, tracing: q.Tracing}
+	s := &issuerSearch{search: p.newSearch(q.target()), ee: q.EE, tracing: q.Tracing, was: q.Was}
 	s.reach = func(at *step) (bool, error) {
 		if at.key != s.key {
 			if s.tracing && !at.excluded && at.parent != nil {
-				s.holders = including(s.holders, Holder{at.key, at.ca.Repository, at.parent.key, at.parent.ca.Repository})
+				s.holders = including(s.holders, at)
 			}
 			return false, nil
 		}
@@ -165,7 +166,9 @@ func (s *issuerSearch) conclude() (path *Path, final bool) {
 		}
 		s.refusedAt, s.refusal = best, found
 	}
-	if len(s.gaps) > 0 {
+	if s.tracing {
+		return s.whereabouts(s.was, now), false
+	} else if len(s.gaps) > 0 {
 		return s.undetermined(now), false
 	}
 	path = s.absence(now)

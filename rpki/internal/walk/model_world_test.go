@@ -1,6 +1,7 @@
 package walk_test
 
 import (
+	"cmp"
 	"context"
 	"crypto"
 	"crypto/rsa"
@@ -136,6 +137,7 @@ type cert struct {
 // A site is one key at one publication point.
 type site struct {
 	name, repository string
+	home             string        // the name of its folder, if that is an earlier key's
 	domain           string        // of its repository's servers
 	space            resources.Set // held beside any of the model's networks
 	key              *key
@@ -153,7 +155,7 @@ const (
 )
 
 func (s *site) folder() string {
-	return "rsync://rsync." + s.domain + "/" + s.repository + "/" + s.name + "/"
+	return "rsync://rsync." + s.domain + "/" + s.repository + "/" + cmp.Or(s.home, s.name) + "/"
 }
 func (s *site) notifyURI() string   { return "https://rrdp." + s.domain + "/" + s.repository + ".xml" }
 func (s *site) crlURI() string      { return s.folder() + s.name + ".crl" }
@@ -332,7 +334,7 @@ func (w *world) RRDP(_ context.Context, req fetch.RRDPRequest) (*fetch.Update, e
 
 func (w *world) Rsync(_ context.Context, req fetch.RsyncRequest) (*fetch.Update, error) {
 	if req.Recursive {
-		return w.serve(byRsync, moduleShelf, req.Sink, func(s *site) bool { return s.folder() == req.Folder+s.name+"/" })
+		return w.serve(byRsync, moduleShelf, req.Sink, func(s *site) bool { return s.folder() == req.Folder+cmp.Or(s.home, s.name)+"/" })
 	}
 	return w.serve(byRsync, folderShelf, req.Sink, func(s *site) bool { return s.folder() == req.Folder })
 }
@@ -359,9 +361,11 @@ func (w *world) serve(transport int, onto shelf, sink fetch.Sink, asked func(*si
 // deliver adds the view's files to an update.
 func (v view) deliver(update *fetch.Update, sink fetch.Sink) error {
 	for name, data := range v.files {
-		if name != v.missing {
-			hash := sha256.Sum256(data)
-			update.Files = append(update.Files, fetch.File{URI: v.site.folder() + name, Hash: hash})
+		hash := sha256.Sum256(data)
+		file := fetch.File{URI: v.site.folder() + name, Hash: hash}
+		// Two keys in one folder list the same filler.
+		if name != v.missing && (v.site.home == "" || !slices.Contains(update.Files, file)) {
+			update.Files = append(update.Files, file)
 			if err := sink(hash, data); err != nil {
 				return err
 			}

@@ -46,6 +46,7 @@ type Path struct {
 	Resources resources.Set
 	Routes    []RouteResult
 	Holders   []Holder
+	Succeeded bool
 }
 
 // A Holder is another valid CA that holds the resources sought.

@@ -1,6 +1,7 @@
 package walk
 
 import (
+	"cmp"
 	"context"
 	"net/netip"
 	"slices"
@@ -21,6 +22,38 @@ type RouteResult struct {
 	Route
 	Status   Status
 	Findings finding.List
+	Covering []Payload
+}
+
+// A Payload is one prefix of a valid ROA.
+type Payload struct {
+	AS        uint32
+	Prefix    netip.Prefix
+	MaxLength int
+}
+
+// maxCovering is how many payloads are kept for one route.
+const maxCovering = 32
+
+// noteCovering keeps the payloads that tell most about a route: its origin's first, and
+// then those that allow the longest prefixes.
+func (r *RouteResult) noteCovering(roa *object.ROAContent) {
+	for _, p := range roa.Prefixes {
+		if r.isWithin(p) {
+			r.Covering = append(r.Covering, Payload{roa.AS, p.Prefix, p.MaxLength})
+		}
+	}
+	rank := func(p Payload) int {
+		if p.AS == r.Origin {
+			return 0
+		}
+		return 1
+	}
+	slices.SortFunc(r.Covering, func(a, b Payload) int {
+		return cmp.Or(rank(a)-rank(b), b.MaxLength-a.MaxLength, b.Prefix.Bits()-a.Prefix.Bits(), cmp.Compare(a.AS, b.AS))
+	})
+	r.Covering = slices.Compact(r.Covering)
+	r.Covering = r.Covering[:min(len(r.Covering), maxCovering)]
 }
 
 // lookUpRoute reads the ROAs of the CAs that hold the prefix: only they can
@@ -30,7 +63,7 @@ func (p *pass) lookUpRoute(ctx context.Context, route Route, first *Anchor) (Rou
 	s := p.newSearch(target{resources: resources.FromPrefixes(route.Prefix)})
 	s.answered = func() bool { return result.Status == Valid }
 	s.reach = func(at *step) (bool, error) {
-		found, err := s.hasROA(ctx, at, route)
+		found, err := s.hasROA(ctx, at, &result)
 		if found && result.Status != Valid {
 			result.Status, result.Findings = Valid, at.path(p.terms().Now, nil).Findings
 		}
@@ -51,10 +84,10 @@ func (p *pass) lookUpRoute(ctx context.Context, route Route, first *Anchor) (Rou
 	return result, nil
 }
 
-// hasROA reports whether a step has a ROA for the route that counts.
-func (s *search) hasROA(ctx context.Context, at *step, route Route) (bool, error) {
-	err := s.consult(ctx, at, ".roa")
-	if err != nil || at.excludesBelow() || !at.set.HasROAs {
+// hasROA reports whether a step has a ROA for the route that counts. It also notes the
+// valid ROAs there that cover the route, which are at hand anyway.
+func (s *search) hasROA(ctx context.Context, at *step, route *RouteResult) (has bool, err error) {
+	if err := s.consult(ctx, at, ".roa"); err != nil || at.excludesBelow() || !at.set.HasROAs {
 		return false, err
 	}
 	products, err := at.set.Products(ctx)
@@ -64,23 +97,32 @@ func (s *search) hasROA(ctx context.Context, at *step, route Route) (bool, error
 	at.set.RememberProducts()
 	for i := range products {
 		product := &products[i]
-		if product.ROA == nil || !route.matches(product.ROA) {
+		if product.ROA == nil || !slices.ContainsFunc(product.ROA.Prefixes, route.isWithin) {
 			continue
 		}
-		switch found, revocation, err := s.judgeListed(at, product); {
-		case err != nil:
+		found, revocation, err := s.judgeListed(at, product)
+		if err != nil {
 			return false, err
-		case !found.Under(s.config.Rules).Failed():
-			return true, nil
-		default:
+		}
+		valid := !found.Under(s.config.Rules).Failed()
+		if valid {
+			route.noteCovering(product.ROA)
+		}
+		if !has && route.matches(product.ROA) {
+			has, at.needed[product.File.Name] = valid, true
 			s.doubtIfReissuable(at, revocation)
 		}
 	}
-	return false, nil
+	return has, nil
+}
+
+// isWithin reports whether a ROA's prefix covers the route's (RFC 6811 §2).
+func (r Route) isWithin(p object.ROAPrefix) bool {
+	return p.Prefix.Bits() <= r.Prefix.Bits() && p.Prefix.Contains(r.Prefix.Addr())
 }
 
 func (r Route) matches(roa *object.ROAContent) bool {
 	return roa.AS == r.Origin && roa.AS != 0 && slices.ContainsFunc(roa.Prefixes, func(p object.ROAPrefix) bool {
-		return p.Prefix.Bits() <= r.Prefix.Bits() && r.Prefix.Bits() <= p.MaxLength && p.Prefix.Contains(r.Prefix.Addr())
+		return r.isWithin(p) && r.Prefix.Bits() <= p.MaxLength
 	})
 }

@@ -24,6 +24,9 @@ type target struct {
 	// hint is a URI near the CA. It comes from a stranger, so it orders the
 	// search and is never fetched.
 	hint string
+	// heedBarred counts what is wanting under an anchor that the constraints bar. They are
+	// our own setting, and say nothing of who holds the resources.
+	heedBarred bool
 }
 
 // A search is the pruned descent for one target. Under an anchor it follows every
@@ -92,7 +95,7 @@ func (s *search) run(ctx context.Context, first *Anchor) error {
 		if err := s.descendFrom(ctx, a); err != nil || s.ended || s.answered() {
 			return err
 		}
-		if barred {
+		if barred && !s.heedBarred {
 			s.gaps, s.doubts = gaps, doubts
 		}
 	}
@@ -230,11 +233,15 @@ func (s *search) doubtIfReissuable(at *step, r *point.Revocation) {
 // openDoubts returns an error for each doubt, and what is wrong there.
 func (s *search) openDoubts() (errors finding.List, where []*step) {
 	for _, d := range s.doubts {
-		f := finding.New(finding.CachedDataUsed, "%s", d.cause)
-		f.Severity, f.URI = finding.Error, d.uri
-		errors, where = append(errors, f), including(where, d.at)
+		errors, where = append(errors, d.finding()), including(where, d.at)
 	}
 	return errors, where
+}
+
+func (d doubt) finding() finding.Finding {
+	f := finding.New(finding.CachedDataUsed, "%s", d.cause)
+	f.Severity, f.URI = finding.Error, d.uri
+	return f
 }
 
 // provedAbsence has a slim recording keep the files with some suffixes, wherever

@@ -9,6 +9,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/point"
 	"github.com/rsctool/rsctool/rpki/internal/store"
 	"github.com/rsctool/rsctool/rpki/object"
+	"github.com/rsctool/rsctool/rpki/resources"
 )
 
 // A step is a CA on the way down, and what was found about it.
@@ -23,7 +24,9 @@ type step struct {
 	// never say yes more often.
 	excluded bool
 
-	// Its certificate.
+	// Its certificate. repository and claims are what that says, even if it is invalid.
+	repository  string
+	claims      resources.Set
 	ca          *authority // nil if that is invalid by the default rules
 	found       finding.List
 	revocation  *point.Revocation
@@ -64,7 +67,7 @@ func (p *pass) top(ctx context.Context, a *Anchor) (*step, error) {
 	ca, choice, err := p.chooseAnchor(ctx, a, p.wanted)
 	top := &step{anchor: a, uri: a.TAL.URIs[0], key: a.TAL.Key.ID, ca: ca, found: choice.Findings, certificate: &choice}
 	if ca != nil {
-		top.uri = ca.uri
+		top.uri, top.repository, top.claims = ca.uri, ca.Repository, ca.resources
 	}
 	top.excluded = choice.Standing == point.None
 	p.tops = append(p.tops, top)
@@ -124,7 +127,6 @@ func (p *pass) revocation(at *step, role object.Role, serial object.Number, vali
 
 // judgeListed is judge, with every CRL that is known.
 func (p *pass) judgeListed(at *step, product *point.Product) (finding.List, *point.Revocation, error) {
-	at.needed[product.File.Name] = true
 	found := p.judge(product, at.ca, at.set, p.terms())
 	listed := found.Has(finding.CARevoked) || found.Has(finding.EERevoked)
 	if found.Under(p.terms().Lenient()).Failed() && !listed {
@@ -146,10 +148,14 @@ func (p *pass) child(at *step, file store.File) (*step, error) {
 	if err != nil {
 		return nil, err
 	}
+	at.needed[file.Name] = true
 	found, revocation, err := p.judgeListed(at, &product)
 	child := &step{
 		parent: at, anchor: at.anchor, uri: at.ca.Repository + file.Name, key: key,
 		found: found.Under(p.config.Rules), revocation: revocation,
+	}
+	if product.CA != nil {
+		child.repository, child.claims = product.CA.Repository, product.Resources.Resolve(at.ca.resources)
 	}
 	if product.CA != nil && !found.Under(p.terms().Lenient()).Failed() {
 		child.ca = at.ca.child(&product, at.set)

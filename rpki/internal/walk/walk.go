@@ -8,6 +8,7 @@
 //	step.go     one CA on that descent; path.go, how it is reported
 //	order.go    which anchor to try first
 //	issuer.go   the verdict on an EE certificate; route.go, on a ROA
+//	moved.go    whether an issuer that is not found has lost its resources
 //	find.go     searching again: on current data, or with what was learnt
 //	sync.go     the whole descent
 //	inputs.go   what goes into a recording
