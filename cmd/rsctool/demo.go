@@ -98,8 +98,7 @@ func (d *demo) story() {
 	d.say("A challenge ties a proof to one customer's account, and is no use for another.")
 	d.run(exitOK, "", "challenge --provider cloud.example --account 1001 --resources 192.0.2.0/24 -o challenge.txt")
 	d.run(exitOK, "", "sign --challenge challenge.txt "+ca+" -o proof.sig")
-	d.mkdir("customers")
-	d.run(exitOK, "", "verify proof.sig --challenge challenge.txt --require-roa AS64500 --evidence customers/1001.zip --slim")
+	d.run(exitOK, "", "verify proof.sig --challenge challenge.txt --require-roa AS64500 --register customers")
 	d.run(exitOK, "", "challenge --provider cloud.example --account 2002 --resources 192.0.2.0/24 -o other.txt")
 	d.run(exitRejected, finding.ChallengeNotListed, "verify proof.sig --challenge other.txt")
 

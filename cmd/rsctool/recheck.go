@@ -7,12 +7,14 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/basis"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/verify"
@@ -51,7 +53,11 @@ func (c *recheckCmd) Run(ctx context.Context, con *console) error {
 	} else if len(proofs) == 0 {
 		return fmt.Errorf("there is no proof in %s, so nothing was rechecked", strings.Join(c.Paths, ", "))
 	}
-	counts, code, err := c.recheckAll(ctx, con, result, rp.Batch(), proofs)
+	counts := &tally{statuses: map[verify.Status]int{}, notToday: basis.NotToday(rp.Config())}
+	if counts.notToday != "" {
+		con.warn("%s", counts.notToday)
+	}
+	code, err := c.recheckAll(ctx, con, result, rp.Batch(), proofs, counts)
 	if err != nil {
 		return err
 	}
@@ -59,6 +65,9 @@ func (c *recheckCmd) Run(ctx context.Context, con *console) error {
 		con.note("%s", counts)
 	} else {
 		result.line("%s", counts)
+	}
+	if code == exitOK && counts.statuses[verify.StatusNeverVerified] == len(proofs) {
+		return errors.Join(result.flush(), fmt.Errorf("%s has only attempts that failed, so nobody was rechecked", strings.Join(c.Paths, ", ")))
 	}
 	if err = result.flush(); err == nil && c.Metrics != "" {
 		err = metrics.writeBytes(con, counts.metrics(began, time.Now()))
@@ -73,14 +82,14 @@ func (c *recheckCmd) Run(ctx context.Context, con *console) error {
 const checksPerCore = 4
 
 // recheckAll prints a line for each proof, in their order, as soon as it can.
-func (c *recheckCmd) recheckAll(ctx context.Context, con, result *console, rp *rpki.RelyingParty, proofs []proofFile) (statusCounts, exitCode, error) {
+func (c *recheckCmd) recheckAll(ctx context.Context, con, result *console, rp *rpki.RelyingParty, proofs []proofFile, counts *tally) (exitCode, error) {
 	answers := make([]chan *verify.RecheckResult, len(proofs))
 	for i := range answers {
 		answers[i] = make(chan *verify.RecheckResult, 1)
 	}
 	progress := newRecheckProgress(con, rp, len(proofs))
 	defer progress.clear()
-	counts, code := statusCounts{}, exitOK
+	code := exitOK
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(1 + checksPerCore*runtime.GOMAXPROCS(0))
@@ -90,11 +99,11 @@ func (c *recheckCmd) recheckAll(ctx context.Context, con, result *console, rp *r
 			if err != nil {
 				return err
 			}
-			counts[answer.Status]++
-			if own := c.exitCodeOf(answer.Status, proof); own != exitOK && code != exitRejected {
+			counts.add(answer)
+			if own := c.exitCodeOf(answer, proof); own != exitOK && code != exitRejected {
 				code = own
 			}
-			if err := printRecheck(result, answer, c.RPKI.JSON); err != nil {
+			if err := printRecheck(result, recheckLine{answer, counts.notToday}, c.RPKI.JSON); err != nil {
 				return err
 			}
 		}
@@ -103,6 +112,9 @@ func (c *recheckCmd) recheckAll(ctx context.Context, con, result *console, rp *r
 	for i := 0; i < len(proofs) && ctx.Err() == nil; i++ {
 		group.Go(func() error {
 			answer, err := c.recheck(ctx, rp, proofs[i])
+			if err == nil && answer.Status == verify.StatusNeverVerified {
+				err = c.lookBehind(ctx, rp, proofs[i], answer)
+			}
 			if err == nil {
 				answer.Path = proofs[i].path
 				progress.done.Add(1)
@@ -112,11 +124,13 @@ func (c *recheckCmd) recheckAll(ctx context.Context, con, result *console, rp *r
 		})
 	}
 	err := group.Wait()
-	return counts, code, err
+	return code, err
 }
 
-func (c *recheckCmd) exitCodeOf(status verify.Status, proof proofFile) exitCode {
-	switch {
+func (c *recheckCmd) exitCodeOf(answer *verify.RecheckResult, proof proofFile) exitCode {
+	switch status := answer.Status; {
+	case answer.Findings.Has(finding.EvidenceDisplaced):
+		return exitRejected
 	case status == verify.StatusHolds, status == verify.StatusExpiring,
 		status == verify.StatusExpired && c.AllowExpired, status == verify.StatusNeverVerified && !proof.named:
 		return exitOK
@@ -144,6 +158,23 @@ func (c *recheckCmd) recheck(ctx context.Context, rp *rpki.RelyingParty, proof p
 		return unreadableProof(err), nil
 	}
 	return verify.Recheck(ctx, rp, file, info.Size(), options)
+}
+
+// lookBehind finds out whether a failed attempt has taken the place of a verified proof,
+// as it does when verify --evidence is pointed at a register.
+func (c *recheckCmd) lookBehind(ctx context.Context, rp *rpki.RelyingParty, proof proofFile, answer *verify.RecheckResult) error {
+	for _, backup := range proof.backups {
+		earlier, err := c.recheck(ctx, rp, proofFile{path: backup})
+		if err != nil {
+			return err
+		}
+		if earlier.Status != verify.StatusNeverVerified && earlier.Status != verify.StatusUnusable {
+			answer.Findings = slices.Insert(answer.Findings, 0, finding.New(finding.EvidenceDisplaced,
+				"this failed attempt took the place of a verified proof, whose status today is %s: move %s back", earlier.Status, backup))
+			return nil
+		}
+	}
+	return nil
 }
 
 func unreadableProof(cause error) *verify.RecheckResult {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -18,10 +19,15 @@ type proofFile struct {
 	named      bool
 	unreadable error
 	stdin      []byte // its content, if the path is stdio
+	// backups are the files NAME.~N~ beside one that was met in a folder, the latest first.
+	backups []string
 }
 
-// leftBehind matches the backups and the unfinished drafts of an output.
-var leftBehind = regexp.MustCompile(`\.~[0-9]+~$|^\.rsctool-[a-z2-7]{10}$`)
+// These match what an output leaves behind.
+var (
+	backupName = regexp.MustCompile(`(?s)^(.*)\.~[0-9]+~$`)
+	draftName  = regexp.MustCompile(`^\.rsctool-[a-z2-7]{10}$`)
+)
 
 var errNotPlain = errors.New("it is not a plain file")
 
@@ -83,15 +89,25 @@ func (s *proofSearch) enter(ctx context.Context, dir string) error {
 	}
 	s.entered[resolved] = true
 	entries, err := os.ReadDir(dir)
+	backups, names := map[string][]string{}, []string{}
 	for _, entry := range entries {
-		if ctx.Err() == nil && !leftBehind.MatchString(entry.Name()) {
-			s.addEntry(ctx, dir, entry.Name())
+		if match := backupName.FindStringSubmatch(entry.Name()); match != nil {
+			backups[match[1]] = append(backups[match[1]], filepath.Join(dir, entry.Name()))
+		} else if !draftName.MatchString(entry.Name()) {
+			names = append(names, entry.Name())
+		}
+	}
+	for _, name := range names {
+		// A higher number is a longer name, or else a later one.
+		slices.SortFunc(backups[name], func(a, b string) int { return cmp.Or(len(b)-len(a), strings.Compare(b, a)) })
+		if ctx.Err() == nil {
+			s.addEntry(ctx, dir, name, backups[name])
 		}
 	}
 	return err
 }
 
-func (s *proofSearch) addEntry(ctx context.Context, dir, name string) {
+func (s *proofSearch) addEntry(ctx context.Context, dir, name string, backups []string) {
 	path := filepath.Join(dir, name)
 	if path == stdio { // a file of that name in the current folder
 		path = "." + string(filepath.Separator) + name
@@ -111,5 +127,5 @@ func (s *proofSearch) addEntry(ctx context.Context, dir, name string) {
 			return
 		}
 	}
-	s.proofs = append(s.proofs, proofFile{path: path, unreadable: err})
+	s.proofs = append(s.proofs, proofFile{path: path, unreadable: err, backups: backups})
 }

@@ -29,8 +29,14 @@ func statusColour(status verify.Status) colour {
 	return red
 }
 
+// A recheckLine is one proof's result, and what only the command knows.
+type recheckLine struct {
+	*verify.RecheckResult
+	NotToday string `json:"not_today,omitempty"`
+}
+
 // printRecheck prints one line, at once.
-func printRecheck(con *console, r *verify.RecheckResult, asJSON bool) error {
+func printRecheck(con *console, r recheckLine, asJSON bool) error {
 	if asJSON {
 		return errors.Join(con.jsonLine(r), con.flush())
 	}
@@ -60,7 +66,7 @@ func printRecheck(con *console, r *verify.RecheckResult, asJSON bool) error {
 }
 
 // jsonLine prints what json would, with the same escapes, on one line.
-func (c *console) jsonLine(r *verify.RecheckResult) error {
+func (c *console) jsonLine(r recheckLine) error {
 	var indented, line bytes.Buffer
 	draft := newConsole(nil, &indented, nil)
 	if err := errors.Join(draft.json(r), draft.flush(), json.Compact(&line, indented.Bytes())); err != nil {
@@ -70,13 +76,28 @@ func (c *console) jsonLine(r *verify.RecheckResult) error {
 	return err
 }
 
-// statusCounts has the number of proofs of each status.
-type statusCounts map[verify.Status]int
+// A tally is what a run has found.
+type tally struct {
+	statuses map[verify.Status]int
+	// cached counts the answers that rest on an earlier copy of a repository that is down.
+	cached, displaced int
+	notToday          string
+}
 
-func (c statusCounts) String() string {
+func (c *tally) add(r *verify.RecheckResult) {
+	c.statuses[r.Status]++
+	if r.Findings.Has(finding.CachedDataUsed) {
+		c.cached++
+	}
+	if r.Findings.Has(finding.EvidenceDisplaced) {
+		c.displaced++
+	}
+}
+
+func (c *tally) String() string {
 	total, parts := 0, []string{}
 	for _, status := range statuses {
-		if n := c[status]; n > 0 {
+		if n := c.statuses[status]; n > 0 {
 			total, parts = total+n, append(parts, fmt.Sprintf("%d %s", n, status))
 		}
 	}
@@ -87,7 +108,7 @@ const metricPrefix = "rsctool_recheck_"
 
 // metrics has every status, so that an alert sees a zero rather than nothing. It
 // names no customer: the file is for anyone on the machine to read.
-func (c statusCounts) metrics(began, ended time.Time) []byte {
+func (c *tally) metrics(began, ended time.Time) []byte {
 	var text bytes.Buffer
 	gauge := func(name, help string) string {
 		fmt.Fprintf(&text, "# HELP %s%s %s\n# TYPE %[1]s%[2]s gauge\n", metricPrefix, name, help)
@@ -95,8 +116,14 @@ func (c statusCounts) metrics(began, ended time.Time) []byte {
 	}
 	proofs := gauge("proofs", "Proofs of each status in the last finished run.")
 	for _, status := range statuses {
-		fmt.Fprintf(&text, "%s{status=%q} %d\n", proofs, status, c[status])
+		fmt.Fprintf(&text, "%s{status=%q} %d\n", proofs, status, c.statuses[status])
 	}
+	cached := gauge("proofs_from_cached_data", "Proofs whose answer rests on an earlier copy of a repository that is down.")
+	fmt.Fprintf(&text, "%s %d\n", cached, c.cached)
+	displaced := gauge("proofs_displaced", "Verified proofs whose place a failed attempt has taken.")
+	fmt.Fprintf(&text, "%s %d\n", displaced, c.displaced)
+	notToday := gauge("not_today", "1 if the run was offline or at another time.")
+	fmt.Fprintf(&text, "%s %d\n", notToday, min(len(c.notToday), 1))
 	timestamp := gauge("last_run_timestamp_seconds", "When that run ended.")
 	fmt.Fprintf(&text, "%s %d\n", timestamp, ended.Unix())
 	took := gauge("duration_seconds", "How long it took.")

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/basis"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/web"
 	"github.com/rsctool/rsctool/rpki/plaintext"
 )
@@ -67,8 +68,8 @@ func (c *serveCmd) Run(ctx context.Context, con *console) (err error) {
 	if err != nil {
 		return fmt.Errorf("--listen: %w", err)
 	}
-	if at := time.Time(c.RPKI.At); !at.IsZero() {
-		config.Log.Warn("every verdict is about the time in --at, and not about now", "at", stamp(at))
+	if notToday := basis.NotToday(config.RelyingParty.Config()); notToday != "" {
+		config.Log.Warn(notToday)
 	}
 	return web.Serve(ctx, listener, config)
 }

@@ -8,10 +8,12 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/basis"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/verify"
 	"github.com/rsctool/rsctool/verify/intake"
@@ -33,10 +35,11 @@ type verifyCmd struct {
 
 	AllowUnsigned bool `help:"If every entry is matched, only warn of an unsigned document in a zip or mail."`
 
-	Evidence string `xor:"evidence" placeholder:"OUT.zip" help:"Save what the verdict rests on."`
-	Slim     bool   `help:"Leave out of OUT.zip the RPKI files that the verdict did not need."`
-	Force    bool   `help:"Replace an earlier OUT.zip without keeping it as OUT.zip.~N~."`
-	Replay   string `xor:"evidence" placeholder:"IN.zip" help:"Judge saved evidence again, at its recorded time."`
+	Register *string `xor:"evidence" placeholder:"DIR" help:"If it is verified, and only then, keep slim evidence in this folder for recheck."`
+	Evidence string  `xor:"evidence" placeholder:"OUT.zip" help:"Save what the verdict rests on, whatever that is."`
+	Slim     bool    `help:"Leave out of OUT.zip the RPKI files that the verdict did not need."`
+	Force    bool    `help:"Replace an earlier OUT.zip without keeping it as OUT.zip.~N~."`
+	Replay   string  `xor:"evidence" placeholder:"IN.zip" help:"Judge saved evidence again, at its recorded time."`
 
 	RPKI rpkiFlags `embed:"" group:"rpki"`
 }
@@ -55,7 +58,9 @@ func (c *verifyCmd) Run(ctx context.Context, con *console) error {
 	switch {
 	case c.Checklist == "" && c.Replay == "":
 		return errors.New("name the checklist to verify: rsctool verify RSC [FILE…]")
-	case c.Slim && c.Evidence == "":
+	case c.Register != nil && (*c.Register == "" || *c.Register == stdio):
+		return errors.New("--register needs a folder")
+	case c.Slim && c.Evidence == "" && c.Register == nil:
 		return errors.New("--slim needs --evidence OUT.zip")
 	case c.Replay != "" && !time.Time(c.RPKI.At).IsZero():
 		return errors.New("--replay judges at the recorded time, so --at cannot be given")
@@ -77,19 +82,52 @@ func (c *verifyCmd) Run(ctx context.Context, con *console) error {
 	if err != nil {
 		return err
 	}
+	var bundle bytes.Buffer
+	if c.Register != nil {
+		request.Evidence, request.Slim = &bundle, true
+	}
 	report, err := c.judge(ctx, con, rp, request)
 	if err != nil {
 		return err
+	}
+	answer := verifyAnswer{Report: report}
+	if !report.Replayed {
+		answer.NotToday = basis.NotToday(rp.Config())
+	}
+	if c.Register != nil && report.Verdict == verify.Verified {
+		if answer.Registered, err = register(con, *c.Register, report.RegisterName(), bundle.Bytes()); err != nil {
+			return fmt.Errorf("the proof is verified, but its evidence could not be kept, so it would never be rechecked: %w", err)
+		}
 	}
 	if report.Checklist == nil && len(report.Findings) > 0 && c.Replay == "" {
 		report.Findings[0].Message += c.swapHint(con)
 	}
 	if c.RPKI.JSON {
-		err = result.json(report)
+		err = result.json(answer)
 	} else {
-		printReport(result, cmp.Or(c.Checklist, c.Replay), report, &c.RPKI)
+		printReport(result, cmp.Or(c.Checklist, c.Replay), answer, &c.RPKI)
 	}
 	return cmp.Or(err, result.flush(), error(verdictCode(report.Verdict)))
+}
+
+// A verifyAnswer is the report, and what only the command knows.
+type verifyAnswer struct {
+	*verify.Report
+	// Registered is the path of the bundle that --register has written.
+	Registered string `json:"registered,omitempty"`
+	NotToday   string `json:"not_today,omitempty"`
+}
+
+// register puts a bundle in its folder, and keeps any earlier one of that name as a backup.
+func register(con *console, dir, name string, bundle []byte) (path string, err error) {
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return "", err
+	}
+	out := output{path: filepath.Join(dir, name), backUp: true}
+	if info, err := os.Stat(out.path); err == nil && !info.Mode().IsRegular() {
+		return "", fmt.Errorf("%s is not a plain file", out.path)
+	}
+	return out.path, out.writeBytes(con, bundle)
 }
 
 func (c *verifyCmd) takeIn(ctx context.Context, con *console, policy verify.Policy) (verify.Request, error) {

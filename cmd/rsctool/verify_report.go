@@ -10,7 +10,8 @@ import (
 	"github.com/rsctool/rsctool/verify"
 )
 
-func printReport(con *console, name string, report *verify.Report, flags *rpkiFlags) {
+func printReport(con *console, name string, answer verifyAnswer, flags *rpkiFlags) {
+	report := answer.Report
 	shade := map[verify.Verdict]colour{verify.Verified: green, verify.Rejected: red, verify.Undetermined: yellow}[report.Verdict]
 	if len(report.Caveats) > 0 {
 		shade, name = yellow, name+"  ("+strings.Join(report.Caveats, "; ")+")"
@@ -20,6 +21,9 @@ func printReport(con *console, name string, report *verify.Report, flags *rpkiFl
 		con.tagged(bold, "REPLAY", "This is a verdict about %s, the recorded time, and not about now.", stamp(report.ValidatedAt))
 	} else if !time.Time(flags.At).IsZero() {
 		con.tagged(bold, "AT", "This is a verdict about %s, the time given, and not about now.", stamp(report.ValidatedAt))
+	}
+	if flags.Offline && !report.Replayed {
+		con.tagged(bold, "OFFLINE", "This is a verdict from the cache alone, and a later revocation is not seen.")
 	}
 	con.line("")
 	// On a terminal the findings follow at once; a saved report needs the reason.
@@ -43,6 +47,10 @@ func printReport(con *console, name string, report *verify.Report, flags *rpkiFl
 	printDemands(con, report.Demands)
 	con.findings(report.Findings, true)
 	printCarried(con, report.Carried)
+	if answer.Registered != "" {
+		con.line("Registered as %s", answer.Registered)
+		con.line("")
+	}
 	if report.Verdict == verify.Verified {
 		con.line("This shows control of the resources. It does not show who the signer is.")
 	}

@@ -212,4 +212,5 @@ const (
 	Replayed              Code = "replayed"
 	EvidenceInvalid       Code = "evidence-invalid"
 	EvidenceForeignAnchor Code = "evidence-foreign-anchor"
+	EvidenceDisplaced     Code = "evidence-displaced"
 )

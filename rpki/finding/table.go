@@ -187,7 +187,7 @@ var table = []Definition{
 	{NoFiles, Notice, "RFC 9323 §6", "Only the checklist was judged, and no file.", "Give the files too: a checklist alone does not show what was agreed to."},
 	{EntriesRequired, Fatal, "", "Every entry had to be matched by a file, and some were not.", "Ask for the missing files."},
 	{ResourcesRequired, Fatal, "", "The checklist does not cover the required resources.", "Ask the holder to sign with all of the resources."},
-	{ROARequired, Fatal, "RFC 6811 §2", "A prefix has no valid ROA for the required origin.", "Ask the holder to publish a ROA for that prefix and AS."},
+	{ROARequired, Fatal, "RFC 6811 §2", "A prefix has no valid ROA for the required origin.", "Ask the holder to publish the ROA that the message names."},
 	{TooOld, Fatal, "", "The signing time is older than allowed, or in the future.", "Ask for a new checklist."},
 	{ChallengeNotListed, Fatal, "", "The challenge's hash is not on the checklist.", "The proof was made for another challenge. Ask the holder to sign this one."},
 	{ChallengeResources, Fatal, "", "The checklist does not cover the challenge's resources.", "Ask the holder to sign with all of the resources."},
@@ -200,4 +200,5 @@ var table = []Definition{
 	{Replayed, Notice, "", "The verdict is about a recorded time, not about now.", "Verify afresh to learn whether it still holds."},
 	{EvidenceInvalid, Fatal, "", "The evidence bundle is altered, incomplete, oversized or for another checklist.", "Get the bundle again from whoever made it."},
 	{EvidenceForeignAnchor, Fatal, "", "The evidence rests on a trust anchor that is not one of the verifier's.", "Give that anchor's TAL only if you trust it."},
+	{EvidenceDisplaced, Fatal, "", "The evidence of a failed attempt has taken the place of a verified proof, which is no longer rechecked.", "Move the backup back, and keep evidence with verify --register."},
 }

@@ -261,7 +261,7 @@ func TestOpenAPIListsEveryMemberOfTheAnswers(t *testing.T) {
 	for name, of := range map[string]reflect.Type{
 		"Report": reflect.TypeFor[verification](), "Refusal": reflect.TypeFor[refusal](),
 		"Definition": reflect.TypeFor[definition](), "Info": reflect.TypeFor[info](),
-		"Challenge": reflect.TypeFor[verify.ChallengeDocument](), "Recheck": reflect.TypeFor[verify.RecheckResult](),
+		"Challenge": reflect.TypeFor[verify.ChallengeDocument](), "Recheck": reflect.TypeFor[rechecking](),
 	} {
 		sameSet(t, name, loadDescription().Components.Schemas[name].members(""), members("", of))
 	}

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"context"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/basis"
 	"github.com/rsctool/rsctool/verify"
 )
 
@@ -15,7 +16,13 @@ const (
 	maxBundle      = 64 << 20
 )
 
-func (s *server) recheck(ctx context.Context, x *exchange, body *upload) (*verify.RecheckResult, error) {
+// A rechecking is the answer of /v1/recheck.
+type rechecking struct {
+	*verify.RecheckResult
+	NotToday string `json:"not_today,omitempty"`
+}
+
+func (s *server) recheck(ctx context.Context, x *exchange, body *upload) (*rechecking, error) {
 	var (
 		bundle  kept
 		options verify.RecheckOptions
@@ -40,7 +47,7 @@ func (s *server) recheck(ctx context.Context, x *exchange, body *upload) (*verif
 		return nil, err
 	}
 	result.Path, x.rechecked = bundle.name, result.Status
-	return result, nil
+	return &rechecking{result, basis.NotToday(s.RelyingParty.Config())}, nil
 }
 
 // admitBundle goes by the sizes that the zip declares, which archive/zip holds

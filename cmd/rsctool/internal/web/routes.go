@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/basis"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/verify"
 )
@@ -200,10 +201,11 @@ type info struct {
 	Version       string `json:"version"`
 	TokenRequired bool   `json:"token_required"`
 	MaxBody       int64  `json:"max_body"`
+	NotToday      string `json:"not_today,omitempty"`
 }
 
 func (s *server) describe(x *exchange) error {
-	return x.json(http.StatusOK, info{cmp.Or(s.Version, "unknown"), s.Token != "", s.MaxBody})
+	return x.json(http.StatusOK, info{cmp.Or(s.Version, "unknown"), s.Token != "", s.MaxBody, basis.NotToday(s.RelyingParty.Config())})
 }
 
 type definition struct {

@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"slices"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/basis"
 	"github.com/rsctool/rsctool/rpki/resources"
 	"github.com/rsctool/rsctool/verify"
 	"github.com/rsctool/rsctool/verify/intake"
@@ -18,6 +19,9 @@ type verification struct {
 	*verify.Report
 	// UploadedChallenges are the uploads that are challenges, for a page to offer as the demand.
 	UploadedChallenges []uploadedChallenge `json:"uploaded_challenges,omitempty"`
+	// RegisterName is the name to keep the evidence under. It comes only with that of a verified proof.
+	RegisterName string `json:"register_name,omitempty"`
+	NotToday     string `json:"not_today,omitempty"`
 	// If evidence was asked for, one of these two is set.
 	Evidence      []byte `json:"evidence,omitempty"`
 	EvidenceError string `json:"evidence_error,omitempty"`
@@ -35,7 +39,8 @@ func (s *server) verify(ctx context.Context, x *exchange, body *upload) (*verifi
 		return nil, err
 	}
 	evidence := &evidenceBuffer{body: body, limit: s.maxEvidence}
-	if f.evidence {
+	wantsEvidence := f.evidence // f must not outlive the room that it takes
+	if wantsEvidence {
 		request.Evidence, request.Slim = evidence, true
 	}
 	challenges := f.uploads.challenges()
@@ -53,8 +58,11 @@ func (s *server) verify(ctx context.Context, x *exchange, body *upload) (*verifi
 	}
 	x.report = report
 	answer := &verification{Report: report, UploadedChallenges: challenges, Evidence: evidence.data}
+	answer.NotToday = basis.NotToday(s.RelyingParty.Config())
 	if evidence.size > evidence.limit {
 		answer.EvidenceError = fmt.Sprintf("the evidence is %d bytes, and the server's limit is %d: make it with rsctool verify --evidence", evidence.size, evidence.limit)
+	} else if wantsEvidence {
+		answer.RegisterName = report.RegisterName()
 	}
 	return answer, nil
 }
