@@ -2,6 +2,7 @@ package web
 
 import (
 	"strings"
+	"time"
 
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
 )
@@ -36,11 +37,24 @@ var bannerStories = []story{
 		b.shows("main img, main b")
 		b.fits("caveat")
 	}},
-	{"a verdict about another time says so", func(b *tab, l *labtest.Lab) {
-		evaluate[bool](b, `window.realNow = Date.now, Date.now = () => realNow() + 24 * 60 * 60 * 1000, true`)
-		defer evaluate[bool](b, `Date.now = realNow, true`)
+	{"an answer that is not about today says so", func(b *tab, l *labtest.Lab) {
+		t := b.t
+		b = open(b.ctx, t, startSite(t, l, func(c *setup) { c.rpki.At = time.Now().Add(time.Minute) }))
 		b.gives("verified", customerZip(b, l, "p.zip"))
-		b.shows("#verdict", "and not as of now")
+		b.shows("#verdict .not-today", "This is not today's RPKI")
+		b.goTo("recheck", "#recheck-link")
+		b.choose("#bundle", "loa.sig", sign(t, l.CA("holder")).der)
+		b.submit("#start-recheck", "#recheck-result", "holds")
+		b.shows("#recheck-result .not-today", "This is not today's RPKI")
+	}},
+	{"a missing ROA is shown with those that cover its prefix", func(b *tab, l *labtest.Lab) {
+		b.fill("#require-resources", "192.0.2.0/25")
+		evaluate[string](b, `document.getElementById("require-roa").value = "AS64500"`)
+		b.gives("rejected", customerZip(b, l, "p.zip"))
+		b.shows("#demands .route .line", "192.0.2.0/25 from AS64500\nInvalid")
+		b.shows("#demands .route .detail", "192.0.2.0/24 for AS64500, maxLength 24")
+		b.shows("#findings li", "announcing 192.0.2.0/25 needs a ROA for that prefix")
+		b.fits("routes")
 	}},
 	{"a refusal is not red, and says what to do", func(b *tab, l *labtest.Lab) {
 		b.gives("problem", file("photo.heic", "\x00\x00\x00\x18ftypheic"))

@@ -113,7 +113,7 @@ func onboards(b *tab, l *labtest.Lab) {
 	b.press(".keep-demands", "verified")
 	b.shows("#demands .line", "Example Cloud to the account 4711")
 	name, bundle := b.download(".save-evidence")
-	if name != "4711.zip" {
+	if !strings.HasPrefix(name, "4711_") {
 		b.t.Errorf("the evidence is called %s", name)
 	}
 

@@ -57,7 +57,7 @@ var pileStories = []story{
 		b.shows("#verdict .scope", "The proof holds for AS64500, 192.0.2.0/24.")
 		b.shows(".offer p", "the account ../Müller & <b>Co", "only if it is your own copy")
 		b.shows("#demands, #challenge-chosen li")
-		if name, _ := b.download(".save-evidence"); !strings.HasPrefix(name, "evidence-AS64500-20") {
+		if name, _ := b.download(".save-evidence"); !strings.HasPrefix(name, "as64500_") {
 			b.t.Errorf("without a demanded challenge, the evidence is called %s", name)
 		}
 		b.press(".take-challenge", "verified")
@@ -65,7 +65,7 @@ var pileStories = []story{
 		b.shows("#upload-chosen .name", "proof.sig")
 		b.shows("#challenge-chosen .name", "c.txt")
 		b.shows(".offer")
-		if name, _ := b.download(".save-evidence"); name != "Müller-b-Co.zip" {
+		if name, _ := b.download(".save-evidence"); !strings.HasPrefix(name, "m-ller-b-co_192.0.2.0-24_") {
 			b.t.Errorf("the evidence is called %s", name)
 		}
 		b.fill("#require-resources", "AS1")

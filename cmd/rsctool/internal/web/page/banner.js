@@ -1,5 +1,5 @@
 // The banner of a report: the verdict, for which resources, and why it has its colour.
-import { element, minute, renderBanner, renderChips } from "./dom.js";
+import { element, renderBanner, renderChips } from "./dom.js";
 
 export const baseName = (path) => path.split(/[/\\]/).at(-1);
 
@@ -84,15 +84,16 @@ function rejectedBanner({ checklist, files, findings, only_unsigned: onlyUnsigne
 
 const undeterminedBanner = () => ["warn", "Undetermined: the registries’ data is unreachable, stale or incomplete", "This is neither a yes nor a no. Try again later."];
 
+// A server may have been told to judge at another time, or from its cache alone.
+export const renderNotToday = ({ not_today: text }) => text && element("p", "not-today", element("strong", "", text));
+
 export function renderVerdict(report) {
   const banner = { verified: verifiedBanner, rejected: rejectedBanner, undetermined: undeterminedBanner }[report.verdict];
   const absent = report.checklist?.valid ? absentEntries(report).map((entry) => entry.name ?? "a file without a name") : [];
-  // A server may have been told to judge at another time.
-  const notNow = Math.abs(new Date(report.validated_at) - Date.now()) > 60 * 60 * 1000;
   const node = renderBanner(...banner(report),
     absent.length > 0 && `Signed, but not here: ${nameSome(absent)}. If you have it, add it now.`,
     report.verdict === "verified" && element("p", "muted", "This shows control of the resources. It does not show who the signer is."),
-    notNow && element("p", "muted", `Judged as of ${minute(report.validated_at)}, and not as of now.`));
+    renderNotToday(report));
   node.id = "verdict";
   return node;
 }

@@ -1,6 +1,7 @@
 // The view that asks whether the signer of a kept proof still holds the resources.
+import { renderNotToday } from "./banner.js";
 import { day, element, part, renderBanner, renderChips } from "./dom.js";
-import { renderFindings } from "./report.js";
+import { renderDemands, renderFindings } from "./report.js";
 import { View, byId, definitions, post } from "./view.js";
 
 export const recheckView = new View("recheck", {
@@ -22,12 +23,14 @@ const statuses = {
   undetermined: ["warn", "Undetermined", "This is neither a yes nor a no. The findings say what is wanting."],
 };
 
-function renderStatus({ status, account, resources, not_after: notAfter, findings }, known) {
+function renderStatus(result, known) {
+  const { status, account, resources, not_after: notAfter, findings, demands = [] } = result;
   const facts = [account && `Account ${account}.`, notAfter && `The checklist’s last day is ${day(notAfter)}.`].filter(Boolean).join(" ");
   return [
-    renderBanner(...statuses[status]),
+    renderBanner(...statuses[status], renderNotToday(result)),
     element("div", "card",
       findings.length > 0 && renderFindings("recheck-findings", findings, known),
+      demands.length > 0 && Object.assign(renderDemands(result), { id: "recheck-demands" }),
       resources.length > 0 && part("recheck-resources", "Resources", renderChips(resources), element("p", "muted", facts)),
       element("p", "part muted", "A recheck trusts the file as your own record. To accept a customer’s proof, use Verify.")),
   ];

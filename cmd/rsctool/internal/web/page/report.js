@@ -78,11 +78,21 @@ function renderFiles(report) {
   return part("file-results", "Files", element("ul", "rows", ...rows), more > 0 && element("p", "muted", `The checklist lists ${more} more.`));
 }
 
-function renderDemands({ demands, challenge }) {
-  const rows = demands.map(({ kind, met, failed, description }) => {
+const maxRoutesShown = 20;
+
+function renderRoute({ prefix, state, roas }, origin) {
+  const covering = roas.map((roa) => `${roa.prefix} for AS${roa.as}, maxLength ${roa.max_length}`).join("; ");
+  const row = outcomeRow("bad", `${prefix} from AS${origin}`, state === "invalid" ? "Invalid" : "Not found", covering ? `ROAs that cover it: ${covering}` : "No ROA covers it.");
+  row.className = "route";
+  return row;
+}
+
+export function renderDemands({ demands, challenge }) {
+  const rows = demands.flatMap(({ kind, met, failed, description, as, routes = [] }) => {
     const [tone, outcome] = met ? ["good", "Met"] : failed ? ["bad", "Not met"] : ["idle", "Not proven"];
     const detail = kind === "challenge" && `expires ${minute(challenge.expires)}`;
-    return outcomeRow(tone, description[0].toUpperCase() + description.slice(1), outcome, detail);
+    const unmet = routes.filter(({ state }) => state === "invalid" || state === "not-found").slice(0, maxRoutesShown);
+    return [outcomeRow(tone, description[0].toUpperCase() + description.slice(1), outcome, detail), ...unmet.map((route) => renderRoute(route, as))];
   });
   return part("demands", "What it must prove", element("ul", "rows", ...rows));
 }

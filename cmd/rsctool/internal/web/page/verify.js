@@ -266,11 +266,12 @@ function offerRetries(report, switches) {
   ].filter(Boolean);
 }
 
-// Only a demanded challenge gives the account. A failed attempt never takes the name of a verified one.
+// The server names the evidence of a verified proof. A failed attempt never takes that name.
 function evidenceName(report) {
+  if (report.register_name) return report.register_name;
   const [resource = ""] = provenResources(report).resources;
   const otherwise = safeName(`evidence ${resource} ${report.validated_at.slice(0, 19).replaceAll(":", "")}`);
-  return `${safeName(report.challenge?.account ?? "") || otherwise}${report.verdict === "verified" ? "" : `-${report.verdict}`}.zip`;
+  return `${safeName(report.challenge?.account ?? "") || otherwise}-${report.verdict}.zip`;
 }
 
 // Evidence can be large, so it is asked for only when it is wanted. The verdict
