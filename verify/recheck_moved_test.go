@@ -45,6 +45,16 @@ func TestMovedNeedsProofThatTheWayHasEnded(t *testing.T) {
 			must(0, w.holder.Recertify(lapsing))
 			registry.Revoke(w.holder.Certificate.Serial)
 		}},
+		"the customer's certificate is cut short": {verify.StatusUndetermined, "has to mend it", func(w *world, registry *lab.CA) {
+			registry.Put("holder.cer", w.holder.Certificate.Raw[:500])
+		}},
+		"the registry's is": {verify.StatusUndetermined, "has to mend it", func(w *world, registry *lab.CA) {
+			w.Anchor.Put("registry.cer", registry.Certificate.Raw[:500])
+		}},
+		"a sale beside a stranger's that is": {verify.StatusMoved, "no valid CA that holds", func(w *world, registry *lab.CA) {
+			retire(registry, w.holder)
+			registry.Put("stranger.cer", w.holder.Certificate.Raw[:500])
+		}},
 		"a sale to a buyer who cannot be read": {verify.StatusMoved, "no valid CA that holds", func(w *world, registry *lab.CA) {
 			retire(registry, w.holder)
 			dead(w, registry, lab.Spec{Name: "buyer", Resources: lab.HolderResources})

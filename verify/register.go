@@ -12,7 +12,7 @@ import (
 // RegisterName returns the name under which to keep the evidence of a verified proof, and
 // is empty for any other verdict. The name is safe as that of a file on every system.
 //
-// It stands for the challenge's account and the demanded resources. With no challenge, it
+// It stands for the challenge's provider and account, and the demanded resources. With no challenge, it
 // stands for the resources and the issuer's key. So a later proof of the same thing has the
 // same name, and two accounts never have one. The name of a proof never changes between releases.
 func (r *Report) RegisterName() string {
@@ -32,7 +32,7 @@ func (r *Report) RegisterName() string {
 	first, _, _ := strings.Cut(set.String(), ",")
 	whose, label := "key "+r.Checklist.AKI.String(), legible(first)+"_"+r.Checklist.AKI.String()[:8]
 	if c := r.Challenge; c != nil {
-		whose, label = "account "+c.Account, legible(c.Account)+"_"+legible(first)
+		whose, label = "account "+c.Provider+"\n"+c.Account, legible(c.Account)+"_"+legible(first)
 	}
 	// The label is for people. The hash keeps apart what has the same label.
 	hash := sha256.Sum256([]byte(whose + "\n" + set.String()))

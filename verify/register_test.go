@@ -12,7 +12,7 @@ import (
 func answered(account string, demanded ...string) *verify.Report {
 	return &verify.Report{
 		Verdict: verify.Verified, Checklist: &verify.Checklist{Resources: []string{"AS64500", prefix}},
-		Challenge: &verify.ChallengeSummary{Account: account}, Demands: []verify.Demand{{Kind: verify.DemandChallenge, Resources: demanded}},
+		Challenge: &verify.ChallengeSummary{Provider: "Example Cloud", Account: account}, Demands: []verify.Demand{{Kind: verify.DemandChallenge, Resources: demanded}},
 	}
 }
 
@@ -38,8 +38,8 @@ func TestARegisterNameStaysTheSame(t *testing.T) {
 	rejected := answered("4711", prefix)
 	rejected.Verdict = verify.Rejected
 	for report, want := range map[*verify.Report]string{
-		answered("4711", prefix):                           "4711_192.0.2.0-24_5f5bc65d8d2be5ceb8404735.zip",
-		answered("4711", "192.0.2.128/25", "192.0.2.0/25"): "4711_192.0.2.0-24_5f5bc65d8d2be5ceb8404735.zip",
+		answered("4711", prefix):                           "4711_192.0.2.0-24_8cd9fdf8091ff7a020c23984.zip",
+		answered("4711", "192.0.2.128/25", "192.0.2.0/25"): "4711_192.0.2.0-24_8cd9fdf8091ff7a020c23984.zip",
 		unchallenged: "as64500_ab000000_b1be0fea3b8c6eb125157e61.zip",
 		rejected:     "",
 	} {

@@ -64,6 +64,9 @@ const usualClaims = 1 + len(families)
 func appendClaims(claims intervals, id object.KeyID, held resources.Delegation, file *store.File) intervals {
 	key := indexValue(keyFamily, id[:])
 	claims = append(claims, interval{key, key, file})
+	if held.Set.IsEmpty() && !held.Inherits() {
+		claims = append(claims, unreadableClaim(file))
+	}
 	for _, f := range families {
 		if held.Inherit[f] {
 			claims = append(claims, interval{[]byte{byte(f)}, []byte{byte(f) + 1}, file})
@@ -73,6 +76,12 @@ func appendClaims(claims intervals, id object.KeyID, held resources.Delegation, 
 		}
 	}
 	return claims
+}
+
+// unreadableClaim files a certificate under the zero key, since what it holds is not known.
+func unreadableClaim(file *store.File) interval {
+	key := indexValue(keyFamily, new(object.KeyID)[:])
+	return interval{key, key, file}
 }
 
 // claimsByHash returns what the index of a remembered set has of each certificate,
@@ -140,10 +149,13 @@ func (s *Set) buildIndex(ctx context.Context, earlier *Set) error {
 	}
 	var adding sync.Mutex
 	err = readEach(ctx, s.Read, unknown, func(i int, data []byte) {
-		if key, held, isCA := object.Claims(data); isCA {
-			adding.Lock()
-			defer adding.Unlock()
+		key, held, isCA := object.Claims(data)
+		adding.Lock()
+		defer adding.Unlock()
+		if isCA {
 			all = appendClaims(all, key, held, &unknown[i])
+		} else {
+			all = append(all, unreadableClaim(&unknown[i]))
 		}
 	})
 	slices.SortFunc(all, interval.compare)
@@ -161,6 +173,11 @@ func (s *Set) buildIndex(ctx context.Context, earlier *Set) error {
 func (s *Set) ChildrenWithKey(ctx context.Context, key object.KeyID) (store.Listing, error) {
 	value := indexValue(keyFamily, key[:])
 	return s.lookUp(ctx, value, value)
+}
+
+// UnreadableChildren returns the certificates whose resources cannot be decoded, and those of routers.
+func (s *Set) UnreadableChildren(ctx context.Context) (store.Listing, error) {
+	return s.ChildrenWithKey(ctx, object.KeyID{})
 }
 
 // ChildrenHolding returns the certificates that may hold all of want.

@@ -18,6 +18,7 @@ type issuerSearch struct {
 	*search
 	ee      *object.Certificate
 	tracing bool
+	faulty  []*step // see findFaulty
 	holders []*step // the other valid CAs that hold the resources, if tracing
 	was     Holder
 
@@ -40,7 +41,11 @@ func (p *pass) findIssuer(ctx context.Context, q Query) (*issuerSearch, error) {
 	}
 	// A checklist that names another CRL may be of a point under another anchor.
 	s.answered = func() bool { return slices.ContainsFunc(s.issuers, s.hasNamedCRL) }
-	return s, s.run(ctx, nil)
+	err := s.run(ctx, nil)
+	if err == nil && s.tracing && !s.ended && len(s.issuers) == 0 {
+		err = s.findFaulty(ctx)
+	}
+	return s, err
 }
 
 func (s *issuerSearch) tryIssuer(ctx context.Context, at *step) error {

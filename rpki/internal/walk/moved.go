@@ -2,6 +2,7 @@ package walk
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"strings"
@@ -25,7 +26,7 @@ import (
 func (s *issuerSearch) whereabouts(was Holder, now time.Time) *Path {
 	obstacles := s.obstacles()
 	parent := s.parentOf(was)
-	sold := parent != nil && !slices.ContainsFunc(obstacles, func(o obstacle) bool { return o.isOnTheWay(was, parent) })
+	sold := parent != nil && !slices.ContainsFunc(obstacles, func(o obstacle) bool { return o.at.uri == s.hint || o.isOnTheWay(was, parent) })
 	if len(obstacles) > 0 && !sold {
 		return s.obstructed(obstacles, was, now)
 	}
@@ -34,7 +35,11 @@ func (s *issuerSearch) whereabouts(was Holder, now time.Time) *Path {
 		s.invalid = slices.DeleteFunc(s.invalid, func(at *step) bool { return at.key != s.key })
 	}
 	path := s.absence(now)
-	path.Succeeded = slices.ContainsFunc(s.holders, func(at *step) bool { return was.isSucceededBy(at) })
+	if i := slices.IndexFunc(s.holders, was.isSucceededBy); i >= 0 {
+		reason := &path.Findings[slices.IndexFunc(path.Findings, isError)]
+		reason.Message += fmt.Sprintf(", and the CA %s now holds the resources at the same publication point", shortKey(s.holders[i].key))
+		path.Succeeded = true
+	}
 	return path
 }
 
@@ -45,14 +50,49 @@ type obstacle struct {
 	why finding.List
 }
 
-// obstacles returns the certificates that are listed with the resources and are invalid
-// all the same, and then the valid CAs that have no current, complete data.
-func (s *issuerSearch) obstacles() (obstacles []obstacle) {
-	for _, at := range s.invalid {
-		// A loop leads nowhere that the search has not been.
-		if at.claims.Contains(s.resources) && at.revocation == nil && !at.found.Has(finding.ChainLoop) {
-			obstacles = append(obstacles, obstacle{at, at.blameIssuer()})
+// findFaulty notes the certificates that are listed with the resources, or whose resources
+// cannot be decoded, and that are invalid for any other reason than a revocation.
+func (s *issuerSearch) findFaulty(ctx context.Context) error {
+	invalid := slices.Clone(s.invalid)
+	for _, at := range s.consulted {
+		if at.excludesBelow() {
+			continue
 		}
+		files, err := at.set.UnreadableChildren(ctx)
+		if err != nil {
+			return err
+		}
+		for _, file := range files {
+			child, err := s.child(at, file)
+			if err != nil {
+				return err
+			} else if child.found.Failed() {
+				invalid = including(invalid, child)
+			}
+		}
+	}
+	for _, at := range invalid {
+		// A loop leads nowhere that the search has not been.
+		if !at.claims.IsEmpty() && !at.claims.Contains(s.resources) || at.found.Has(finding.ChainLoop) {
+			continue
+		}
+		// Whether a certificate with another fault is revoked too has not been asked yet.
+		revocation, err := s.revocation(at.parent, object.RoleCA, at.serial, object.Validity{NotBefore: at.notBefore})
+		if err != nil {
+			return err
+		}
+		if at.revocation == nil && (revocation == nil || !revocation.InUse) {
+			s.faulty = append(s.faulty, at)
+		}
+	}
+	return nil
+}
+
+// obstacles returns the faulty certificates, and then the valid CAs that have no current,
+// complete data.
+func (s *issuerSearch) obstacles() (obstacles []obstacle) {
+	for _, at := range s.faulty {
+		obstacles = append(obstacles, obstacle{at, at.blameIssuer()})
 	}
 	if at := s.refusedAt; at != nil && at.ca.resources.Contains(s.resources) {
 		obstacles = append(obstacles, obstacle{at, s.refusal})
@@ -94,7 +134,7 @@ func (o obstacle) isOnTheWay(was Holder, parent *step) bool {
 // its child's folder is not its successor.
 func (was Holder) isSucceededBy(at *step) bool {
 	sharesFolder := was.Repository == was.ParentRepository
-	return at.repository == was.Repository && (!sharesFolder || at.parent.repository == was.Repository)
+	return at.repository == was.Repository && at.key != was.ParentSKI && (!sharesFolder || at.parent.repository == was.Repository)
 }
 
 // obstructed reports the obstacle that is likeliest to hide the issuer, and then the others.
@@ -117,13 +157,17 @@ func (s *issuerSearch) obstructed(obstacles []obstacle, was Holder, now time.Tim
 // mend it. That is nobody if only our own settings refuse it.
 func (s *step) blameIssuer() finding.List {
 	found := slices.Clone(s.found)
-	i := slices.IndexFunc(found, func(f finding.Finding) bool { return f.Severity == finding.Error })
+	i := slices.IndexFunc(found, isError)
 	if s.ca == nil && found[i].Code != finding.ChainTooDeep {
-		found[i].Message += fmt.Sprintf(". The CA %s still lists this certificate of the CA %s with the resources, and has to mend it",
-			shortKey(s.parent.key), shortKey(s.key))
+		found[i].Message += fmt.Sprintf(". The CA %s still lists this certificate, and has to mend it", shortKey(s.parent.key))
+		if s.key != (object.KeyID{}) {
+			found[i].Message += " for the CA " + shortKey(s.key)
+		}
 	}
 	return found
 }
+
+func isError(f finding.Finding) bool { return f.Severity == finding.Error }
 
 // shortKey names a CA as a report's chain does.
 func shortKey(key object.KeyID) string { return strings.ToUpper(key.String()[:8]) }

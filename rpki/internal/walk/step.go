@@ -24,12 +24,14 @@ type step struct {
 	// never say yes more often.
 	excluded bool
 
-	// Its certificate. repository and claims are what that says, even if it is invalid.
+	// Its certificate. repository and claims are what that says, as far as it can be decoded.
 	repository  string
 	claims      resources.Set
 	ca          *authority // nil if that is invalid by the default rules
 	found       finding.List
 	revocation  *point.Revocation
+	serial      object.Number
+	notBefore   time.Time
 	certificate *point.AnchorChoice // of an anchor
 
 	// Its point, once entered.
@@ -152,10 +154,11 @@ func (p *pass) child(at *step, file store.File) (*step, error) {
 	found, revocation, err := p.judgeListed(at, &product)
 	child := &step{
 		parent: at, anchor: at.anchor, uri: at.ca.Repository + file.Name, key: key,
-		found: found.Under(p.config.Rules), revocation: revocation,
+		found: found.Under(p.config.Rules), revocation: revocation, serial: product.Serial, notBefore: product.Validity.NotBefore,
+		claims: product.Resources.Resolve(at.ca.resources),
 	}
 	if product.CA != nil {
-		child.repository, child.claims = product.CA.Repository, product.Resources.Resolve(at.ca.resources)
+		child.repository = product.CA.Repository
 	}
 	if product.CA != nil && !found.Under(p.terms().Lenient()).Failed() {
 		child.ca = at.ca.child(&product, at.set)
