@@ -140,6 +140,6 @@ func TestASetHasOneIndexHoweverItIsBuilt(t *testing.T) {
 		if err := set.buildIndex(t.Context(), &Set{manifestState: want.manifestState, memory: session}); err != nil {
 			t.Fatal(err)
 		}
-		same(t, set, reads, 1)
+		same(t, set, reads, 0) // the earlier index has the file that cannot be decoded too
 	})
 }
