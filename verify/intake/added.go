@@ -40,9 +40,9 @@ func (m *member) addedByProgram(content []byte) (what string, ok bool) {
 	case isArmored(text, "PGP PUBLIC KEY BLOCK"), isArmored(text, "PUBLIC KEY"), shapes().sshKey.MatchString(text):
 		return "a public key", m.isNamedAs(".asc", ".pub", ".key", ".pgp", ".gpg", ".pem", "") && m.saysWhatItIs()
 	case isArmored(text, "PGP SIGNATURE"):
-		return "the mail's own signature", m.mediaType != "" && m.isNamedAs(".asc", ".sig", ".pgp", ".dat", ".bin", "")
+		return "the mail's own signature", m.mediaType != "" && m.isNamedAs(".asc", ".sig", ".pgp", ".dat", ".bin", "") && m.saysWhatItIs()
 	case isDetachedSignature(content):
-		return "the mail's own signature", m.mediaType != "" && m.isNamedAs(".p7s", "")
+		return "the mail's own signature", m.mediaType != "" && m.isNamedAs(".p7s", "") && m.saysWhatItIs()
 	case shapes().stubName.MatchString(name) && len(content) <= headSize && isStub(name, text):
 		return "a stub that a mail program added", m.isNamedAs(".txt", ".htm", ".html")
 	}
@@ -51,14 +51,14 @@ func (m *member) addedByProgram(content []byte) (what string, ok bool) {
 
 // mayShowALetter is asked of what a program seems to have added. None of those names a prefix.
 // A note of macOS ends as the name of its file does, and would open as such a file. So it must
-// have that file beside it, and under a document's name no markup.
+// have that file beside it, and under a document's name no markup and no sentence.
 func (p *pile) mayShowALetter(m *member, content []byte) bool {
 	about, isNote := strings.CutPrefix(m.name, "._")
 	if isNote && (suffixOf(about) != "" || suffixOfType(m.mediaType) != "") {
 		hasItsFile := slices.ContainsFunc(slices.Concat(p.all, p.files), func(other *member) bool {
 			return other.name == about || strings.Contains(other.path, "/"+about+"/")
 		}) || p.listing.hasName(foldName(about))
-		if !hasItsFile || m.mayOpenAsDocument() && shapes().markup.Match(content) {
+		if !hasItsFile || m.mayOpenAsDocument() && shapes().markupOrProse.Match(content) {
 			return true
 		}
 	}
@@ -72,12 +72,17 @@ func (p *pile) mayShowALetter(m *member, content []byte) bool {
 }
 
 type patterns struct {
-	ini, vCard, sshKey, armorBody, markup, stubName, stubMarkup, device *regexp.Regexp
+	ini, vCard, sshKey, armorBody, markupOrProse, stubName, stubMarkup, device *regexp.Regexp
 }
 
 // shapes compiles the patterns when they are first needed, which most runs never are.
 var shapes = sync.OnceValue(func() patterns {
-	const attribute = `\s+(class|dir|style|http-equiv|content|charset)=("([\w\s;:/=#.,%-]|font-family:([\w\s,'-]|&quot;)*|rgba?\([\d\s.,]*\))*"|[\w/-]+)`
+	const (
+		// None of these properties can make text.
+		property  = `\s*(-webkit-)?(word-wrap|overflow-wrap|line-break|nbsp-mode|white-space|(background-|caret-)?color|font(-\w+)*|text-align|(margin|padding)(-\w+)?)\s*:`
+		style     = `style="(` + property + `([\w\s#.,%'-]|&quot;|rgba?\([\d\s.,]*\))*;?)*\s*"`
+		attribute = `\s+(` + style + `|(class|dir|http-equiv|content|charset)=("[\w\s;/=-]*"|[\w/-]+))`
+	)
 	return patterns{
 		// Sections, and lines of key=value.
 		ini: regexp.MustCompile(`^\[[\w.{}-]+\](\n(\[[\w.{}-]+\]|[^\n=]{1,260}=.*|\s*))*$`),
@@ -85,10 +90,10 @@ var shapes = sync.OnceValue(func() patterns {
 		vCard:  regexp.MustCompile(`^(?i:BEGIN:VCARD)(\n([\w.-]+[;:](.*=\n)*.*|[ \t].*|[\w+/=]*))*\n(?i:END:VCARD)$`),
 		sshKey: regexp.MustCompile(`^(ssh|ecdsa|sk)-[\w@.-]+ [\w+/=]+( \S+)?$`),
 		// A few headers, and base64.
-		armorBody: regexp.MustCompile(`^(\n(Version|Comment|Charset): .{0,100}){0,3}(\n[\w+/=]*[ \t]*)*$`),
-		markup:    regexp.MustCompile(`<[A-Za-z]`),
+		armorBody:     regexp.MustCompile(`^(\n(Version|Comment|Charset): .{0,100}){0,3}(\n[\w+/=]*[ \t]*)*$`),
+		markupOrProse: regexp.MustCompile(`<[A-Za-z]|(\pL{2,}[ ,.\n]+){7}`),
 		// Exchange calls the gaps between attachments ATT00001.htm, or the like in another language.
-		stubName:   regexp.MustCompile(`^(att|\pL+ \pL+ (\pL+ )?)\d{5}\.(txt|html?)$`),
+		stubName:   regexp.MustCompile(`^(att|\pL+ \pL+ (\pL+ )?)0\d{4}\.(txt|html?)$`),
 		stubMarkup: regexp.MustCompile(`<!doctype html>|</?(html|head|meta|body|div|span|p|br|blockquote)(` + attribute + `)*\s*/?>|&nbsp;`),
 		device:     regexp.MustCompile(`phone|ipad|android|galaxy|mobile|outlook`),
 	}

@@ -36,7 +36,8 @@ func (m *member) findChecklist() error {
 	m.checklist = der
 	if isDER(data) {
 		// A certificate has room for a document, which the right name would open.
-		m.bare = !hidesDocument(data) && !m.mayOpenAsDocument() && !slices.Contains(containerSuffixes, suffixOf(m.name))
+		// Only the verifier's own first argument may have any other name.
+		m.bare = !hidesDocument(data) && !m.mayOpenAsDocument() && (m.role == givenAsProof || slices.Contains(checklistSuffixes, suffixOf(m.name)))
 	} else {
 		m.bare = isBareArmor(data, der)
 	}

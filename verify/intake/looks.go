@@ -20,12 +20,11 @@ var (
 		".pdf", ".htm", ".html", ".xhtml", ".shtml", ".shtm", ".xht", ".ehtml", ".hta", ".mht", ".mhtml", ".svg", ".svgz", ".xml", ".xsl", ".xslt", ".txt", ".text", ".md", ".csv",
 		".rtf", ".doc", ".docx", ".odt", ".xls", ".xlsx", ".pages", ".ps",
 	}
-	// containerSuffixes are those of the other files in which a program looks for a document.
-	containerSuffixes = []string{".zip", ".jar", ".7z", ".rar", ".tar", ".gz", ".cab", ".iso", ".eml", ".mbox", ".msg"}
 	// neutralSuffixes are those of a file that a program had to make up a name for.
-	neutralSuffixes = []string{"", ".dat", ".bin", ".tmp"}
-	pictureSuffixes = append([]string{".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".gif", ".bmp", ".tif", ".tiff", ".webp"}, neutralSuffixes...)
-	archiveSuffixes = append([]string{".zip", ".eml", ".mbox", ".mbx", ".mail", ".sig"}, neutralSuffixes...)
+	neutralSuffixes   = []string{"", ".dat", ".bin", ".tmp"}
+	pictureSuffixes   = append([]string{".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".gif", ".bmp", ".tif", ".tiff", ".webp"}, neutralSuffixes...)
+	checklistSuffixes = append([]string{".sig", ".rsc", ".der", ".pem", ".asc", ".cms", ".p7m", ".p7s"}, neutralSuffixes...)
+	archiveSuffixes   = append([]string{".zip", ".eml", ".mbox", ".mbx", ".mail", ".sig"}, neutralSuffixes...)
 )
 
 // readsAsPDF errs towards yes. PDF readers rebuild a file from its objects, wherever they
@@ -64,7 +63,7 @@ func (m *member) isNamedAs(suffixes ...string) bool {
 	// An alias may be free text, in which not every dot begins a suffix.
 	isOtherKind := func(name string) bool {
 		suffix := suffixOf(name)
-		return !fits(name) && len(suffix) >= len(".ps") && len(suffix) <= len(".mhtml") && !strings.Contains(suffix, " ")
+		return !fits(name) && len(suffix) >= len(".ps") && len(suffix) <= len(".mhtml") && !strings.Contains(suffix, "_")
 	}
 	// Mail programs label any text as plain.
 	labelled := suffixOfType(m.mediaType)
@@ -77,7 +76,9 @@ func (m *member) isNamedAs(suffixes ...string) bool {
 func (m *member) opensAsItsFormat() bool {
 	switch {
 	case m.contents != nil:
-		return m.isNamedAs(archiveSuffixes...) && !m.mayOpenAsDocument()
+		// Without a suffix of its own, a program goes by the content.
+		passesForPDF := m.isNamedAs(neutralSuffixes...) && raster.Detect(m.head) == raster.PDF
+		return m.isNamedAs(archiveSuffixes...) && !m.mayOpenAsDocument() && !passesForPDF
 	case m.isPicture():
 		return m.isNamedAs(pictureSuffixes...)
 	}

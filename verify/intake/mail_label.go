@@ -96,7 +96,7 @@ func suffixOfType(mediaType string) string {
 	}
 	subtype, _, _ = strings.Cut(strings.TrimPrefix(subtype, "x-"), "+")
 	switch subtype {
-	case "", "octet-stream", "binary", "unknown", "download", "force-download", "applefile":
+	case "", "*", "octet-stream", "binary", "unknown", "download", "force-download", "applefile":
 		return ""
 	case "plain":
 		return ".txt"

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"path"
-	"strings"
 
 	"github.com/rsctool/rsctool/verify"
 )
@@ -81,7 +80,10 @@ func memberOf(data []byte) *member {
 	return &member{size: uint64(len(data)), data: data, open: func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(data)), nil }}
 }
 
-func suffixOf(name string) string { return strings.ToLower(path.Ext(strings.TrimRight(name, ". "))) }
+// suffixOf returns the suffix that a name has once it is saved.
+func suffixOf(name string) string {
+	return path.Ext(foldName("x" + name)) // a dot at the start would be trimmed
+}
 
 // readError blames an archive for its member. An input's own error is its caller's.
 func (m *member) readError(err error) error {

@@ -40,6 +40,10 @@ func foldName(name string) string {
 		}
 		return unicode.ToLower(r)
 	}, norm.NFKD.String(folded))
+	// unzip drops a version number, as in loa.txt;1.
+	if stem, hadVersion := strings.CutSuffix(strings.TrimRight(folded, "0123456789"), ";"); hadVersion {
+		folded = stem
+	}
 	folded = strings.Map(func(r rune) rune {
 		if !object.IsPortableName(string(r)) {
 			return '_'

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"slices"
 )
 
 // The signatures of a zip's records.
@@ -73,9 +74,13 @@ func listZip(path string, data []byte, b *budget) (members []*member, err error)
 		}
 		members = append(members, m)
 	}
-	// The comment, and whatever else follows the end record.
-	if tail := data[bytes.LastIndex(data, []byte(zipEnd))+endFixed:]; len(bytes.Trim(tail, " \t\r\n\x00")) > 0 {
-		m := memberOf(tail)
+	// The comments, with whatever else follows the end record.
+	comments := slices.Clip(data[bytes.LastIndex(data, []byte(zipEnd))+endFixed:])
+	for _, f := range archive.File {
+		comments = append(comments, f.Comment...)
+	}
+	if len(bytes.Trim(comments, " \t\r\n\x00")) > 0 {
+		m := memberOf(comments)
 		m.path, m.role = path+"/comment", margin
 		members = append(members, m)
 	}
