@@ -5,8 +5,6 @@ import (
 	"compress/zlib"
 	"errors"
 	"image"
-	"os"
-	"path/filepath"
 	"runtime"
 	"strings"
 	"testing"
@@ -83,19 +81,5 @@ func TestTheLimitOnMemoryAdmitsWhatPhonesAndScannersWrite(t *testing.T) {
 		if _, err := pagesOf(t, c.data, MaxPixels); err == nil || errors.Is(err, ErrUnsupported) || errors.Is(err, ErrOverLimit) != c.over {
 			t.Errorf("%s: got %v, want over the limit: %v", name, err, c.over)
 		}
-	}
-}
-
-func TestARendererThatRunsOutOfMemoryIsOverALimit(t *testing.T) {
-	if runtime.GOOS == "windows" {
-		t.Skip("the renderer here is a shell script")
-	}
-	dir := t.TempDir()
-	if err := os.WriteFile(filepath.Join(dir, "pdftoppm"), []byte("#!/bin/sh\necho 'Out of memory' >&2\nexit 1\n"), 0o755); err != nil {
-		t.Fatal(err)
-	}
-	t.Setenv("PATH", dir)
-	if _, err := pagesOf(t, []byte("%PDF-1.4\n"), 10_000); !errors.Is(err, ErrOverLimit) {
-		t.Errorf("got %v", err)
 	}
 }

@@ -1,29 +1,26 @@
 package raster
 
 import (
-	"bufio"
 	"bytes"
 	"context"
 	"errors"
 	"fmt"
-	"image"
-	"io"
 	"math"
-	"os/exec"
-	"strconv"
-	"strings"
 	"time"
 
-	"github.com/rsctool/rsctool/rpki/plaintext"
+	"github.com/rsctool/rsctool/verify/internal/pdfium"
 )
 
-// ErrUnavailable means that the program that renders PDFs could not be started.
-var ErrUnavailable = errors.New("reading a PDF needs the program pdftoppm")
+// ErrUnavailable is never returned.
+var ErrUnavailable = errors.New("unavailable")
 
 const (
 	// pdfSide is the longer side of a rendered page: 240 dpi on A4. A size in
 	// pixels bounds the memory that a page takes; a resolution would not.
-	pdfSide    = 2800
+	pdfSide = 2800
+	// maxPoints is the longest side of a page, over 4 metres. It admits the
+	// largest photograph at one point to a pixel, as converters lay it out.
+	maxPoints  = 12_000
 	pdfTimeout = 2 * time.Minute
 )
 
@@ -38,87 +35,67 @@ func pdfStart(data []byte) int {
 }
 
 func (f *file) pdfPages(ctx context.Context) error {
-	ctx, stop := context.WithTimeout(ctx, pdfTimeout)
-	defer stop()
-	side := max(1, min(pdfSide, int(math.Sqrt(float64(f.maxPixels)))-1))
-	// One page more than the limit is asked for, so that going over is noticed.
-	cmd := exec.CommandContext(ctx, "pdftoppm", "-gray", "-scale-to", strconv.Itoa(side), "-l", strconv.Itoa(maxPages+1), "-")
-	var complaints tail
-	limited := make(chan struct{})
-	cmd.Stdin, cmd.Stderr, cmd.WaitDelay = heldBack{bytes.NewReader(f.data), limited}, &complaints, time.Second
-	output, err := cmd.StdoutPipe()
-	if err == nil {
-		err = cmd.Start()
-	}
+	code, err := f.pdf.Code(ctx)
 	if err != nil {
-		return fmt.Errorf("%w: install poppler-utils, or give the pages as images (%w)", ErrUnavailable, err)
+		return f.rendererError(ctx, err)
 	}
-	limit(cmd.Process.Pid)
-	close(limited)
-	readErr := f.graymaps(bufio.NewReader(output))
-	if readErr != nil {
-		stop()
+	ctx, stop := context.WithTimeout(ctx, f.pdfTimeout)
+	defer stop()
+	doc, err := code.Open(ctx, f.data[pdfStart(f.data):], int(f.maxMemory))
+	if err != nil {
+		return f.rendererError(ctx, err)
 	}
-	err = cmd.Wait()
-	switch {
-	case errors.Is(ctx.Err(), context.DeadlineExceeded):
-		return fmt.Errorf("%w: the PDF took more than %v to read: %s", ErrOverLimit, pdfTimeout, sendPictures)
-	case readErr != nil:
-		return readErr
-	case err != nil && strings.Contains(complaints.lastLine(), "Incorrect password"):
-		return fmt.Errorf("%w (a PDF that needs a password): save a copy without the password, or %s", ErrUnsupported, sendPictures)
-	case err != nil && (strings.Contains(complaints.lastLine(), "Out of memory") || bytes.Contains(complaints.kept, []byte("bad_alloc"))):
-		return fmt.Errorf("%w: the PDF takes too much memory to read: %s", ErrOverLimit, sendPictures)
-	case err != nil:
-		return f.unreadable(fmt.Errorf("pdftoppm: %w: %s", err, complaints.lastLine()))
+	defer doc.Close()
+	count, err := doc.PageCount()
+	if err != nil {
+		return f.rendererError(ctx, err)
+	}
+	if count > maxPages {
+		return tooManyPages(PDF, maxPages+1)
+	}
+	for index := range count {
+		if err := f.pdfPage(ctx, doc, index); err != nil {
+			return err
+		}
+	}
+	if f.pages == 0 {
+		return f.unreadable(errors.New("it has no page that can be shown"))
 	}
 	return nil
 }
 
-// heldBack gives nothing until its channel is closed.
-type heldBack struct {
-	data  io.Reader
-	until <-chan struct{}
-}
-
-func (h heldBack) Read(p []byte) (int, error) {
-	<-h.until
-	return h.data.Read(p)
-}
-
-// graymaps reads binary PGM images, one after another.
-func (f *file) graymaps(r *bufio.Reader) error {
-	for {
-		if _, err := r.Peek(1); errors.Is(err, io.EOF) {
-			return nil
-		}
-		var width, height int
-		if _, err := fmt.Fscanf(r, "P5\n%d %d\n255\n", &width, &height); err != nil {
-			return f.unreadable(fmt.Errorf("the output of pdftoppm: %w", err))
-		}
-		if err := f.admit(width, height); err != nil {
-			return err
-		}
-		page := image.NewGray(image.Rect(0, 0, width, height))
-		if _, err := io.ReadFull(r, page.Pix); err != nil {
-			return f.unreadable(fmt.Errorf("the output of pdftoppm: %w", err))
-		}
-		if err := f.visit(page); err != nil {
-			return err
-		}
+func (f *file) pdfPage(ctx context.Context, doc *pdfium.Document, index int) error {
+	width, height, err := doc.PageSize(index)
+	switch {
+	case errors.Is(err, pdfium.ErrDamaged):
+		return nil // viewers show the other pages
+	case err != nil:
+		return f.rendererError(ctx, err)
+	case !(width <= maxPoints && height <= maxPoints): // also if one is not a number
+		return fmt.Errorf("%w: page %d of the PDF is %.0f by %.0f points, and the limit is %d a side: %s",
+			ErrOverLimit, index+1, width, height, maxPoints, sendPictures)
 	}
+	page, err := doc.Render(index, max(1, min(pdfSide, int(math.Sqrt(float64(f.maxPixels)))-1)))
+	if err != nil {
+		return f.rendererError(ctx, err)
+	}
+	if err := f.admit(page.Rect.Dx(), page.Rect.Dy()); err != nil {
+		return err
+	}
+	return f.visit(page)
 }
 
-// A tail keeps the end of what is written to it.
-type tail struct{ kept []byte }
-
-func (t *tail) Write(p []byte) (int, error) {
-	t.kept = append(t.kept, p...)
-	t.kept = t.kept[max(0, len(t.kept)-200):]
-	return len(p), nil
-}
-
-func (t *tail) lastLine() string {
-	text := strings.TrimSpace(string(t.kept))
-	return plaintext.Escape(text[strings.LastIndexByte(text, '\n')+1:])
+// rendererError sorts a failure into the kinds that [Pages] promises.
+func (f *file) rendererError(ctx context.Context, err error) error {
+	switch {
+	case ctx.Err() != nil: // if it is the caller's context that has ended, read says so instead
+		return fmt.Errorf("%w: the PDF takes more than %v to read: %s", ErrOverLimit, f.pdfTimeout, sendPictures)
+	case errors.Is(err, pdfium.ErrNoMemory):
+		return fmt.Errorf("%w: the PDF takes more than %d MB of memory to read: %s", ErrOverLimit, f.maxMemory>>20, sendPictures)
+	case errors.Is(err, pdfium.ErrLocked):
+		return fmt.Errorf("%w (a PDF that needs a password): save a copy without the password, or %s", ErrUnsupported, sendPictures)
+	case errors.Is(err, pdfium.ErrDamaged):
+		return f.unreadable(err)
+	}
+	return fmt.Errorf("%w (%w): %s", ErrUnsupported, err, sendPictures)
 }

@@ -15,10 +15,13 @@ import (
 	"image/jpeg"
 	"image/png"
 	"io"
+	"time"
 
 	"golang.org/x/image/bmp"
 	"golang.org/x/image/tiff"
 	"golang.org/x/image/webp"
+
+	"github.com/rsctool/rsctool/verify/internal/pdfium"
 )
 
 // Format is the name of a kind of file.
@@ -106,7 +109,7 @@ func startsAsDER(data []byte) bool {
 // of more than maxPixels, or that would take more than 512 MB to decode, is refused
 // before it is decoded. Every page has its origin at zero and no padding between rows.
 func Pages(ctx context.Context, data []byte, maxPixels int, visit func(*image.Gray) error) error {
-	f := &file{data: data, format: Detect(data), maxPixels: int64(maxPixels), maxMemory: maxMemory, visit: visit}
+	f := &file{data: data, format: Detect(data), maxPixels: int64(maxPixels), maxMemory: maxMemory, pdfTimeout: pdfTimeout, visit: visit}
 	return f.read(ctx)
 }
 
@@ -146,6 +149,9 @@ type file struct {
 	maxPixels int64
 	maxMemory int64
 	visit     func(*image.Gray) error
+
+	pdf        pdfium.Setup
+	pdfTimeout time.Duration
 
 	pages  int
 	pixels int64

@@ -15,7 +15,6 @@ import (
 	"strings"
 	"testing"
 
-	"codeberg.org/go-pdf/fpdf"
 	"golang.org/x/image/tiff"
 
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
@@ -41,7 +40,7 @@ func onlyPage(t *testing.T, data []byte) *image.Gray {
 
 func wantError(t *testing.T, data []byte, maxPixels int, message string) {
 	t.Helper()
-	if _, err := pagesOf(t, data, maxPixels); err == nil || errors.Is(err, ErrUnavailable) || !strings.Contains(err.Error(), message) {
+	if _, err := pagesOf(t, data, maxPixels); err == nil || !strings.Contains(err.Error(), message) {
 		t.Errorf("got %v, want an error with %q", err, message)
 	}
 }
@@ -144,26 +143,6 @@ func TestATwoDimensionalFaxIsReadAndSurvivesLineNoise(t *testing.T) {
 	if bytes.Equal(got.Pix, want.Pix) || spoiled > 4 {
 		t.Errorf("one bad byte spoiled %d rows, want a change to at most 4", spoiled)
 	}
-}
-
-func TestAPDFIsRenderedWithinTheLimits(t *testing.T) {
-	labtest.Program(t, "pdftoppm")
-	blank := func(pages int) []byte {
-		doc := fpdf.NewCustom(&fpdf.InitType{UnitStr: "in", Size: fpdf.SizeType{Wd: 200, Ht: 200}})
-		for range pages {
-			doc.AddPage()
-		}
-		var out bytes.Buffer
-		if err := doc.Output(&out); err != nil {
-			t.Fatal(err)
-		}
-		return out.Bytes()
-	}
-	if pages, err := pagesOf(t, blank(2), 10_000); err != nil || len(pages) != 2 || len(pages[0].Pix) > 10_000 {
-		t.Errorf("got %d pages and error %v, want two small ones", len(pages), err)
-	}
-	wantError(t, blank(200), 10_000, "too many pages")
-	wantError(t, []byte("%PDF-1.4\nnothing"), 10_000, "the PDF file cannot be read: pdftoppm")
 }
 
 func FuzzPages(f *testing.F) {

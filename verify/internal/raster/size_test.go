@@ -151,7 +151,6 @@ func TestAPDFMayHaveOtherBytesBeforeItsHeader(t *testing.T) {
 			t.Errorf("after %.20q: got %q, want %q", before, got, want)
 		}
 		if want == PDF {
-			labtest.Program(t, "pdftoppm")
 			if pages, err := pagesOf(t, data, 10_000); err != nil || len(pages) != 1 {
 				t.Errorf("after %.20q: got %d pages and error %v", before, len(pages), err)
 			}
@@ -160,7 +159,6 @@ func TestAPDFMayHaveOtherBytesBeforeItsHeader(t *testing.T) {
 }
 
 func TestAFileThatMayBeSoundIsToldFromADamagedOneAndGetsAdvice(t *testing.T) {
-	labtest.Program(t, "pdftoppm")
 	for name, c := range map[string]struct {
 		data   []byte
 		want   error
