@@ -8,7 +8,6 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/sha1"
-	"crypto/sha256"
 	"crypto/x509"
 	"fmt"
 	"math/big"
@@ -83,8 +82,8 @@ func (k PublicKey) isP256() bool {
 }
 
 func signMessage(key crypto.Signer, message []byte) ([]byte, error) {
-	digest := sha256.Sum256(message)
-	signature, err := key.Sign(rand.Reader, digest[:], crypto.SHA256)
+	// Some keys in an HSM sign only a whole message, and not its digest.
+	signature, err := crypto.SignMessage(key, rand.Reader, message, crypto.SHA256)
 	if err != nil {
 		return nil, fmt.Errorf("signing: %w", err)
 	}

@@ -18,7 +18,8 @@
 //
 // The PIN is the first line of the file that pin-source names, or else comes from
 // a callback. pin-value is refused, because a URI ends up in process lists and
-// shell histories. No error holds a PIN.
+// shell histories. No error holds a PIN. A key with CKA_ALWAYS_AUTHENTICATE is given
+// the same PIN for each signature, so the Key keeps that PIN in memory.
 //
 // Loading a module takes cgo. In a build without it, Open returns
 // [ErrUnsupported].
@@ -42,10 +43,16 @@ var (
 // A Key is a private key in a token. It is safe for concurrent use.
 type Key struct {
 	public *rsa.PublicKey
-	sign   func(io.Reader, []byte, crypto.SignerOpts) ([]byte, error)
 
-	mu    sync.Mutex
-	close func() error // nil once closed
+	mu      sync.Mutex
+	session tokenSession // nil once closed
+}
+
+// A tokenSession is all that needs cgo, so that Key has its methods in every build.
+type tokenSession interface {
+	signDigest(digest []byte, opts crypto.SignerOpts) ([]byte, error)
+	signMessage(message []byte, opts crypto.SignerOpts) ([]byte, error)
+	close() error
 }
 
 // Open logs in to the token that uri names and finds the key. If public is not
@@ -64,14 +71,26 @@ func Open(uri string, public *rsa.PublicKey, pin func() (string, error)) (*Key, 
 // Public returns the *rsa.PublicKey.
 func (k *Key) Public() crypto.PublicKey { return k.public }
 
-// Sign has the token sign a digest.
-func (k *Key) Sign(random io.Reader, digest []byte, opts crypto.SignerOpts) ([]byte, error) {
+// Sign has the token sign a digest. A key that is limited to CKM_SHA256_RSA_PKCS
+// cannot, and needs [Key.SignMessage].
+func (k *Key) Sign(_ io.Reader, digest []byte, opts crypto.SignerOpts) ([]byte, error) {
+	return k.use(func(s tokenSession) ([]byte, error) { return s.signDigest(digest, opts) })
+}
+
+// SignMessage has the token sign a message, which makes Key a
+// [crypto.MessageSigner]. The token gets the message itself only if the key does
+// not take its digest.
+func (k *Key) SignMessage(_ io.Reader, message []byte, opts crypto.SignerOpts) ([]byte, error) {
+	return k.use(func(s tokenSession) ([]byte, error) { return s.signMessage(message, opts) })
+}
+
+func (k *Key) use(sign func(tokenSession) ([]byte, error)) ([]byte, error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if k.close == nil {
+	if k.session == nil {
 		return nil, errors.New("the PKCS#11 key is closed")
 	}
-	signature, err := k.sign(random, digest, opts)
+	signature, err := sign(k.session)
 	if err != nil {
 		return nil, fmt.Errorf("the token did not sign: %w", err)
 	}
@@ -82,10 +101,10 @@ func (k *Key) Sign(random io.Reader, digest []byte, opts crypto.SignerOpts) ([]b
 func (k *Key) Close() error {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	end := k.close
-	if end == nil {
+	s := k.session
+	if s == nil {
 		return nil
 	}
-	k.close = nil
-	return end()
+	k.session = nil
+	return s.close()
 }

@@ -65,8 +65,12 @@ func writeFile(t *testing.T, content string) string {
 
 func TestTheKeyIsFoundByLabelIDOrModulus(t *testing.T) {
 	h, public := newToken(t)
-	tokens, err := listTokens(h.Module)
+	m, err := loadModule(h.Module)
 	if err != nil {
+		t.Fatal(err)
+	}
+	tokens, err := m.listTokens()
+	if err := errors.Join(err, m.release()); err != nil {
 		t.Fatal(err)
 	}
 	pinFile := writeFile(t, "\ufeff"+h.PIN+"\r\n")

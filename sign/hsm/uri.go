@@ -29,7 +29,7 @@ type token struct {
 	slot                                                    uint
 	slotDescription, slotManufacturer                       string
 	libraryDescription, libraryManufacturer, libraryVersion string
-	needsLogin, oneSession                                  bool
+	needsLogin                                              bool
 }
 
 // parseURI reads RFC 7512 section 2.3. Its errors quote no value, in case a

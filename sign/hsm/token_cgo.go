@@ -10,44 +10,23 @@ import (
 	"github.com/miekg/pkcs11"
 )
 
-// listTokens returns the module's initialised tokens. crypto11 cannot list them,
-// and takes the first that matches any one attribute.
-func listTokens(path string) ([]token, error) {
-	module := pkcs11.New(path)
-	if module == nil {
-		return nil, fmt.Errorf("cannot load %s: it is not a PKCS#11 module for this machine, or lacks a library that it needs", path)
-	}
-	defer module.Destroy()
-	// A module that an open Key is using must stay initialised.
-	switch err := module.Initialize(); {
-	case err == nil:
-		defer func() { _ = module.Finalize() }()
-	case !errors.Is(err, pkcs11.Error(pkcs11.CKR_CRYPTOKI_ALREADY_INITIALIZED)):
-		return nil, fmt.Errorf("the module %s does not start; check its own configuration and this user's access: %w", path, err)
-	}
-	tokens, err := readTokens(module)
-	if err != nil {
-		return nil, fmt.Errorf("cannot list the tokens of %s: %w", path, err)
-	}
-	return tokens, nil
-}
-
-func readTokens(module *pkcs11.Ctx) ([]token, error) {
-	library, err := module.GetInfo()
+// listTokens returns the module's initialised tokens.
+func (m *module) listTokens() ([]token, error) {
+	library, err := m.GetInfo()
 	if err != nil {
 		return nil, err
 	}
-	slots, err := module.GetSlotList(true)
+	slots, err := m.GetSlotList(true)
 	if err != nil {
 		return nil, err
 	}
 	var tokens []token
 	for _, id := range slots {
-		slot, err := module.GetSlotInfo(id)
+		slot, err := m.GetSlotInfo(id)
 		if err != nil {
 			return nil, err
 		}
-		info, err := module.GetTokenInfo(id)
+		info, err := m.GetTokenInfo(id)
 		if err != nil {
 			return nil, err
 		}
@@ -60,7 +39,6 @@ func readTokens(module *pkcs11.Ctx) ([]token, error) {
 			libraryDescription: library.LibraryDescription, libraryManufacturer: library.ManufacturerID,
 			libraryVersion: fmt.Sprintf("%d.%d", library.LibraryVersion.Major, library.LibraryVersion.Minor),
 			needsLogin:     info.Flags&pkcs11.CKF_LOGIN_REQUIRED != 0,
-			oneSession:     info.MaxRwSessionCount == 1,
 		})
 	}
 	return tokens, nil
