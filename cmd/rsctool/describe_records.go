@@ -6,6 +6,7 @@ import (
 
 	"github.com/rsctool/rsctool/rpki/ccr"
 	"github.com/rsctool/rsctool/rpki/cir"
+	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
@@ -97,6 +98,24 @@ func describeCCR(c *ccr.CCR) *ccrDescription {
 		d.States = append(d.States, ccrState{"router_keys", len(s.List), s.Hash})
 	}
 	return d
+}
+
+// checkCCR reports what the format forbids and [ccr.Parse] lets pass.
+func checkCCR(c *ccr.CCR) (found finding.List) {
+	if c.ASPAs == nil {
+		return nil
+	}
+	var customers []uint32
+	for _, a := range c.ASPAs.List {
+		if len(a.Providers) > 1 && a.Providers[0] == 0 {
+			customers = append(customers, a.Customer)
+		}
+	}
+	if len(customers) > 0 {
+		found.Add(finding.CCRProviderZero, "AS0 means no provider, and is listed with others for %s, starting with AS%d",
+			count(len(customers), "customer"), customers[0])
+	}
+	return found
 }
 
 func (d *ccrDescription) print(con *console) {

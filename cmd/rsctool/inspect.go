@@ -119,7 +119,7 @@ func (c *inspectCmd) describe(ctx context.Context, con *console, path string, is
 		if err != nil {
 			return refuse(kindCCR, finding.Malformed, err)
 		}
-		return described(description{Type: kindCCR, CCR: describeCCR(parsed)})
+		return described(description{Type: kindCCR, CCR: describeCCR(parsed), Findings: checkCCR(parsed)})
 	case cir.Is(data):
 		parsed, err := cir.Parse(data, oids...)
 		if err != nil {

@@ -2,13 +2,16 @@ package main
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"encoding/json"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/rsctool/rsctool/rpki/ccr"
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
 )
 
@@ -67,4 +70,25 @@ func TestInspectRefusesACCRWithAWrongHashOrCutShort(t *testing.T) {
 			t.Errorf("want a malformed CCR with %q (%v):\n%s", cause, err, stdout)
 		}
 	}
+}
+
+func TestInspectWarnsOfAS0AmongTheProvidersInACCR(t *testing.T) {
+	data, err := (&ccr.CCR{ProducedAt: time.Now(), ASPAs: &ccr.ASPAState{List: []ccr.ASPA{{Customer: 7, Providers: []uint32{1, 2}}}}}).Marshal()
+	if err != nil {
+		t.Fatal(err)
+	}
+	sh := newShell(t)
+	// Marshal would drop AS0, so the list and its hash are replaced afterwards.
+	const list = "\x30\x0d\x30\x0b\x02\x01\x07\x30\x06\x02\x01\x01\x02\x01\x02"
+	withAS0 := strings.Replace(list, "\x02\x01\x01", "\x02\x01\x00", 1)
+	before, after := sha256.Sum256([]byte(list)), sha256.Sum256([]byte(withAS0))
+	data = []byte(strings.NewReplacer(list, withAS0, string(before[:]), string(after[:])).Replace(string(data)))
+	if err := os.WriteFile(sh.path("peer.ccr"), data, 0o644); err != nil {
+		t.Fatal(err)
+	}
+	stdout, stderr := sh.exits(exitOK, "inspect", "peer.ccr")
+	if !strings.Contains(stdout, "aspas: 1 entry") || !strings.Contains(stderr, "warning: ") || !strings.Contains(stderr, "AS7 [ccr-provider-zero") {
+		t.Errorf("got\n%s%s", stdout, stderr)
+	}
+	sh.exits(exitRejected, "inspect", "--strict", "peer.ccr")
 }

@@ -2,7 +2,6 @@ package ccr
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -44,9 +43,6 @@ func parseProviders(s cryptobyte.String) ([]uint32, error) {
 			return nil, unordered("the providers")
 		}
 		list = append(list, asn)
-	}
-	if len(list) > 1 && list[0] == 0 {
-		return nil, errors.New("AS0 is not the only provider")
 	}
 	return list, nil
 }

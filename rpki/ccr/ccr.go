@@ -79,7 +79,8 @@ type ASPAState struct {
 }
 
 // An ASPA names the providers of a customer AS. Marshal merges those of one
-// customer, and drops AS 0 where there is another provider.
+// customer, and drops AS 0 where there is another provider, as the format demands.
+// Parse returns such a list as it is, since rpki-client 9.8 writes them.
 type ASPA struct {
 	Customer  uint32
 	Providers []uint32

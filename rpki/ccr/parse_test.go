@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"crypto/sha256"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -92,7 +93,6 @@ func TestParseNamesTheRuleThatIsBroken(t *testing.T) {
 		{file(state(tagVRPs, set("\x01", family(v4, seq(net10))), set("\x01", family(v6, seq(net10))))), "AS numbers are not in"},
 		{file(state(tagASPAs, set("\x01\x00\x00\x00\x00", integer("\x01")))), "malformed ASPAPayloadSet"},
 		{file(state(tagASPAs, set("\x01"))), "one or more"},
-		{file(state(tagASPAs, set("\x01", integer("\x00"), integer("\x02")))), "AS0"},
 		{file(state(tagASPAs, set("\x01", integer("\x02"), integer("\x02")))), "providers are not in"},
 		{file(state(tagASPAs, set("\x02", integer("\x03")), set("\x01", integer("\x03")))), "customers are not in"},
 		{file(state(tagTrustAnchors)), "one or more"},
@@ -171,8 +171,9 @@ func FuzzParse(f *testing.F) {
 		}
 		again := mustMarshal(t, c)
 		mustParse(t, again)
-		// Locations and later fields aside, a content has only one encoding.
-		if !recognised || tag > tagManifests && !bytes.Equal(again, data) {
+		// Locations, later fields and AS0 among providers aside, a content has only one encoding.
+		dropsAS0 := c.ASPAs != nil && slices.ContainsFunc(c.ASPAs.List, func(a ASPA) bool { return len(a.Providers) > 1 && a.Providers[0] == 0 })
+		if !recognised || tag > tagManifests && !dropsAS0 && !bytes.Equal(again, data) {
 			t.Errorf("recognised: %v; encodes as %x", recognised, again)
 		}
 	})

@@ -114,6 +114,7 @@ const (
 	ASPAVersion     Code = "aspa-version"
 	ASPAProviders   Code = "aspa-providers"
 	ASPAEEResources Code = "aspa-ee-resources"
+	CCRProviderZero Code = "ccr-provider-zero"
 )
 
 // Other signed objects.

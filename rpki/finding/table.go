@@ -114,6 +114,7 @@ var table = []Definition{
 	{ASPAVersion, Fatal, "draft-ietf-sidrops-aspa-profile §3.1", "The ASPA is not version 1.", adviceIssuer},
 	{ASPAProviders, Fatal, "draft-ietf-sidrops-aspa-profile §3.3", "The providers are missing, unsorted, repeated, or include the customer.", adviceIssuer},
 	{ASPAEEResources, Fatal, "draft-ietf-sidrops-aspa-profile §4", "The EE certificate has addresses, inherits, or does not list exactly the customer's AS.", adviceIssuer},
+	{CCRProviderZero, Tolerated, "draft-ietf-sidrops-rpki-ccr-11", "A CCR lists AS0 among a customer's other providers.", "Its ASPA hash will differ from that of a validator that drops AS0, as the draft demands."},
 
 	// Other signed objects
 	{EEMustInherit, Fatal, "RFC 6493 §6, RFC 9691", "The EE certificate of a Ghostbusters record or a trust anchor key lists resources rather than inheriting them.", adviceIssuer},
