@@ -29,14 +29,7 @@ type metrics struct {
 func newMetrics(requests *gate) *metrics {
 	prometheus.ExposeMetadata(true)
 	var lines []string
-	for name, text := range map[string]string{
-		requestsMetric: "Requests answered.",
-		verdictsMetric: "Verdicts given.",
-		findingsMetric: "Findings reported.",
-		refusalsMetric: "Requests refused.",
-		durationMetric: "Time from a request's headers to its verdict.",
-		inFlightMetric: "Verifications under way, uploads included.",
-	} {
+	for name, text := range metricHelp {
 		lines = append(lines, "# HELP "+name+"\n", "# HELP "+name+" "+text+"\n")
 	}
 	m := &metrics{set: prometheus.NewSet(), help: strings.NewReplacer(lines...)}

@@ -15,7 +15,14 @@ import (
 // writeProcessMetrics writes the library's go_* and process_* metrics, and those
 // of Prometheus's own client that it lacks, since dashboards count on them.
 func writeProcessMetrics(w io.Writer) {
-	prometheus.WriteProcessMetrics(w)
+	var text strings.Builder
+	prometheus.WriteProcessMetrics(&text)
+	// Some of the library's names and types break Prometheus's conventions: a
+	// counter, and nothing else, ends in _total, and _count belongs to a histogram.
+	_, _ = strings.NewReplacer(
+		"go_cgo_calls_count", "go_cgo_calls_total", "go_gc_forced_count", "go_gc_forced_total", "go_cpu_count", "go_cpus",
+		"_total gauge\n", "_total counter\n",
+	).WriteString(w, text.String()) // like the library's writes, which report no error
 	prometheus.WriteFDMetrics(w)
 
 	samples := []runtimemetrics.Sample{{Name: "/gc/gogc:percent"}, {Name: "/gc/gomemlimit:bytes"}, {Name: "/sched/gomaxprocs:threads"}}

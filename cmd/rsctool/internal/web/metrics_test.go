@@ -3,11 +3,13 @@ package web
 import (
 	"net/http"
 	"net/http/httptest"
+	"os/exec"
 	"runtime"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/rsctool/rsctool/rpki/lab/labtest"
 	"github.com/rsctool/rsctool/verify"
 )
 
@@ -67,5 +69,13 @@ func TestTheUsualGoAndProcessMetricsAreEachGivenOnce(t *testing.T) {
 		if n := strings.Count(text, "\n# TYPE "+name+" "); n != 1 {
 			t.Errorf("%s is given %d times", name, n)
 		}
+	}
+}
+
+func TestPromtoolHasNoComplaint(t *testing.T) {
+	cmd := exec.CommandContext(t.Context(), labtest.Program(t, "promtool"), "check", "metrics")
+	cmd.Stdin = strings.NewReader(scrapeAfterOneVerdict(t))
+	if out, err := cmd.CombinedOutput(); err != nil || len(out) > 0 {
+		t.Errorf("%v:\n%s", err, out)
 	}
 }
