@@ -181,13 +181,18 @@ func (c *Cache) current(ctx context.Context) (*database, error) {
 	return db, err
 }
 
+// setup creates, replaces or removes the file. On Windows the last two fail
+// while an idle server has it open.
 func (c *Cache) setup(ctx context.Context, change func() error) error {
 	lock, err := c.lock(ctx, setupLock, exclusive)
 	if err != nil {
 		return err
 	}
 	defer lock.Close()
-	return change()
+	if err = change(); isInUse(err) {
+		return fmt.Errorf("the cache in %s is in use by another program, such as rsctool serve: stop that and try again", c.dir)
+	}
+	return err
 }
 
 func (c *Cache) create() error {

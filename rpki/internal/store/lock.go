@@ -37,7 +37,7 @@ func (c *Cache) lock(ctx context.Context, name string, mode lockMode) (*os.File,
 	if err := os.MkdirAll(c.dir, 0o755); err != nil {
 		return nil, fmt.Errorf("creating the cache folder: %w", err)
 	}
-	file, err := os.OpenFile(filepath.Join(c.dir, name), os.O_RDONLY|os.O_CREATE, 0o644)
+	file, err := openLock(filepath.Join(c.dir, name), mode)
 	if err != nil {
 		if mode == shared && c.readOnly() {
 			return nil, nil
@@ -49,17 +49,28 @@ func (c *Cache) lock(ctx context.Context, name string, mode lockMode) (*os.File,
 		if got {
 			return file, nil
 		}
-		if err == nil {
-			select {
-			case <-time.After(5 * time.Millisecond):
-				continue
-			case <-ctx.Done():
-				err = ctx.Err()
-			}
+		if err != nil {
+			file.Close()
+			return nil, fmt.Errorf("the cache in %s cannot be locked (%w): name a folder on a local disk with --cache", c.dir, err)
 		}
-		file.Close()
-		return nil, fmt.Errorf("locking the cache: %w", err)
+		select {
+		case <-time.After(5 * time.Millisecond):
+		case <-ctx.Done():
+			file.Close()
+			return nil, fmt.Errorf("locking the cache: %w", ctx.Err())
+		}
 	}
+}
+
+// openLock opens a file for writing where NFS needs that to lock it. A local disk
+// does not, so one that another user has made can still be locked there.
+func openLock(path string, mode lockMode) (*os.File, error) {
+	if mode == exclusive {
+		if file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o644); err == nil {
+			return file, nil
+		}
+	}
+	return os.OpenFile(path, os.O_RDONLY|os.O_CREATE, 0o644)
 }
 
 // turnLocks names the lock of the present turn, and that of the other.

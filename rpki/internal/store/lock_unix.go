@@ -28,3 +28,6 @@ func isReadOnly(path string) bool {
 	err := unix.Access(path, unix.W_OK)
 	return errors.Is(err, unix.EACCES) || errors.Is(err, unix.EROFS) || errors.Is(err, unix.EPERM)
 }
+
+// isInUse is false, since a file can be deleted or moved while it is open.
+func isInUse(error) bool { return false }

@@ -24,3 +24,6 @@ func isReadOnly(path string) bool {
 	info, err := os.Stat(path)
 	return err == nil && !info.IsDir() && info.Mode()&0o200 == 0
 }
+
+// isInUse reports whether a file could not be deleted or moved because a process has it open.
+func isInUse(err error) bool { return errors.Is(err, windows.ERROR_SHARING_VIOLATION) }
