@@ -15,7 +15,7 @@ build := go build -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
 nfpm := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 share := $(DESTDIR)$(PREFIX)/share
 
-.PHONY: build demo test install uninstall dist deb docs bench bench-bytes bench-month bench-tool clean
+.PHONY: build demo test test-windows install uninstall dist deb docs bench bench-bytes bench-month bench-tool clean
 
 build:
 	$(build) -o bin/rsctool ./cmd/rsctool
@@ -25,6 +25,11 @@ demo: build
 
 test:
 	go test ./...
+
+# The Windows build's own tests, and the stories that need no Unix program.
+test-windows:
+	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 go test -count=1 -exec '$(CURDIR)/.ci/wine' -tags wine -ldflags=-checklinkname=0 \
+		-run '^TestWindows|^TestScripts$$/^(cache|demo|outputs|sign|sync)$$' ./cmd/rsctool
 
 install: build
 	install -d '$(DESTDIR)$(PREFIX)/bin' '$(share)/man/man1' '$(share)/bash-completion/completions' '$(share)/fish/vendor_completions.d'

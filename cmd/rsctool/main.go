@@ -34,6 +34,9 @@ type failure struct {
 }
 
 func main() {
+	if !enableEscapes() {
+		_ = os.Setenv("TERM", "dumb") // which turns off colours and progress; it fails only for a malformed name
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, func() {
 		stop() // a second signal ends the program at once

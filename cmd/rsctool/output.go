@@ -112,12 +112,13 @@ func (o output) draft() (file *os.File, target string, err error) {
 	if target, err = filepath.EvalSymlinks(o.path); err != nil {
 		target = o.path
 	}
-	mode := fs.FileMode(0o666)
-	if o.secret {
-		mode = 0o600
-	}
 	name := filepath.Join(filepath.Dir(target), ".rsctool-"+strings.ToLower(rand.Text()[:10]))
-	if file, err = os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode); err != nil {
+	if o.secret {
+		file, err = createSecret(name)
+	} else {
+		file, err = os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	}
+	if err != nil {
 		return nil, "", fmt.Errorf("cannot write %s: %w", o.path, errors.Unwrap(err))
 	}
 	if old, err := os.Stat(target); err == nil && !o.secret {
