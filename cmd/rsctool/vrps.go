@@ -1,10 +1,15 @@
 package main
 
 import (
+	"bufio"
+	"bytes"
 	"encoding/csv"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"io"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -37,16 +42,10 @@ func inert(name string) string {
 	return name
 }
 
-// payloads is the JSON that rpki-client writes and StayRTR reads.
-type payloads struct {
-	Metadata struct {
-		BuildTime string `json:"buildtime"`
-		Generated int64  `json:"generated"`
-		VRPs      int    `json:"vrps"`
-	} `json:"metadata"`
-	ROAs       []roaPayload    `json:"roas"`
-	RouterKeys []routerPayload `json:"bgpsec_keys"`
-	ASPAs      []aspaPayload   `json:"aspas"`
+type payloadMetadata struct {
+	BuildTime string `json:"buildtime"`
+	Generated int64  `json:"generated"`
+	VRPs      int    `json:"vrps"`
 }
 
 type payloadOrigin struct {
@@ -74,18 +73,50 @@ type aspaPayload struct {
 	payloadOrigin
 }
 
+func originOf(o rpki.Origin) payloadOrigin { return payloadOrigin{o.Anchor, o.Expires.Unix()} }
+
+// writeVRPsJSON writes what rpki-client writes and StayRTR reads.
 func writeVRPsJSON(w io.Writer, summary *rpki.Summary) error {
-	origin := func(o rpki.Origin) payloadOrigin { return payloadOrigin{o.Anchor, o.Expires.Unix()} }
-	p := payloads{ROAs: make([]roaPayload, 0, len(summary.VRPs)), RouterKeys: []routerPayload{}, ASPAs: []aspaPayload{}}
-	p.Metadata.BuildTime, p.Metadata.Generated, p.Metadata.VRPs = stamp(summary.ValidatedAt), summary.ValidatedAt.Unix(), len(summary.VRPs)
-	for _, v := range summary.VRPs {
-		p.ROAs = append(p.ROAs, roaPayload{v.AS, v.Prefix, v.MaxLength, origin(v.Origin)})
+	metadata, err := json.Marshal(payloadMetadata{stamp(summary.ValidatedAt), summary.ValidatedAt.Unix(), len(summary.VRPs)})
+	if err != nil {
+		return err
 	}
-	for _, k := range summary.RouterKeys {
-		p.RouterKeys = append(p.RouterKeys, routerPayload{k.AS, strings.ToUpper(k.SKI.String()), k.SPKI, origin(k.Origin)})
+	out := bufio.NewWriter(w) // keeps the first error for Flush
+	fmt.Fprintf(out, `{"metadata":%s`, metadata)
+	err = errors.Join(
+		writeJSONList(out, "roas", summary.VRPs, func(v rpki.VRP) roaPayload {
+			return roaPayload{v.AS, v.Prefix, v.MaxLength, originOf(v.Origin)}
+		}),
+		writeJSONList(out, "bgpsec_keys", summary.RouterKeys, func(k rpki.RouterKey) routerPayload {
+			return routerPayload{k.AS, strings.ToUpper(k.SKI.String()), k.SPKI, originOf(k.Origin)}
+		}),
+		writeJSONList(out, "aspas", summary.ASPAs, func(a rpki.ASPA) aspaPayload {
+			return aspaPayload{a.Customer, a.Providers, originOf(a.Origin)}
+		}))
+	fmt.Fprint(out, "}\n")
+	return errors.Join(err, out.Flush())
+}
+
+// writeJSONList adds a member to an object that has one already. It encodes a few
+// elements at a time, since the live RPKI's million would take more memory than the sync.
+func writeJSONList[T, Element any](out *bufio.Writer, name string, list []T, convert func(T) Element) error {
+	const atATime = 256
+	fmt.Fprintf(out, `,"%s":[`, name)
+	var elements []Element
+	var text bytes.Buffer
+	separator := ""
+	for some := range slices.Chunk(list, atATime) {
+		elements = elements[:0]
+		for _, item := range some {
+			elements = append(elements, convert(item))
+		}
+		text.Reset()
+		if err := json.NewEncoder(&text).Encode(elements); err != nil {
+			return err
+		}
+		fmt.Fprintf(out, "%s%s", separator, text.Bytes()[len("["):text.Len()-len("]\n")])
+		separator = ","
 	}
-	for _, a := range summary.ASPAs {
-		p.ASPAs = append(p.ASPAs, aspaPayload{a.Customer, a.Providers, origin(a.Origin)})
-	}
-	return json.NewEncoder(w).Encode(p)
+	fmt.Fprint(out, "]")
+	return nil
 }

@@ -147,10 +147,7 @@ func (b *bench) printTable(ctx context.Context, o options) error {
 			continue
 		}
 		results, err := b.measure(ctx, j, o.runs)
-		if errors.Is(err, errNoFirstRound) {
-			fmt.Printf("| %s | %s |\n", j.name, err)
-			continue
-		} else if err != nil {
+		if err != nil {
 			return err
 		}
 		printRow(j.name, results)
@@ -177,7 +174,7 @@ func (b *bench) measure(ctx context.Context, j job, runs int) ([]usage, error) {
 		if err != nil {
 			return nil, err
 		}
-		trials, outputs = append(trials, t), append(outputs, v.vrpFile())
+		trials, outputs = append(trials, t), append(outputs, v.vrpFile(asCSV))
 	}
 	results, err := inTurn(ctx, runs*j.repeats, trials)
 	if err == nil && j.writesVRPs {

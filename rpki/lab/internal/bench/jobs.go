@@ -13,13 +13,11 @@ import (
 // A job is one row of the table.
 type job struct {
 	name       string
-	repeats    int // times the usual number of runs
-	writesVRPs bool
+	repeats    int  // times the usual number of runs
+	writesVRPs bool // as CSV, which is compared between the validators
 	// plan may fill the validator's cache, and returns what is to be timed.
 	plan func(context.Context, validator) (trial, error)
 }
-
-var errNoFirstRound = errors.New("this tree has no earlier state: generate it again")
 
 func (b *bench) jobs() []job {
 	return []job{
@@ -29,10 +27,11 @@ func (b *bench) jobs() []job {
 		{name: "`sync` by RRDP after one CA in 20 and the registry have reissued", repeats: 1, writesVRPs: true, plan: b.update},
 		{name: "`sync --offline`, nothing changed", repeats: 1, writesVRPs: true, plan: b.revalidate},
 		{name: "`verify --offline`, warm", repeats: 20, plan: b.warmVerify},
+		{name: "`sync`, empty cache, RRDP, VRPs as JSON", repeats: 1, plan: b.firstSyncToJSON},
 	}
 }
 
-func (b *bench) vrps() int { return b.CAs * roasPerCA }
+func (b *bench) vrps() int { return b.CAs * roasPerCA * b.VRPsPerROA }
 
 func fromEmpty(v validator, commands ...command) trial {
 	return trial{func() error { return v.home().emptied("cache", "out") }, commands}
@@ -44,23 +43,24 @@ func (b *bench) firstVerify(_ context.Context, v validator) (trial, error) {
 
 func (b *bench) firstSync(by transport) func(context.Context, validator) (trial, error) {
 	return func(_ context.Context, v validator) (trial, error) {
-		return fromEmpty(v, v.sync(by, b.vrps())), nil
+		return fromEmpty(v, v.sync(by, asCSV, b.vrps())), nil
 	}
+}
+
+func (b *bench) firstSyncToJSON(_ context.Context, v validator) (trial, error) {
+	return fromEmpty(v, v.sync(rrdp, asJSON, b.vrps())), nil
 }
 
 // update starts every run from a copy of a cache that was filled in the first
 // round. The second round added ROAs, so the count of VRPs shows that it arrived.
 func (b *bench) update(ctx context.Context, v validator) (trial, error) {
-	if b.Before == nil {
-		return trial{}, errNoFirstRound
-	}
-	before := b.vrps() - b.Reissued
+	before := b.vrps() - b.Reissued*b.VRPsPerROA
 	if peer, ok := v.(*rpkiClient); ok && peer.noRRDP != nil {
 		before = b.vrps() // rsync has only the second round
 	}
 	b.turnedBack.Store(true)
 	defer b.turnedBack.Store(false)
-	if _, err := fromEmpty(v, v.sync(rrdp, before)).run(ctx); err != nil {
+	if _, err := fromEmpty(v, v.sync(rrdp, asCSV, before)).run(ctx); err != nil {
 		return trial{}, err
 	}
 	cache, saved := v.home().in("cache"), v.home().in("saved")
@@ -73,7 +73,7 @@ func (b *bench) update(ctx context.Context, v validator) (trial, error) {
 		}
 		return nil
 	}
-	return trial{restore, []command{v.sync(rrdp, b.vrps())}}, os.Rename(cache, saved)
+	return trial{restore, []command{v.sync(rrdp, asCSV, b.vrps())}}, os.Rename(cache, saved)
 }
 
 // fill puts the whole tree in the cache, once for all the jobs that only read it.
@@ -82,12 +82,12 @@ func (b *bench) fill(ctx context.Context, v validator) error {
 		return nil
 	}
 	b.filled[v.home()] = true
-	_, err := fromEmpty(v, v.sync(rrdp, b.vrps())).run(ctx)
+	_, err := fromEmpty(v, v.sync(rrdp, asCSV, b.vrps())).run(ctx)
 	return err
 }
 
 func (b *bench) revalidate(ctx context.Context, v validator) (trial, error) {
-	return trial{commands: []command{v.sync(offline, b.vrps())}}, b.fill(ctx, v)
+	return trial{commands: []command{v.sync(offline, asCSV, b.vrps())}}, b.fill(ctx, v)
 }
 
 func (b *bench) warmVerify(ctx context.Context, v validator) (trial, error) {

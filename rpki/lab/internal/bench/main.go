@@ -25,7 +25,7 @@ import (
 func main() {
 	var o options
 	flag.IntVar(&o.runs, "runs", 5, "how often to time each long job; the warm verify runs 20 times as often")
-	flag.StringVar(&o.jobs, "jobs", "1234567", "the `digits` of the jobs to run")
+	flag.StringVar(&o.jobs, "jobs", "12345678", "the `digits` of the jobs to run")
 	flag.BoolVar(&o.alone, "alone", false, "leave out rpki-client and the 2 GB file")
 	flag.StringVar(&o.peer, "peer", "", "the rpki-client `program`, by default the installed one")
 	flag.StringVar(&o.earlier, "earlier", "", "an earlier rsctool `program`, to run in turn with this one")

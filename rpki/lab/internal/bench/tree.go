@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -23,6 +24,7 @@ import (
 const (
 	minCAs, maxCAs    = 50, 60_000
 	roasPerCA         = 7
+	vrpsPerROA        = 3
 	otherRepositories = 20
 	reissueOneIn      = 20
 	lifetime          = 180 * 24 * time.Hour
@@ -35,6 +37,8 @@ const letter = "A letter of authorisation.\n"
 // it is complete.
 type tree struct {
 	CAs int
+	// VRPsPerROA is zero in a tree of an earlier shape, which is generated again.
+	VRPsPerROA int
 	addresses
 	Modules []lab.Module
 	Made    time.Time
@@ -57,7 +61,7 @@ func loadTree(dir string) (t tree, err error) {
 }
 
 func generate(dir string, size int) (err error) {
-	if t, err := loadTree(dir); err == nil && t.CAs == size && t.Before != nil && time.Since(t.Made) < lifetime/2 {
+	if t, err := loadTree(dir); err == nil && t.CAs == size && t.VRPsPerROA == vrpsPerROA && time.Since(t.Made) < lifetime/2 {
 		return nil
 	}
 	fmt.Fprintf(os.Stderr, "Generating %d CAs in %s.\n", size, dir)
@@ -66,7 +70,7 @@ func generate(dir string, size int) (err error) {
 			return err
 		}
 	}
-	t := tree{CAs: size, Made: time.Now()}
+	t := tree{CAs: size, VRPsPerROA: vrpsPerROA, Made: time.Now()}
 	if t.addresses, err = freeAddresses(); err != nil {
 		return err
 	}
@@ -180,11 +184,8 @@ func (m member) join(l *lab.Lab, registry *lab.CA) error {
 }
 
 func (m member) addROA(ca *lab.CA, n int) error {
-	prefix := m.v4(n) + "/24"
-	if n == roasPerCA-1 {
-		prefix = m.v6()
-	}
-	_, err := ca.AddROA(fmt.Sprintf("%s-%d.roa", m.name(), n), lab.ROA(m.as(), prefix))
+	prefixes := [vrpsPerROA]string{m.v4(n) + "/24", fmt.Sprintf("2a00:%x:%x0::/48", int(m), n), fmt.Sprintf("2a00:%x:%x8::/48", int(m), n)}
+	_, err := ca.AddROA(fmt.Sprintf("%s-%d.roa", m.name(), n), lab.ROA(m.as(), strings.Join(prefixes[:], " ")))
 	return err
 }
 

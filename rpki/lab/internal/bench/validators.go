@@ -23,13 +23,21 @@ const (
 	offline transport = "offline"
 )
 
+// A format is one in which VRPs are written.
+type format string
+
+const (
+	asCSV  format = "csv"
+	asJSON format = "json"
+)
+
 // A validator is a relying party under test.
 type validator interface {
 	// home is the folder that holds its cache and its output.
 	home() folder
-	// sync validates everything, and writes so many VRPs to vrpFile as CSV.
-	sync(by transport, vrps int) command
-	vrpFile() string
+	// sync validates everything, and writes so many VRPs to vrpFile.
+	sync(by transport, as format, vrps int) command
+	vrpFile(as format) string
 	// firstVerify judges the letter's checklist with an empty cache.
 	firstVerify(vrps int) []command
 	// verify judges it from the cache.
@@ -54,20 +62,20 @@ type rsctool struct {
 	files, own folder // files has the TAL, the HTTPS root and the checklists
 }
 
-func (r rsctool) home() folder    { return r.own }
-func (r rsctool) vrpFile() string { return r.own.in("out/vrps.csv") }
+func (r rsctool) home() folder             { return r.own }
+func (r rsctool) vrpFile(as format) string { return r.own.in("out/vrps." + string(as)) }
 
 func (r rsctool) command(expect string, args ...string) command {
 	flags := []string{"--tal", r.files.in("lab.tal"), "--tls-ca", r.files.in("tls-ca.pem"), "--cache", r.own.in("cache")}
 	return command{slices.Concat([]string{r.program}, args, flags), expect}
 }
 
-func (r rsctool) sync(by transport, vrps int) command {
+func (r rsctool) sync(by transport, as format, vrps int) command {
 	flag := "--transport=" + string(by)
 	if by == offline {
 		flag = "--offline"
 	}
-	return r.command(fmt.Sprintf(" %d VRPs", vrps), "sync", "--vrps", r.vrpFile(), flag)
+	return r.command(fmt.Sprintf(" %d VRPs", vrps), "sync", "--vrps", r.vrpFile(as), flag)
 }
 
 func (r rsctool) verifyLetter(flags ...string) command {
@@ -124,14 +132,14 @@ func trusting(root string) ([]string, error) {
 	return prefix, nil
 }
 
-func (p *rpkiClient) home() folder    { return p.own }
-func (p *rpkiClient) vrpFile() string { return p.own.in("out/csv") }
+func (p *rpkiClient) home() folder             { return p.own }
+func (p *rpkiClient) vrpFile(as format) string { return p.own.in("out/" + string(as)) }
 
 func (p *rpkiClient) args(args ...string) []string {
 	return append([]string{p.program, "-t", p.files.in("lab.tal"), "-d", p.own.in("cache")}, args...)
 }
 
-func (p *rpkiClient) sync(by transport, vrps int) command {
+func (p *rpkiClient) sync(by transport, as format, vrps int) command {
 	var prefix, flags []string
 	switch {
 	case by == offline:
@@ -142,13 +150,13 @@ func (p *rpkiClient) sync(by transport, vrps int) command {
 		// With no rsync program, a fall back to it cannot pass for RRDP.
 		prefix, flags = p.trusting, []string{"-e", "false"}
 	}
-	args := slices.Concat(prefix, p.args(flags...), p.threads, []string{"-c", p.own.in("out")})
+	args := slices.Concat(prefix, p.args(flags...), p.threads, []string{map[format]string{asCSV: "-c", asJSON: "-j"}[as], p.own.in("out")})
 	return command{args, fmt.Sprintf("VRP Entries: %d ", vrps)}
 }
 
 // firstVerify needs a full run, since -f fetches nothing.
 func (p *rpkiClient) firstVerify(vrps int) []command {
-	return []command{p.sync(rrdp, vrps), p.verify()}
+	return []command{p.sync(rrdp, asCSV, vrps), p.verify()}
 }
 
 func (p *rpkiClient) verify() command {
