@@ -22,10 +22,11 @@ import (
 const tokenVariable = "RSCTOOL_TOKEN"
 
 type serveCmd struct {
-	Listen    string  `env:"RSCTOOL_LISTEN" default:"127.0.0.1:8323" placeholder:"HOST:PORT" help:"Where to listen; port 0 takes a free one. Default: 127.0.0.1:8323."`
-	TokenFile *string `env:"RSCTOOL_TOKEN_FILE" placeholder:"FILE" help:"Demand the bearer token in this file. RSCTOOL_TOKEN may hold the token instead."`
-	TLSCert   *string `name:"tls-cert" env:"RSCTOOL_TLS_CERT" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
-	TLSKey    *string `name:"tls-key" env:"RSCTOOL_TLS_KEY" placeholder:"FILE" help:"The PEM key for --tls-cert."`
+	Listen       string  `env:"RSCTOOL_LISTEN" default:"127.0.0.1:8323" placeholder:"HOST:PORT" help:"Where to listen; port 0 takes a free one. Default: 127.0.0.1:8323."`
+	TokenFile    *string `env:"RSCTOOL_TOKEN_FILE" placeholder:"FILE" help:"Demand the bearer token in this file. RSCTOOL_TOKEN may hold the token instead."`
+	RequireToken bool    `env:"RSCTOOL_REQUIRE_TOKEN" help:"Refuse to start without a token."`
+	TLSCert      *string `name:"tls-cert" env:"RSCTOOL_TLS_CERT" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
+	TLSKey       *string `name:"tls-key" env:"RSCTOOL_TLS_KEY" placeholder:"FILE" help:"The PEM key for --tls-cert."`
 
 	MaxBody     byteSize `env:"RSCTOOL_MAX_BODY" default:"256MB" placeholder:"SIZE" help:"The largest request. Default: 256MB."`
 	MaxParts    int      `env:"RSCTOOL_MAX_PARTS" default:"1000" placeholder:"N" help:"The most files and fields in a request. Default: 1000."`
@@ -80,6 +81,9 @@ func (c *serveCmd) token(con *console) (string, error) {
 	where := tokenVariable
 	token, inEnvironment := os.LookupEnv(tokenVariable)
 	switch {
+	case c.TokenFile == nil && !inEnvironment && c.RequireToken:
+		return "", fmt.Errorf("a token is required (--require-token or RSCTOOL_REQUIRE_TOKEN), and none is given: "+
+			"make one with openssl rand -hex 32, and put it in %s or in a file named by --token-file", tokenVariable)
 	case c.TokenFile == nil && !inEnvironment:
 		return "", nil
 	case c.TokenFile != nil && inEnvironment:
@@ -95,8 +99,7 @@ func (c *serveCmd) token(con *console) (string, error) {
 	if token == "" || len(token) > 4096 || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return "", fmt.Errorf("the token in %s must be 1 to 4096 printable ASCII characters without spaces: make one with openssl rand -hex 32", where)
 	}
-	// rsync and pdftoppm read strangers' data, and have no use for it.
-	return token, os.Unsetenv(tokenVariable)
+	return token, nil
 }
 
 func (c *serveCmd) certificate() (*tls.Certificate, error) {

@@ -109,6 +109,7 @@ func TestServeWillNotStartOnABadSetting(t *testing.T) {
 	l := startLab(t)
 	for _, c := range []struct{ env, flag, cause string }{
 		{"RSCTOOL_TOKEN=", "", "must be 1 to 4096"},
+		{"RSCTOOL_REQUIRE_TOKEN=true", "", "a token is required"},
 		{"RSCTOOL_TOKEN=two words", "", "without spaces"},
 		{"RSCTOOL_TOKEN=a", "--token-file=b", "not in both"},
 		{"RSCTOOL_TOKEN_FILE=", "", "token-file"},
