@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"os"
+	"path/filepath"
 
 	"github.com/rsctool/rsctool/rpki"
 )
@@ -42,6 +44,9 @@ type cacheClearCmd struct{}
 
 func (cacheClearCmd) Run(ctx context.Context, con *console, flags *cacheCmd) error {
 	if err := rpki.ClearCache(ctx, flags.Cache); err != nil {
+		return err
+	}
+	if err := os.RemoveAll(filepath.Join(cacheDir(flags.Cache), pdfReaderFolder)); err != nil {
 		return err
 	}
 	con.note("The cache is empty.")

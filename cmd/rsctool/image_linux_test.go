@@ -98,7 +98,9 @@ func TestTheImageAnswersProofsWithAReadOnlyRoot(t *testing.T) {
 			t.Errorf("%s is %s", proof, got.Verdict)
 		}
 	}
-	if _, err := os.Stat(filepath.Join(root, "cache", "cache.db")); err != nil {
-		t.Errorf("the cache is not in the volume: %v", err)
+	for _, name := range []string{"cache.db", pdfReaderFolder} {
+		if _, err := os.Stat(filepath.Join(root, "cache", name)); err != nil {
+			t.Errorf("the cache is not in the volume: %v", err)
+		}
 	}
 }

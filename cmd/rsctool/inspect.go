@@ -24,6 +24,7 @@ type inspectCmd struct {
 	Strict bool     `env:"RSCTOOL_STRICT" help:"Refuse the faults that are usually tolerated."`
 	oidFlag
 	JSON bool `name:"json" env:"RSCTOOL_JSON" help:"Print one JSON object for each file."`
+	unverifiedFlags
 }
 
 func (c *inspectCmd) Run(ctx context.Context, con *console) error {
@@ -132,7 +133,7 @@ func (c *inspectCmd) describe(ctx context.Context, con *console, path string, is
 	} else if other != nil {
 		return described(*other)
 	}
-	proof, err := readUnverified(ctx, intake.Bytes(path, data))
+	proof, err := c.readUnverified(ctx, con, intake.Bytes(path, data))
 	if err != nil {
 		return inspection{}, err
 	} else if proof.unreadable != nil {

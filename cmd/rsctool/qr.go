@@ -27,6 +27,7 @@ type qrCmd struct {
 	Paper     string   `default:"a4" enum:"a4,letter,A4,Letter" placeholder:"a4|letter" help:"The size of the PDF's pages. Default: a4."`
 	Light     bool     `help:"Without colour, draw for a terminal with a light background."`
 	Force     bool     `help:"Replace a file without keeping it as OUT.~N~."`
+	unverifiedFlags
 }
 
 func (c *qrCmd) Run(ctx context.Context, con *console) error {
@@ -46,7 +47,7 @@ func (c *qrCmd) Run(ctx context.Context, con *console) error {
 	if err != nil {
 		return err
 	}
-	proof, err := readUnverified(ctx, intake.Bytes(c.Checklist, data))
+	proof, err := c.readUnverified(ctx, con, intake.Bytes(c.Checklist, data))
 	if err != nil {
 		return err
 	} else if err := proof.fault(); err != nil {

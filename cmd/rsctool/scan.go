@@ -19,6 +19,7 @@ type scanCmd struct {
 	Output  string   `short:"o" required:"" placeholder:"OUT.sig" help:"Where to write the checklist."`
 	FilesTo string   `placeholder:"DIR" help:"Save the files that the codes carry in this folder. None that is there is replaced."`
 	Force   bool     `help:"Replace a file without keeping it as OUT.sig.~N~."`
+	unverifiedFlags
 }
 
 func (c *scanCmd) Run(ctx context.Context, con *console) error {
@@ -90,7 +91,7 @@ func (c *scanCmd) read(ctx context.Context, con *console) (unverifiedProof, erro
 		}
 		pages = append(pages, intake.Bytes(path, data))
 	}
-	proof, err := readUnverified(ctx, pages...)
+	proof, err := c.readUnverified(ctx, con, pages...)
 	proof.unreadable = cmp.Or(noSheet, proof.unreadable)
 	return proof, err
 }

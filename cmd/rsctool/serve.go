@@ -45,7 +45,7 @@ func (c *serveCmd) Run(ctx context.Context, con *console) (err error) {
 		return fmt.Errorf("--listen %q is not a host and a port, such as 127.0.0.1:8323", c.Listen)
 	}
 	config := web.Config{
-		Log: slog.New(slog.NewTextHandler(con.err, nil)), Version: version(),
+		Log: slog.New(slog.NewTextHandler(con.err, nil)), Version: version(), CacheDir: cacheDir(c.RPKI.Cache),
 		MaxBody: int64(c.MaxBody), MaxParts: c.MaxParts, MaxRequests: c.MaxRequests, MaxWait: time.Duration(c.MaxWait),
 	}
 	if c.RPKI.JSON {

@@ -52,14 +52,3 @@ func TestARawCodeThatCannotFitIsRefused(t *testing.T) {
 		t.Errorf("want the limit named and no file (%v), got:\n%s", err, stderr)
 	}
 }
-
-func TestAPDFWithoutPdftoppmIsNoVerdict(t *testing.T) {
-	d := newSigningDesk(t, startLab(t))
-	d.sign(append([]string{"--qr", "sheet.pdf"}, deskCA...)...)
-	d.env = append(d.env, "PATH="+t.TempDir())
-	for _, args := range [][]string{{"verify", "sheet.pdf", "loa.txt"}, {"scan", "sheet.pdf", "-o", "back.sig"}} {
-		if _, stderr := d.exits(exitCannotRun, args...); !strings.Contains(stderr, "pdftoppm") {
-			t.Errorf("%s says:\n%s", args[0], stderr)
-		}
-	}
-}

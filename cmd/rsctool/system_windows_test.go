@@ -1,8 +1,6 @@
 package main
 
 import (
-	"encoding/json"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -37,9 +35,7 @@ func TestWindowsVerifiesAPDFByCommandAndServerAndSaysThatTheCacheIsInUse(t *test
 	sh.exits(exitOK, "verify", "sheet.pdf", "--require-all")
 
 	url, _ := startServe(t, sh)
-	var report struct{ Verdict string }
-	status, body := postFile(t, url+"/v1/verify", "rsc", sh.path("sheet.pdf"))
-	if err := json.Unmarshal(body, &report); err != nil || status != http.StatusOK || report.Verdict != "verified" {
+	if status, body := postFile(t, url+"/v1/verify", "rsc", sh.path("sheet.pdf")); !strings.Contains(string(body), `"verdict":"verified"`) {
 		t.Errorf("got %d %s", status, body)
 	}
 	if stdout, _ := sh.exits(exitOK, "sync", "--vrps", "-"); !strings.Contains(stdout, "AS64500,192.0.2.0/24") {

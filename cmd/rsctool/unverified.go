@@ -18,8 +18,13 @@ type unverifiedProof struct {
 	carried []verify.File
 }
 
-func readUnverified(ctx context.Context, inputs ...intake.Input) (unverifiedProof, error) {
-	request, err := intake.Read(ctx, intake.Upload{Proof: inputs})
+// unverifiedFlags are the flags of those commands.
+type unverifiedFlags struct {
+	Cache string `env:"RSCTOOL_CACHE" placeholder:"DIR" help:"The cache folder, which keeps the compiled PDF reader."`
+}
+
+func (f unverifiedFlags) readUnverified(ctx context.Context, con *console, inputs ...intake.Input) (unverifiedProof, error) {
+	request, err := con.readUpload(ctx, f.Cache, intake.Upload{Proof: inputs})
 	proof := unverifiedProof{checklist: request.Checklist, unreadable: request.Unreadable}
 	for _, f := range request.Files {
 		if f.Carried != nil {

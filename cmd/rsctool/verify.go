@@ -197,7 +197,7 @@ func (c *verifyCmd) sort(ctx context.Context, con *console, upload intake.Upload
 	for _, f := range request.Files {
 		upload.Files = append(upload.Files, intake.Hashed(f, reopener(f.Path)))
 	}
-	if request, err = intake.Read(ctx, upload); err != nil {
+	if request, err = con.readUpload(ctx, c.RPKI.Cache, upload); err != nil {
 		return request, fmt.Errorf("%w%s", err, c.swapHint(con))
 	}
 	return request, nil

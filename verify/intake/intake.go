@@ -21,7 +21,7 @@
 //     [verify.Policy.AllowUnsigned] is set.
 //
 // Whatever has a name that the checklist lists must match. docs/providers.md has
-// the whole rule. Nothing is written to disk.
+// the whole rule. Nothing of an upload is written to disk, and no other program is run.
 package intake
 
 import (
@@ -29,9 +29,11 @@ import (
 	"context"
 	"errors"
 	"io"
+	"path/filepath"
 
 	"github.com/rsctool/rsctool/verify"
 	"github.com/rsctool/rsctool/verify/internal/codes"
+	"github.com/rsctool/rsctool/verify/internal/pdfium"
 )
 
 // An Upload is all that one customer has sent, and what is demanded of it. Most
@@ -51,6 +53,13 @@ type Upload struct {
 	Mode verify.Mode
 	// Policy goes into the request. A copy of its challenge is wrapping.
 	Policy verify.Policy
+
+	// The PDF reader is compiled when a process meets its first PDF, which takes
+	// seconds. If CacheDir is set then, the result is kept for later processes in
+	// its subfolder pdf-reader. A CacheDir that others may write to is not used.
+	CacheDir string
+	// OnSlowStart, if set, is called when Read has to wait for that compiling.
+	OnSlowStart func()
 }
 
 // An Input is one file that was sent. Make it with [Bytes] or [Hashed].
@@ -84,7 +93,10 @@ func Read(ctx context.Context, upload Upload) (verify.Request, error) {
 	if len(upload.Pile)+len(upload.Proof) == 0 {
 		return verify.Request{}, errors.New("the upload has neither a pile nor a proof")
 	}
-	p := &pile{mode: upload.Mode, policy: upload.Policy}
+	p := &pile{mode: upload.Mode, policy: upload.Policy, pdf: pdfium.Setup{Slow: upload.OnSlowStart}}
+	if upload.CacheDir != "" {
+		p.pdf.Dir = filepath.Join(upload.CacheDir, "pdf-reader")
+	}
 	var err error
 	if p.proof, err = p.admit(upload.Proof, givenAsProof); err != nil {
 		return verify.Request{}, err

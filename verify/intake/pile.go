@@ -9,6 +9,7 @@ import (
 
 	"github.com/rsctool/rsctool/verify"
 	"github.com/rsctool/rsctool/verify/internal/codes"
+	"github.com/rsctool/rsctool/verify/internal/pdfium"
 )
 
 // A pile is an upload on its way to a request. Its archives are opened (this file),
@@ -16,6 +17,7 @@ import (
 type pile struct {
 	mode   verify.Mode
 	policy verify.Policy
+	pdf    pdfium.Setup
 	budget budget
 
 	// These three are what was handed in.

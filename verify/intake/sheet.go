@@ -117,9 +117,9 @@ func (p *pile) scanOne(ctx context.Context, m *member) error {
 	if err != nil {
 		return err
 	}
-	found := &sheet{}
+	found := &sheet{codes: codes.Scanner{PDF: p.pdf}}
 	switch err := found.codes.Add(ctx, data); {
-	case errors.Is(err, raster.ErrUnavailable), errors.Is(err, raster.ErrUnsupported):
+	case errors.Is(err, raster.ErrUnsupported):
 		return refuse(ErrUnsupported, "%s: %w", m.path, err)
 	case errors.Is(err, raster.ErrOverLimit), errors.Is(err, qrfind.ErrCrowded):
 		return refuse(ErrOverLimit, "%s: %w", m.path, err)

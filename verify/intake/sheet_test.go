@@ -14,7 +14,6 @@ import (
 	"github.com/skip2/go-qrcode"
 	"golang.org/x/image/bmp"
 
-	"github.com/rsctool/rsctool/rpki/lab/labtest"
 	"github.com/rsctool/rsctool/verify"
 	"github.com/rsctool/rsctool/verify/intake"
 	"github.com/rsctool/rsctool/verify/paper"
@@ -34,7 +33,6 @@ func codes(der string, carried ...item) []string {
 
 // sheetPDF is the sheet that rsctool prints.
 func sheetPDF(t *testing.T, der string, carried ...item) string {
-	labtest.Program(t, "pdftoppm")
 	var options paper.Options
 	for _, f := range carried {
 		options.Files = append(options.Files, paper.File{Name: f[0], Content: []byte(f[1])})

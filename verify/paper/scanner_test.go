@@ -14,7 +14,6 @@ import (
 	qrcode "github.com/skip2/go-qrcode"
 
 	"github.com/rsctool/rsctool/verify/internal/codes"
-	"github.com/rsctool/rsctool/verify/internal/raster"
 )
 
 // codeBounds returns where the code at index i lies in a PNG of three columns.
@@ -134,14 +133,6 @@ func TestPicturesOfTwoChecklistsAreRefused(t *testing.T) {
 	wantRefusal(t, "different checklists", parts, printed(t, PNG, second, Options{}))
 	wantRefusal(t, "different checklists", parts, printed(t, PNG, second, Options{Raw: true}))
 	wantScan(t, first, parts, printed(t, PNG, first, Options{Raw: true}))
-}
-
-func TestOnlyAMissingRendererIsUnavailable(t *testing.T) {
-	pdf := printed(t, writeSheet, sheetOf(1), Options{})
-	t.Setenv("PATH", t.TempDir())
-	if _, err := scan(t, pdf); !errors.Is(err, raster.ErrUnavailable) || !strings.Contains(err.Error(), "install poppler-utils") {
-		t.Errorf("got %v, want advice to install pdftoppm", err)
-	}
 }
 
 func TestScanningStopsWithItsContext(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/rsctool/rsctool/rpki/plaintext"
+	"github.com/rsctool/rsctool/verify/internal/pdfium"
 	"github.com/rsctool/rsctool/verify/internal/qrfind"
 	"github.com/rsctool/rsctool/verify/internal/raster"
 )
@@ -19,6 +20,8 @@ const maxText = 1 << 20
 // A Scanner joins the codes of one sheet from any number of inputs, in any
 // order. The zero value is ready to use. It is not safe for concurrent use.
 type Scanner struct {
+	// PDF says how to start the renderer, if a PDF is met.
+	PDF pdfium.Setup
 	// OtherText is set once a text has had a line that is neither blank nor a code.
 	OtherText bool
 
@@ -50,7 +53,7 @@ func (s *Scanner) Add(ctx context.Context, data []byte) error {
 		return s.addText(ctx, plaintext.Decode(data))
 	}
 	var search qrfind.Search
-	return raster.Pages(ctx, data, raster.MaxPixels, func(page *image.Gray) error {
+	return raster.Pages(ctx, data, raster.MaxPixels, s.PDF, func(page *image.Gray) error {
 		return s.addPage(ctx, &search, page)
 	})
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/skip2/go-qrcode"
 
+	"github.com/rsctool/rsctool/verify/internal/pdfium"
 	"github.com/rsctool/rsctool/verify/internal/raster"
 )
 
@@ -49,7 +50,7 @@ func photograph(t testing.TB, module int) []byte {
 func readPhotograph(t testing.TB, data []byte) {
 	t.Helper()
 	var found []string
-	err := raster.Pages(t.Context(), data, raster.MaxPixels, func(page *image.Gray) error {
+	err := raster.Pages(t.Context(), data, raster.MaxPixels, pdfium.Setup{}, func(page *image.Gray) error {
 		for contents, err := range new(Search).Passes(t.Context(), page) {
 			for _, content := range contents {
 				found = append(found, string(content))

@@ -11,9 +11,6 @@ import (
 	"github.com/rsctool/rsctool/verify/internal/pdfium"
 )
 
-// ErrUnavailable is never returned.
-var ErrUnavailable = errors.New("unavailable")
-
 const (
 	// pdfSide is the longer side of a rendered page: 240 dpi on A4. A size in
 	// pixels bounds the memory that a page takes; a resolution would not.

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
+	"github.com/rsctool/rsctool/verify/internal/pdfium"
 )
 
 // pdfOf numbers the objects from 2, which is the root of the pages. It writes no
@@ -84,7 +85,7 @@ func TestAPDFIsGivenUpWhenTheCallerStops(t *testing.T) {
 	onlyPage(t, onePage("/MediaBox[0 0 1 99]", stream("", ""))) // so that it is the renderer that is stopped, and not the wait for it
 	ctx, cancel := context.WithCancel(t.Context())
 	defer time.AfterFunc(300*time.Millisecond, cancel).Stop()
-	if err := Pages(ctx, endlessPDF(), 1e6, func(*image.Gray) error { return nil }); !errors.Is(err, context.Canceled) {
+	if err := Pages(ctx, endlessPDF(), 1e6, pdfium.Setup{}, func(*image.Gray) error { return nil }); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -108,8 +108,8 @@ func startsAsDER(data []byte) bool {
 // Pages calls visit with each page of a file, until it returns an error. A page
 // of more than maxPixels, or that would take more than 512 MB to decode, is refused
 // before it is decoded. Every page has its origin at zero and no padding between rows.
-func Pages(ctx context.Context, data []byte, maxPixels int, visit func(*image.Gray) error) error {
-	f := &file{data: data, format: Detect(data), maxPixels: int64(maxPixels), maxMemory: maxMemory, pdfTimeout: pdfTimeout, visit: visit}
+func Pages(ctx context.Context, data []byte, maxPixels int, pdf pdfium.Setup, visit func(*image.Gray) error) error {
+	f := &file{data: data, format: Detect(data), maxPixels: int64(maxPixels), maxMemory: maxMemory, visit: visit, pdf: pdf, pdfTimeout: pdfTimeout}
 	return f.read(ctx)
 }
 

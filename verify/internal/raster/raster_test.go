@@ -18,11 +18,12 @@ import (
 	"golang.org/x/image/tiff"
 
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
+	"github.com/rsctool/rsctool/verify/internal/pdfium"
 )
 
 func pagesOf(t testing.TB, data []byte, maxPixels int) ([]*image.Gray, error) {
 	var pages []*image.Gray
-	err := Pages(t.Context(), data, maxPixels, func(page *image.Gray) error {
+	err := Pages(t.Context(), data, maxPixels, pdfium.Setup{}, func(page *image.Gray) error {
 		pages = append(pages, page)
 		return nil
 	})

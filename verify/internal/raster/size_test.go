@@ -13,6 +13,7 @@ import (
 	"codeberg.org/go-pdf/fpdf"
 
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
+	"github.com/rsctool/rsctool/verify/internal/pdfium"
 )
 
 // convert returns what ImageMagick writes for the arguments.
@@ -176,7 +177,7 @@ func TestAFileThatMayBeSoundIsToldFromADamagedOneAndGetsAdvice(t *testing.T) {
 		"damaged PDF":  {data: []byte("%PDF-1.4\nnothing")},
 		"damaged PNG":  {data: samples(t)[PNG][:40]},
 	} {
-		err := Pages(t.Context(), c.data, 1_000_000, func(*image.Gray) error { return nil })
+		err := Pages(t.Context(), c.data, 1_000_000, pdfium.Setup{}, func(*image.Gray) error { return nil })
 		if err == nil || !strings.HasSuffix(err.Error(), c.advice) {
 			t.Errorf("%s: got %v, want an error that ends in %q", name, err, c.advice)
 		}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os/exec"
 	"slices"
 
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/basis"
@@ -110,19 +109,18 @@ func (s *server) takeIn(ctx context.Context, f *verifyForm) (verify.Request, err
 			refuse(timedOut, "the picture was not read within %v: send fewer or smaller pages, or the checklist itself", s.scanTime))
 		defer cancel()
 	}
-	request, err := intake.Read(ctx, f.upload())
+	upload := f.upload()
+	upload.CacheDir, upload.OnSlowStart = s.CacheDir, func() { s.Log.Info("a request is waiting for the PDF reader, which is compiled once") }
+	request, err := intake.Read(ctx, upload)
 	if ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
-	return request, s.explain(err)
+	return request, explain(err)
 }
 
 // explain turns a refusal of package intake into one of ours.
-func (s *server) explain(err error) error {
+func explain(err error) error {
 	switch {
-	case errors.Is(err, exec.ErrNotFound):
-		s.Log.Warn("a PDF was refused, since pdftoppm could not be started: install poppler-utils")
-		return refuse(unsupportedType, "this server cannot read a PDF, for want of pdftoppm: send the page as an image")
 	case errors.Is(err, intake.ErrUnsupported):
 		return refuse(unsupportedType, "%v", err)
 	case errors.Is(err, intake.ErrOverLimit):

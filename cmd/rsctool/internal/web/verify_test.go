@@ -13,7 +13,6 @@ import (
 	"time"
 
 	"github.com/rsctool/rsctool/rpki/finding"
-	"github.com/rsctool/rsctool/rpki/lab/labtest"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/resources"
 	"github.com/rsctool/rsctool/verify"
@@ -126,9 +125,6 @@ func TestAChecklistMayComeInAnyFormThatVerifyTakes(t *testing.T) {
 		"PNG": picture.String(), "PDF": sheet.String(),
 	} {
 		t.Run(name, func(t *testing.T) {
-			if name == "PDF" {
-				labtest.Program(t, "pdftoppm")
-			}
 			s.upload(rsc(proof{der: form}), file("loa.txt", letter)).is(t, verify.Verified)
 			if name != "PDF" {
 				s.post("application/json", jsonBody(form, "")).is(t, verify.Verified)
@@ -142,8 +138,6 @@ func TestAChecklistMayComeInAnyFormThatVerifyTakes(t *testing.T) {
 
 	hurried := startSite(t, l, func(c *setup) { c.scanTime = time.Nanosecond })
 	hurried.upload(rsc(proof{der: picture.String()})).isRefused(t, 503, timedOut, "the picture was not read")
-	t.Setenv("PATH", t.TempDir())
-	s.upload(rsc(proof{der: sheet.String()})).isRefused(t, 415, unsupportedType, "pdftoppm")
 }
 
 func TestASlipInAPolicyFieldIsRefusedNeverIgnored(t *testing.T) {

@@ -22,7 +22,7 @@ import (
 	"github.com/rsctool/rsctool/rpki"
 )
 
-// Config configures a server. Every field is needed but Token and Certificate.
+// Config configures a server. Every field is needed but Token, Certificate and CacheDir.
 type Config struct {
 	RelyingParty *rpki.RelyingParty
 	Log          *slog.Logger
@@ -31,6 +31,8 @@ type Config struct {
 	Token string
 	// Certificate, if set, turns TLS on.
 	Certificate *tls.Certificate
+	// CacheDir, if set, is where the compiled PDF reader is kept between runs.
+	CacheDir string
 
 	// MaxBody is the most bytes in a request.
 	MaxBody int64
