@@ -20,6 +20,7 @@ type tally struct {
 	anchors  []Anchor
 	progress func(done, found int)
 
+	vrps     vrpList
 	routers  []router
 	overlong []uint32 // the customers with an ASPA over the limit
 	byAnchor map[string]*AnchorSummary
@@ -115,11 +116,8 @@ func (t *tally) Point(v *walk.Visit, done, found int) {
 func (t *tally) payload(p *point.Product, origin Origin) {
 	switch p.Kind {
 	case point.KindROA:
-		if len(t.VRPs) == cap(t.VRPs) { // append alone would copy them some five times over
-			t.VRPs = slices.Grow(t.VRPs, len(t.VRPs))
-		}
 		for _, prefix := range p.ROA.Prefixes {
-			t.VRPs = append(t.VRPs, VRP{p.ROA.AS, prefix.Prefix, prefix.MaxLength, origin})
+			t.vrps.add(VRP{p.ROA.AS, prefix.Prefix, prefix.MaxLength, origin})
 		}
 	case point.KindASPA:
 		t.ASPAs = append(t.ASPAs, ASPA{*p.ASPA, origin})
@@ -199,7 +197,7 @@ func distinct[T interface{ origin() Origin }](list []T, compare func(a, b T) int
 func (o Origin) origin() Origin { return o }
 
 func (t *tally) End() {
-	t.VRPs = distinct(t.VRPs, func(a, b VRP) int {
+	t.VRPs = distinct(t.vrps.take(), func(a, b VRP) int {
 		if order := a.Prefix.Compare(b.Prefix); order != 0 {
 			return order
 		}
