@@ -32,7 +32,7 @@ func codes(der string, carried ...item) []string {
 }
 
 // sheetPDF is the sheet that rsctool prints.
-func sheetPDF(t *testing.T, der string, carried ...item) string {
+func sheetPDF(der string, carried ...item) string {
 	var options paper.Options
 	for _, f := range carried {
 		options.Files = append(options.Files, paper.File{Name: f[0], Content: []byte(f[1])})
@@ -162,14 +162,14 @@ func TestAllPagesOfASheetThatCarriesTheLetterMayBeSent(t *testing.T) {
 	// A sheet that does not carry the letter has no such page, and nor has a PDF.
 	p, err = readPile(t, first, item{"2.png", asPNG(codes(der)...)})
 	expectProof(t, p, err, der, "-1.png", "!2.png")
-	p, err = readPile(t, first, item{"2.pdf", sheetPDF(t, der, item{"loa.txt", letter})})
+	p, err = readPile(t, first, item{"2.pdf", sheetPDF(der, item{"loa.txt", letter})})
 	expectProof(t, p, err, der, "2.pdf/loa.txt", "-1.png", "?2.pdf")
 }
 
 func TestASheetWarnsUnlessItsSignedTextIsShownInItsPlace(t *testing.T) {
 	blank, binary := item{"blank.txt", " \n"}, item{"data.bin", "\x00"}
 	der, loa := sign(t, blank, binary), item{"loa.txt", letter}
-	plain, carrying := sheetPDF(t, der), sheetPDF(t, der, loa)
+	plain, carrying := sheetPDF(der), sheetPDF(der, loa)
 	for name, c := range map[string]struct {
 		pile []item
 		want []string
@@ -177,7 +177,7 @@ func TestASheetWarnsUnlessItsSignedTextIsShownInItsPlace(t *testing.T) {
 		"with the letter":      {[]item{{"s.pdf", carrying}}, []string{"s.pdf/loa.txt", "?s.pdf"}},
 		"after a line":         {[]item{{"s.pdf", "Scanned by us\n" + carrying}}, []string{"s.pdf/loa.txt", "?s.pdf"}},
 		"without it":           {[]item{{"s.pdf", plain}, loa}, []string{"loa.txt", "!s.pdf"}},
-		"with nothing to show": {[]item{{"s.pdf", sheetPDF(t, der, blank, binary)}}, []string{"s.pdf/blank.txt", "s.pdf/data.bin", "!s.pdf"}},
+		"with nothing to show": {[]item{{"s.pdf", sheetPDF(der, blank, binary)}}, []string{"s.pdf/blank.txt", "s.pdf/data.bin", "!s.pdf"}},
 		"in a zip":             {[]item{{"z.zip", zipOf(item{"s.pdf", carrying}, item{"loa.sig", der})}}, []string{"z.zip/s.pdf/loa.txt", "!z.zip/s.pdf"}},
 		"under a page's name":  {[]item{{"s.html", asPNG(codes(der, loa)...) + forged}}, []string{"s.html/loa.txt", "!s.html"}},
 		"one code of them":     {[]item{{"loa.sig", der}, {"s.txt", codes(der)[0]}}, []string{"!s.txt"}},
