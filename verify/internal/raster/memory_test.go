@@ -6,6 +6,8 @@ import (
 	"errors"
 	"image"
 	"runtime"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -33,6 +35,9 @@ func overfullTIFF(t *testing.T, side uint32) []byte {
 }
 
 func TestNoDecoderAllocatesMoreThanWasEstimated(t *testing.T) {
+	if build, ok := debug.ReadBuildInfo(); ok && slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("under the race detector a growing buffer allocates twice as much")
+	}
 	const oneStrip = "-define tiff:rows-per-strip=2000 "
 	files := map[string][]byte{"an overfull strip": overfullTIFF(t, 1200)}
 	for _, variety := range []string{
