@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki"
 )
 
@@ -18,38 +19,38 @@ type cacheCmd struct {
 
 type cacheShowCmd struct{}
 
-func (cacheShowCmd) Run(ctx context.Context, con *console, flags *cacheCmd) error {
+func (cacheShowCmd) Run(ctx context.Context, con *console.Console, flags *cacheCmd) error {
 	state, err := rpki.InspectCache(ctx, flags.Cache)
 	switch {
 	case err != nil:
 		return err
 	case flags.JSON:
-		return con.json(state)
+		return con.JSON(state)
 	case state.Format == 0:
-		con.line("There is no cache yet at %s.", state.Path)
+		con.Line("There is no cache yet at %s.", state.Path)
 		return nil
 	}
-	con.line("%s", state.Path)
-	con.row("Format", "%d", state.Format)
-	con.row("Size", "%.1f MB", float64(state.Bytes)/1e6)
-	con.row("Objects", "%d", state.Objects)
-	con.row("CAs", "%d with a last complete set", state.CAs)
+	con.Line("%s", state.Path)
+	con.Row("Format", "%d", state.Format)
+	con.Row("Size", "%.1f MB", float64(state.Bytes)/1e6)
+	con.Row("Objects", "%d", state.Objects)
+	con.Row("CAs", "%d with a last complete set", state.CAs)
 	for _, r := range state.Repositories {
-		con.row("Repository", "%s, fetched %s", r.URI, ago(r.FetchedAt))
+		con.Row("Repository", "%s, fetched %s", r.URI, console.Ago(r.FetchedAt))
 	}
 	return nil
 }
 
 type cacheClearCmd struct{}
 
-func (cacheClearCmd) Run(ctx context.Context, con *console, flags *cacheCmd) error {
+func (cacheClearCmd) Run(ctx context.Context, con *console.Console, flags *cacheCmd) error {
 	if err := rpki.ClearCache(ctx, flags.Cache); err != nil {
 		return err
 	}
 	if err := os.RemoveAll(filepath.Join(cacheDir(flags.Cache), pdfReaderFolder)); err != nil {
 		return err
 	}
-	con.note("The cache is empty.")
+	con.Note("The cache is empty.")
 	if flags.JSON {
 		return cacheShowCmd{}.Run(ctx, con, flags)
 	}

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/verify"
 )
 
@@ -18,13 +20,13 @@ type challengeCmd struct {
 	JSON      bool     `name:"json" help:"Print it and its fields as JSON. Then -o may be left out."`
 }
 
-func (c *challengeCmd) Run(con *console) error {
+func (c *challengeCmd) Run(con *console.Console) error {
 	if c.ValidFor == 0 {
 		return errors.New("--valid-for must be above zero")
 	} else if c.Output == "" && !c.JSON {
 		return errors.New("say where the challenge goes: --output FILE (-o), or --json")
 	}
-	want, err := con.resourceList("--resources", c.Resources)
+	want, err := readResourceList(con, "--resources", c.Resources)
 	if err != nil {
 		return err
 	}
@@ -33,34 +35,34 @@ func (c *challengeCmd) Run(con *console) error {
 		return err
 	}
 	// The JSON has the text, so it takes the file's place on standard output.
-	if !c.JSON || c.Output != "" && c.Output != stdio && c.Output != "/dev/stdout" {
+	if !c.JSON || c.Output != "" && c.Output != console.Stdio && c.Output != "/dev/stdout" {
 		err = c.write(con, challenge)
 	}
 	if err == nil && c.JSON {
-		err = con.json(challenge.Document())
+		err = con.JSON(challenge.Document())
 	}
 	return err
 }
 
-func (c *challengeCmd) write(con *console, challenge *verify.Challenge) error {
+func (c *challengeCmd) write(con *console.Console, challenge *verify.Challenge) error {
 	// A challenge that is replaced takes its nonce, and the customer's proof, with it.
-	out := output{path: c.Output, keep: !c.Force}
-	if err := out.check(); err != nil {
+	out := output.File{Path: c.Output, Keep: !c.Force}
+	if err := out.Check(); err != nil {
 		return err
 	}
-	if err := out.writeBytes(con, challenge.Marshal()); err != nil {
+	if err := out.WriteBytes(con, challenge.Marshal()); err != nil {
 		return err
 	}
-	con.understood(challenge.Resources)
-	if c.Output != stdio {
-		con.note("Wrote %s, which expires at %s. Send the customer a copy, and keep yours for verify --challenge.", c.Output, stamp(challenge.Expires))
+	showUnderstood(con, challenge.Resources)
+	if c.Output != console.Stdio {
+		con.Note("Wrote %s, which expires at %s. Send the customer a copy, and keep yours for verify --challenge.", c.Output, console.Stamp(challenge.Expires))
 	}
 	return nil
 }
 
-// challenge reads a challenge, and returns the file's bytes with it.
-func (c *console) challenge(path string, parse func([]byte) (*verify.Challenge, error)) (*verify.Challenge, []byte, error) {
-	data, err := c.read(path, maxInput)
+// readChallenge reads a challenge, and returns the file's bytes with it.
+func readChallenge(con *console.Console, path string, parse func([]byte) (*verify.Challenge, error)) (*verify.Challenge, []byte, error) {
+	data, err := con.Read(path, maxInput)
 	if err != nil {
 		return nil, nil, fmt.Errorf("--challenge: %w", err)
 	}

@@ -8,6 +8,8 @@ import (
 	"os"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/cir"
 	"github.com/rsctool/rsctool/rpki/finding"
@@ -36,12 +38,12 @@ func (f oidFlag) oids() ([]x509.OID, error) {
 }
 
 // readCIR reads a base or a delta, as parse says.
-func readCIR[T cir.Record](con *console, f oidFlag, path string, parse func([]byte, ...x509.OID) (T, error)) (record T, err error) {
+func readCIR[T cir.Record](con *console.Console, f oidFlag, path string, parse func([]byte, ...x509.OID) (T, error)) (record T, err error) {
 	oids, err := f.oids()
 	if err != nil {
 		return record, err
 	}
-	data, err := con.read(path, maxRecord)
+	data, err := con.Read(path, maxRecord)
 	if err != nil {
 		return record, err
 	}
@@ -59,9 +61,9 @@ type cirDiffCmd struct {
 	oidFlag
 }
 
-func (c *cirDiffCmd) Run(con *console) error {
-	out := output{path: c.Output, backUp: !c.Force}
-	if err := out.check(c.Old, c.New); err != nil {
+func (c *cirDiffCmd) Run(con *console.Console) error {
+	out := output.File{Path: c.Output, BackUp: !c.Force}
+	if err := out.Check(c.Old, c.New); err != nil {
 		return err
 	}
 	base, err := readCIR(con, c.oidFlag, c.Old, cir.ParseBase)
@@ -87,9 +89,9 @@ type cirApplyCmd struct {
 	oidFlag
 }
 
-func (c *cirApplyCmd) Run(con *console) error {
-	out := output{path: c.Output, backUp: !c.Force}
-	if err := out.check(c.Deltas...); err != nil {
+func (c *cirApplyCmd) Run(con *console.Console) error {
+	out := output.File{Path: c.Output, BackUp: !c.Force}
+	if err := out.Check(c.Deltas...); err != nil {
 		return err
 	}
 	base, err := readCIR(con, c.oidFlag, c.Base, cir.ParseBase)
@@ -116,7 +118,7 @@ type recordedFlags struct {
 	RPKI rpkiFlags `embed:"" group:"rpki"`
 }
 
-func (f *recordedFlags) with(ctx context.Context, con *console, use func(*cir.Base, rpki.Archive) error) error {
+func (f *recordedFlags) with(ctx context.Context, con *console.Console, use func(*cir.Base, rpki.Archive) error) error {
 	base, err := readCIR(con, f.oidFlag, f.Input, cir.ParseBase)
 	if err != nil {
 		return err
@@ -143,7 +145,7 @@ type cirMaterializeCmd struct {
 	Dir string `arg:"" help:"A new or empty folder."`
 }
 
-func (c *cirMaterializeCmd) Run(ctx context.Context, con *console) error {
+func (c *cirMaterializeCmd) Run(ctx context.Context, con *console.Console) error {
 	return c.with(ctx, con, func(base *cir.Base, archive rpki.Archive) error {
 		result, err := cir.Materialize(base, c.Dir, func(hash [32]byte) ([]byte, error) {
 			if err := ctx.Err(); err != nil {
@@ -167,7 +169,7 @@ func (c *cirMaterializeCmd) Run(ctx context.Context, con *console) error {
 	})
 }
 
-func (c *cirMaterializeCmd) report(con *console, base *cir.Base, result *cir.Result) error {
+func (c *cirMaterializeCmd) report(con *console.Console, base *cir.Base, result *cir.Result) error {
 	type lack struct {
 		URI    string `json:"uri"`
 		Reason string `json:"reason"`
@@ -183,15 +185,15 @@ func (c *cirMaterializeCmd) report(con *console, base *cir.Base, result *cir.Res
 		lacking = append(lacking, lack{r.URI, "refused: " + r.Reason})
 	}
 	if c.RPKI.JSON {
-		return con.json(struct {
+		return con.JSON(struct {
 			ValidationTime time.Time `json:"validation_time"`
 			Written        int       `json:"written"`
 			NotWritten     []lack    `json:"not_written"`
 		}{base.ValidationTime, len(result.Written), lacking})
 	}
-	con.line("Wrote %s to %s, as they were at %s.", count(len(result.Written), "file"), c.Dir, stamp(base.ValidationTime))
+	con.Line("Wrote %s to %s, as they were at %s.", console.Count(len(result.Written), "file"), c.Dir, console.Stamp(base.ValidationTime))
 	for _, l := range lacking {
-		con.line("  not written: %s: %s", l.URI, l.Reason)
+		con.Line("  not written: %s: %s", l.URI, l.Reason)
 	}
 	return nil
 }
@@ -201,8 +203,8 @@ type cirReplayCmd struct {
 	resultFlags
 }
 
-func (c *cirReplayCmd) Run(ctx context.Context, con *console) error {
-	result, err := con.resultConsole(c.VRPs, c.CCR)
+func (c *cirReplayCmd) Run(ctx context.Context, con *console.Console) error {
+	result, err := con.ForResult(c.VRPs, c.CCR)
 	if err := errors.Join(err, c.check(append(c.RPKI.files(), c.Input)...)); err != nil {
 		return err
 	}
@@ -224,7 +226,7 @@ func (c *cirReplayCmd) Run(ctx context.Context, con *console) error {
 	})
 }
 
-func (c *cirReplayCmd) replay(ctx context.Context, con *console, config rpki.Config, base *cir.Base, archive rpki.Archive) (_ *rpki.Summary, err error) {
+func (c *cirReplayCmd) replay(ctx context.Context, con *console.Console, config rpki.Config, base *cir.Base, archive rpki.Archive) (_ *rpki.Summary, err error) {
 	if config.Anchors == nil {
 		if config.Anchors, err = rpki.RecordedAnchors(base, archive); err != nil {
 			return nil, err
@@ -240,6 +242,6 @@ func (c *cirReplayCmd) replay(ctx context.Context, con *console, config rpki.Con
 		return nil, err
 	}
 	defer rp.Close()
-	con.note("Replaying the input recorded at %s.", stamp(base.ValidationTime))
+	con.Note("Replaying the input recorded at %s.", console.Stamp(base.ValidationTime))
 	return syncWithProgress(ctx, con, rp, nil)
 }

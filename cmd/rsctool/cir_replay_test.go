@@ -10,15 +10,21 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki/lab"
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
 )
 
 // ccrStates returns the state hashes that inspect recomputes.
+type ccrState struct {
+	Name, Hash string
+	Entries    int
+}
+
 func ccrStates(sh *shell, path string) []ccrState {
 	sh.t.Helper()
 	stdout, _ := sh.exits(exitOK, "inspect", "--json", path)
-	var d struct{ CCR ccrDescription }
+	var d struct{ CCR struct{ States []ccrState } }
 	if err := json.Unmarshal([]byte(stdout), &d); err != nil || len(d.CCR.States) != 5 {
 		sh.t.Fatalf("%s has not five states (%v):\n%s", path, err, stdout)
 	}
@@ -44,7 +50,7 @@ func TestARecordedRunOutlivesItsCacheAndItsManifests(t *testing.T) {
 		f.check(f.CA(name).Renew(func(d *lab.Draft) { d.Manifest.NextUpdate, d.CRL.NextUpdate = ended, ended }))
 	}
 	f.check(f.Publish())
-	_, stderr := sh.exits(exitOK, "sync", "--at", stamp(then), "--vrps", "run.csv", "--ccr", "run.ccr", "--cir", "run.cir", "--objects", "objects")
+	_, stderr := sh.exits(exitOK, "sync", "--at", console.Stamp(then), "--vrps", "run.csv", "--ccr", "run.ccr", "--cir", "run.cir", "--objects", "objects")
 	if f.wantVRPs("the run", sh.path("run.csv")); !strings.Contains(stderr, "[cached-data-used") {
 		t.Errorf("no CA fell back:\n%s", stderr)
 	}
@@ -70,7 +76,7 @@ func TestARecordedRunOutlivesItsCacheAndItsManifests(t *testing.T) {
 	}
 	same("replay", "cir", "replay", "run.cir", "--objects", "objects")
 	sh.exits(exitOK, "cir", "materialize", "run.cir", "tree", "--objects", "objects")
-	same("mirror", "sync", "--mirror", "tree", "--tal", "tree/tals", "--at", stamp(then))
+	same("mirror", "sync", "--mirror", "tree", "--tal", "tree/tals", "--at", console.Stamp(then))
 	if stdout, _ := sh.exits(exitUndetermined, "sync", "--mirror", "tree", "--tal", "tree/tals"); !strings.Contains(stdout, "[manifest-stale") {
 		t.Errorf("the manifests have not expired:\n%s", stdout)
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
@@ -38,8 +39,9 @@ func splitCommandLine(node *kong.Node, args []string) (line commandLine) {
 			return line
 		case child >= 0 && line.arguments == nil:
 			node, line.command = node.Children[child], append(line.command, arg)
-		case arg == stdio || !strings.HasPrefix(arg, "-"):
-			if line.arguments = append(line.arguments, arg); line.flags != nil {
+		case arg == console.Stdio || !strings.HasPrefix(arg, "-"):
+			line.arguments = append(line.arguments, arg)
+			if line.flags != nil {
 				last := &line.flags[len(line.flags)-1]
 				last.following = append(last.following, arg)
 			}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki/plaintext"
 )
 
@@ -58,10 +59,10 @@ const maxSettingsFile = 4 << 20
 // readSettingsFile takes "-" for a file's name, since standard input is left to
 // what the command works on.
 func readSettingsFile(path string) ([]byte, error) {
-	if path == stdio {
+	if path == console.Stdio {
 		path = "." + string(filepath.Separator) + path
 	}
-	return new(console).read(path, maxSettingsFile)
+	return new(console.Console).Read(path, maxSettingsFile)
 }
 
 // configResolver gives an RPKI flag its value from the config file, if neither

@@ -8,6 +8,8 @@ import (
 	"os"
 	"strings"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/lab"
 )
@@ -16,10 +18,10 @@ type demoCmd struct {
 	Dir string `arg:"" optional:"" help:"A new or empty folder to keep the files in. Default: a temporary one."`
 }
 
-func (c *demoCmd) Run(ctx context.Context, con *console) (err error) {
+func (c *demoCmd) Run(ctx context.Context, con *console.Console) (err error) {
 	dir := c.Dir
 	if dir != "" {
-		err = requireEmptyDir(dir)
+		err = output.RequireEmptyDir(dir)
 	} else if dir, err = os.MkdirTemp("", "rsctool-demo-"); err == nil {
 		defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
 	}
@@ -35,7 +37,8 @@ func (c *demoCmd) Run(ctx context.Context, con *console) (err error) {
 	}
 	defer func() { err = errors.Join(err, os.Chdir(home)) }()
 	d := &demo{ctx: ctx, con: con}
-	if d.play(); d.err != nil {
+	d.play()
+	if d.err != nil {
 		return d.err
 	}
 	if c.Dir != "" {
@@ -50,7 +53,7 @@ func (c *demoCmd) Run(ctx context.Context, con *console) (err error) {
 // it runs no more.
 type demo struct {
 	ctx context.Context
-	con *console
+	con *console.Console
 	err error
 }
 
@@ -63,7 +66,8 @@ func (d *demo) play() {
 	}
 	d.check(os.Setenv("RSCTOOL_CONFIG", os.DevNull))
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if d.check(err); err != nil {
+	d.check(err)
+	if err != nil {
 		return
 	}
 	defer func() { _ = listener.Close() }() // the server has closed it, if it started
@@ -71,7 +75,8 @@ func (d *demo) play() {
 	d.say("Make a private RPKI on loopback, and trust it in place of the real one.")
 	d.run(exitOK, "", "lab init lab --listen "+listener.Addr().String())
 	server, err := lab.Serve("lab", listener, lab.Handler("lab"))
-	if d.check(err); err != nil {
+	d.check(err)
+	if err != nil {
 		return
 	}
 	defer func() { d.check(server.Close()) }()
@@ -130,14 +135,14 @@ func (d *demo) check(err error) {
 
 func (d *demo) say(text string) {
 	if d.err == nil {
-		fmt.Fprintf(d.con.out, "\n%s\n", paint(d.con.outIsTerminal, bold, "# "+safe("%s", text)))
+		fmt.Fprintf(d.con.Out, "\n%s\n", console.Paint(d.con.OutIsTerminal, console.Bold, "# "+console.Safe("%s", text)))
 	}
 }
 
 func (d *demo) show(command string) {
 	if d.err == nil {
-		d.con.line("$ %s", command)
-		d.check(d.con.flush())
+		d.con.Line("$ %s", command)
+		d.check(d.con.Flush())
 	}
 }
 
@@ -161,16 +166,18 @@ func (d *demo) write(name, line string) {
 
 // run wants the exit code, and the finding if one is named.
 func (d *demo) run(want exitCode, code finding.Code, arguments string) {
-	if d.show("rsctool " + arguments); d.err != nil {
+	d.show("rsctool " + arguments)
+	if d.err != nil {
 		return
 	}
 	// Both streams go to stdout, as the one transcript that is the demo's result.
 	var transcript strings.Builder
-	con := newConsole(strings.NewReader(""), &transcript, &transcript)
-	con.outIsTerminal, con.errIsTerminal = d.con.outIsTerminal, d.con.outIsTerminal
+	con := console.New(strings.NewReader(""), &transcript, &transcript)
+	con.OutIsTerminal, con.ErrIsTerminal = d.con.OutIsTerminal, d.con.OutIsTerminal
 	got := run(d.ctx, strings.Fields(arguments), con)
-	fmt.Fprint(d.con.out, transcript.String())
-	if d.check(d.ctx.Err()); got != want {
+	fmt.Fprint(d.con.Out, transcript.String())
+	d.check(d.ctx.Err())
+	if got != want {
 		d.check(failure{exitRejected, fmt.Errorf("the last command exited with %d, and should have with %d", int(got), int(want))})
 	} else if code != "" && !strings.Contains(transcript.String(), "["+string(code)) {
 		d.check(failure{exitRejected, fmt.Errorf("the last command should have reported %s", code)})

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/typed"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
@@ -34,7 +35,7 @@ type rpkiFlags struct {
 	JSON              bool     `name:"json" env:"RSCTOOL_JSON" help:"Print the result as JSON."`
 }
 
-func (f *rpkiFlags) config(con *console) (rpki.Config, error) {
+func (f *rpkiFlags) config(con *console.Console) (rpki.Config, error) {
 	config, err := f.unconstrained()
 	if err == nil {
 		if config.Anchors == nil {
@@ -77,14 +78,14 @@ func (f *rpkiFlags) unconstrained() (rpki.Config, error) {
 }
 
 // constrain applies --constraints, if it was given.
-func (f *rpkiFlags) constrain(con *console, anchors []rpki.Anchor) ([]rpki.Anchor, error) {
+func (f *rpkiFlags) constrain(con *console.Console, anchors []rpki.Anchor) ([]rpki.Anchor, error) {
 	if f.Constraints == nil {
 		return anchors, nil
 	}
 	anchors, err := rpki.Constrain(anchors, *f.Constraints)
 	for _, a := range anchors {
 		if a.Constraints == nil {
-			con.warn("%s has no %s.constraints, so that anchor may vouch for anything", *f.Constraints, a.Name)
+			con.Warn("%s has no %s.constraints, so that anchor may vouch for anything", *f.Constraints, a.Name)
 		}
 	}
 	return anchors, err
@@ -93,7 +94,7 @@ func (f *rpkiFlags) constrain(con *console, anchors []rpki.Anchor) ([]rpki.Ancho
 // files returns those that the flags name, which no output may replace.
 func (f *rpkiFlags) files() []string { return append([]string{f.TLSCA}, f.TAL...) }
 
-func (f *rpkiFlags) open(con *console) (*rpki.RelyingParty, error) {
+func (f *rpkiFlags) open(con *console.Console) (*rpki.RelyingParty, error) {
 	config, err := f.config(con)
 	if err != nil {
 		return nil, err
@@ -146,12 +147,12 @@ func (f termFlags) notAfter(now time.Time) time.Time {
 	return time.Time(f.NotAfter)
 }
 
-// resourceList reads the values of a repeated flag: lists, or @FILE.
-func (c *console) resourceList(flag string, values []string) (all resources.List, err error) {
+// readResourceList reads the values of a repeated flag: lists, or @FILE.
+func readResourceList(con *console.Console, flag string, values []string) (all resources.List, err error) {
 	for _, text := range values {
 		where := flag
 		if path, isFile := strings.CutPrefix(text, "@"); isFile {
-			data, err := c.read(path, maxInput)
+			data, err := con.Read(path, maxInput)
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", flag, err)
 			}
@@ -166,25 +167,25 @@ func (c *console) resourceList(flag string, values []string) (all resources.List
 	return all, nil
 }
 
-// understood shows how a list was read, since it may have been pasted with words
+// showUnderstood shows how a list was read, since it may have been pasted with words
 // and columns around it.
-func (c *console) understood(list resources.List) {
+func showUnderstood(con *console.Console, list resources.List) {
 	if len(list) > 0 {
-		c.note("Read the resources as: %s", list)
+		con.Note("Read the resources as: %s", list)
 	}
 }
 
-// certificate reads a certificate that must be without fault.
-func (c *console) certificate(flag, path string, rules finding.Rules) (*object.Certificate, error) {
-	cert, found, err := c.anyCertificate(flag, path)
+// readCertificate reads a certificate that must be without fault.
+func readCertificate(con *console.Console, flag, path string, rules finding.Rules) (*object.Certificate, error) {
+	cert, found, err := readAnyCertificate(con, flag, path)
 	if err == nil && found.Under(rules).Failed() {
 		return nil, fmt.Errorf("%s %s is not a valid resource certificate: %w", flag, path, found.Under(rules).Err())
 	}
 	return cert, err
 }
 
-func (c *console) anyCertificate(flag, path string) (*object.Certificate, finding.List, error) {
-	data, err := c.read(path, maxInput)
+func readAnyCertificate(con *console.Console, flag, path string) (*object.Certificate, finding.List, error) {
+	data, err := con.Read(path, maxInput)
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s: %w", flag, err)
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/alecthomas/kong"
 	"golang.org/x/term"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/manual"
 )
 
@@ -100,15 +101,15 @@ type helpCmd struct {
 	Topic []string `arg:"" optional:"" help:"A command, or rpki for the flags that many commands share."`
 }
 
-func (c *helpCmd) Run(parsed *kong.Context, con *console) error {
+func (c *helpCmd) Run(parsed *kong.Context, con *console.Console) error {
 	m, topic := newManual(parsed.Model), strings.Join(c.Topic, " ")
 	if topic == manual.SharedGroup {
-		fmt.Fprint(con.out, m.SharedHelp(screenWidth()))
+		fmt.Fprint(con.Out, m.SharedHelp(screenWidth()))
 		return nil
 	}
 	for _, node := range append(manual.Commands(parsed.Model.Node), parsed.Model.Node) {
 		if manual.Path(node) == topic {
-			fmt.Fprint(con.out, m.Help(node, screenWidth()))
+			fmt.Fprint(con.Out, m.Help(node, screenWidth()))
 			return nil
 		}
 	}
@@ -121,15 +122,15 @@ type completionCmd struct {
 
 // Run prints a script that has the shell ask rsctool itself, and fall back to
 // file names.
-func (c *completionCmd) Run(con *console) error {
+func (c *completionCmd) Run(con *console.Console) error {
 	const bash = "complete -o default -C rsctool rsctool\n"
 	switch c.Shell {
 	case "bash":
-		fmt.Fprint(con.out, bash)
+		fmt.Fprint(con.Out, bash)
 	case "zsh":
-		fmt.Fprint(con.out, "autoload -U +X bashcompinit && bashcompinit\n"+bash)
+		fmt.Fprint(con.Out, "autoload -U +X bashcompinit && bashcompinit\n"+bash)
 	default:
-		fmt.Fprint(con.out, "complete -c rsctool -a '(env COMP_LINE=(commandline -cp) rsctool)'\n")
+		fmt.Fprint(con.Out, "complete -c rsctool -a '(env COMP_LINE=(commandline -cp) rsctool)'\n")
 	}
-	return con.flush()
+	return con.Flush()
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -14,13 +13,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/typed"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/verify"
 )
-
-// stdio is the path that stands for stdin or stdout.
-const stdio = "-"
 
 // The most that is read into memory from one file.
 const (
@@ -29,50 +26,14 @@ const (
 	maxRecord  = 512 << 20 // a CIR or a CCR
 )
 
-var errTooLarge = errors.New("too large")
-
-func (c *console) open(path string) (io.ReadCloser, error) {
-	if path != stdio {
-		return os.Open(path)
-	}
-	if c.stdinTaken {
-		return nil, errors.New("standard input (-) can be given only once")
-	}
-	c.stdinTaken = true
-	return io.NopCloser(c.in), nil
-}
-
-func (c *console) read(path string, limit int64) ([]byte, error) {
-	file, err := c.open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	tooLarge := fmt.Errorf("%s is %w: the limit is %d MB", path, errTooLarge, limit>>20)
-	var size int64
-	if info, err := os.Stat(path); err == nil && path != stdio {
-		size = info.Size()
-	}
-	if size > limit {
-		return nil, tooLarge
-	}
-	// A buffer that has to grow takes several times the file's size.
-	data := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
-	if _, err := data.ReadFrom(io.LimitReader(file, limit+1)); err != nil {
-		return nil, err
-	} else if int64(data.Len()) > limit {
-		return nil, tooLarge
-	}
-	return data.Bytes(), nil
-}
-
 // readForPaper returns the content of files that are to travel in a sheet's
 // codes. It reads far more than would fit, so that package paper can say by how much.
-func (c *console) readForPaper(files []verify.File) (contents [][]byte, err error) {
+func readForPaper(con *console.Console, files []verify.File) (contents [][]byte, err error) {
 	total := 0
 	for _, f := range files {
-		content, err := c.read(f.Path, maxInput)
-		if total += len(content); errors.Is(err, errTooLarge) || total > maxInput {
+		content, err := con.Read(f.Path, maxInput)
+		total += len(content)
+		if errors.Is(err, console.ErrTooLarge) || total > maxInput {
 			return nil, fmt.Errorf("the files are too large for paper: with %s they are over %d MB, and a page of codes holds about 4 KB: sign a short letter in plain text and carry that", f.Path, maxInput>>20)
 		} else if err != nil {
 			return nil, err
@@ -103,8 +64,8 @@ type fileFlags struct {
 
 // list returns the files to be hashed. A folder stands for the files in it,
 // less the one at skip. override, if set, is the mode of all of paths.
-func (f fileFlags) list(con *console, paths []string, override verify.Mode, skip string) ([]verify.File, error) {
-	if f.StdinName != "" && !slices.Contains(paths, stdio) {
+func (f fileFlags) list(con *console.Console, paths []string, override verify.Mode, skip string) ([]verify.File, error) {
+	if f.StdinName != "" && !slices.Contains(paths, console.Stdio) {
 		return nil, errors.New("--stdin-name names the FILE given as -, and there is none")
 	}
 	var files []verify.File
@@ -114,14 +75,14 @@ func (f fileFlags) list(con *console, paths []string, override verify.Mode, skip
 		switch {
 		case i < len(paths) && override != "":
 			mode = override
-		case i >= len(paths), given == stdio && f.StdinName == "":
+		case i >= len(paths), given == console.Stdio && f.StdinName == "":
 			mode = verify.FilenameUnaware
 		}
-		if given == stdio {
+		if given == console.Stdio {
 			if mode == verify.FilenameAware && f.StdinName == "" {
 				return nil, errors.New("standard input has no name for a filename-aware check: give it one with --stdin-name")
 			}
-			files = append(files, verify.File{Path: stdio, Name: f.StdinName, Mode: mode})
+			files = append(files, verify.File{Path: console.Stdio, Name: f.StdinName, Mode: mode})
 			continue
 		}
 		expanded, err := expand(con, given, skipped)
@@ -136,7 +97,7 @@ func (f fileFlags) list(con *console, paths []string, override verify.Mode, skip
 }
 
 // expand does not enter subfolders: a checklist's names have no folders in them.
-func expand(con *console, path string, skip fs.FileInfo) (paths []string, err error) {
+func expand(con *console.Console, path string, skip fs.FileInfo) (paths []string, err error) {
 	if info, err := os.Stat(path); err != nil || !info.IsDir() {
 		return []string{path}, err
 	}
@@ -146,14 +107,14 @@ func expand(con *console, path string, skip fs.FileInfo) (paths []string, err er
 	}
 	for _, entry := range entries {
 		name := filepath.Join(path, entry.Name())
-		if name == stdio { // a file of that name in the current folder
+		if name == console.Stdio { // a file of that name in the current folder
 			name = "." + string(filepath.Separator) + name
 		}
 		switch info, err := os.Stat(name); {
 		case err != nil:
 			return nil, err
 		case !info.Mode().IsRegular():
-			con.warn("%s was passed over: a folder stands only for the plain files directly in it", name)
+			con.Warn("%s was passed over: a folder stands only for the plain files directly in it", name)
 		case !os.SameFile(info, skip):
 			paths = append(paths, name)
 		}
@@ -176,7 +137,7 @@ func (f fileFlags) digests() (files []verify.File, err error) {
 }
 
 // hash reads the files on all cores, and adds the bare digests.
-func (f fileFlags) hash(ctx context.Context, con *console, files []verify.File) ([]verify.File, error) {
+func (f fileFlags) hash(ctx context.Context, con *console.Console, files []verify.File) ([]verify.File, error) {
 	digests, err := f.digests()
 	if err != nil {
 		return nil, err
@@ -184,7 +145,7 @@ func (f fileFlags) hash(ctx context.Context, con *console, files []verify.File) 
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i, file := range files {
-		content, err := con.open(file.Path)
+		content, err := con.Open(file.Path)
 		group.Go(func() error {
 			if err != nil {
 				return err

@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/describe"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/sign"
 )
@@ -22,10 +25,10 @@ type issueCmd struct {
 	RPKI rpkiFlags   `embed:"" group:"rpki"`
 }
 
-func (c *issueCmd) Run(ctx context.Context, con *console) error {
-	out := output{path: c.Output, keep: !c.Force}
-	result, err := con.resultConsole(c.Output)
-	if err := errors.Join(err, c.CA.check(), out.check(c.Request, c.CA.CACert, string(c.CA.CAKey), c.CA.KrillShow, c.CA.PassphraseFile)); err != nil {
+func (c *issueCmd) Run(ctx context.Context, con *console.Console) error {
+	out := output.File{Path: c.Output, Keep: !c.Force}
+	result, err := con.ForResult(c.Output)
+	if err := errors.Join(err, c.CA.check(), out.Check(c.Request, c.CA.CACert, string(c.CA.CAKey), c.CA.KrillShow, c.CA.PassphraseFile)); err != nil {
 		return err
 	}
 	request, err := c.read(con)
@@ -41,28 +44,28 @@ func (c *issueCmd) Run(ctx context.Context, con *console) error {
 		return err
 	}
 	data := ee.Raw
-	if c.Armor || c.Output == stdio && con.outIsTerminal {
+	if c.Armor || c.Output == console.Stdio && con.OutIsTerminal {
 		data = pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: data})
 	}
-	if err := out.writeBytes(con, data); err != nil {
+	if err := out.WriteBytes(con, data); err != nil {
 		return err
 	}
 	if c.RPKI.JSON {
-		return errors.Join(result.json(describeCertificate(ee)), result.flush())
+		return errors.Join(result.JSON(describe.Certificate(ee)), result.Flush())
 	}
-	result.tagged(green, "ISSUED", "%s", c.Output)
-	result.line("")
-	result.row("Resources", "%s", request.Resources)
+	result.Tagged(console.Green, "ISSUED", "%s", c.Output)
+	result.Line("")
+	result.Row("Resources", "%s", request.Resources)
 	c.CA.describeEE(result, ee)
-	return result.flush()
+	return result.Flush()
 }
 
-func (c *issueCmd) read(con *console) (*sign.Request, error) {
-	allowed, err := con.resourceList("--resources", c.Resources)
+func (c *issueCmd) read(con *console.Console) (*sign.Request, error) {
+	allowed, err := readResourceList(con, "--resources", c.Resources)
 	if err != nil {
 		return nil, err
 	}
-	data, err := con.read(c.Request, maxInput)
+	data, err := con.Read(c.Request, maxInput)
 	if err != nil {
 		return nil, err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/alecthomas/kong"
 	"golang.org/x/term"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/plaintext"
@@ -66,11 +67,11 @@ func (f *issuerFlags) check() error {
 }
 
 // withIssuer loads the CA that holds want, and gives it to use.
-func (f *issuerFlags) withIssuer(ctx context.Context, con *console, flags *rpkiFlags, want resources.Set, use func(sign.Issuer) error) (err error) {
+func (f *issuerFlags) withIssuer(ctx context.Context, con *console.Console, flags *rpkiFlags, want resources.Set, use func(sign.Issuer) error) (err error) {
 	var issuer sign.Issuer
 	if f.usesKrill() {
 		issuer, err = f.fromKrill(con, want)
-	} else if issuer.Certificate, err = con.certificate("--ca-cert", f.CACert, finding.Rules{}); err == nil && f.CAKey != "" {
+	} else if issuer.Certificate, err = readCertificate(con, "--ca-cert", f.CACert, finding.Rules{}); err == nil && f.CAKey != "" {
 		issuer.Key, err = f.key(ctx, con, "--ca-key", f.CAKey)
 	}
 	if err != nil {
@@ -97,18 +98,18 @@ func (f *issuerFlags) withIssuer(ctx context.Context, con *console, flags *rpkiF
 			return err
 		}
 	} else if taken := want.Subtract(issuer.Certificate.Resources.Set); !taken.IsEmpty() {
-		con.warn("the CA inherits its resources, so its certificate does not show that it holds %s", taken.Brief())
+		con.Warn("the CA inherits its resources, so its certificate does not show that it holds %s", taken.Brief())
 	}
 	return use(issuer)
 }
 
-func (f *issuerFlags) fromKrill(con *console, want resources.Set) (sign.Issuer, error) {
+func (f *issuerFlags) fromKrill(con *console.Console, want resources.Set) (sign.Issuer, error) {
 	dir := cmp.Or(f.KrillData, krill.DefaultDataDir)
 	var ca *krill.CA
 	var err error
 	if f.KrillShow == "" {
 		ca, err = krill.Open(dir, f.KrillCA)
-	} else if shown, readErr := con.read(f.KrillShow, maxInput); readErr != nil {
+	} else if shown, readErr := con.Read(f.KrillShow, maxInput); readErr != nil {
 		err = fmt.Errorf("--krill-show: %w", readErr)
 	} else if ca, err = krill.FromShow(dir, shown); err == nil && f.KrillCA != "" && ca.Name != "" && ca.Name != f.KrillCA {
 		err = fmt.Errorf("%s describes the CA %q, not %q", f.KrillShow, ca.Name, f.KrillCA)
@@ -127,20 +128,20 @@ func (f *issuerFlags) fromKrill(con *console, want resources.Set) (sign.Issuer, 
 	return sign.Issuer{Certificate: class.Certificate, Key: class.Key, CertURI: class.CertURI, CRLURI: class.CRLURI}, nil
 }
 
-func locate(ctx context.Context, con *console, flags *rpkiFlags, issuer *sign.Issuer, want resources.Set) error {
+func locate(ctx context.Context, con *console.Console, flags *rpkiFlags, issuer *sign.Issuer, want resources.Set) error {
 	rp, err := flags.open(con)
 	if err != nil {
 		return err
 	}
 	defer rp.Close()
-	stop := con.watchFetches(rp)
+	stop := watchFetches(con, rp)
 	path, err := rp.Locate(ctx, issuer.Certificate, want)
 	stop()
 	if err != nil {
 		return err
 	}
 	if path.Status != rpki.Valid {
-		con.findings(path.Findings, false)
+		con.Findings(path.Findings, false)
 		const hint = "to sign without looking it up, pass --ca-uri and --crl-uri"
 		if path.Status == rpki.Undetermined {
 			return failure{exitUndetermined, errors.New("the CA could not be looked up in the RPKI; " + hint)}
@@ -151,8 +152,8 @@ func locate(ctx context.Context, con *console, flags *rpkiFlags, issuer *sign.Is
 	return nil
 }
 
-func (f *issuerFlags) key(ctx context.Context, con *console, flag string, path keyPath) (crypto.Signer, error) {
-	data, err := con.read(string(path), maxInput)
+func (f *issuerFlags) key(ctx context.Context, con *console.Console, flag string, path keyPath) (crypto.Signer, error) {
+	data, err := con.Read(string(path), maxInput)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", flag, err)
 	}
@@ -177,11 +178,11 @@ func spacesHint(secret string) string {
 }
 
 // secret never takes a flag's value, which other users and shell histories see.
-func (f *issuerFlags) secret(ctx context.Context, con *console, what, variable string) (string, error) {
+func (f *issuerFlags) secret(ctx context.Context, con *console.Console, what, variable string) (string, error) {
 	if f.PassphraseFile != "" {
-		data, err := con.read(f.PassphraseFile, maxInput)
+		data, err := con.Read(f.PassphraseFile, maxInput)
 		// The name is left out of errors, in case it is the secret itself.
-		if errors.Is(err, errTooLarge) {
+		if errors.Is(err, console.ErrTooLarge) {
 			return "", fmt.Errorf("the file given by --passphrase-file is too large: the limit is %d MB", maxInput>>20)
 		} else if err != nil {
 			return "", fmt.Errorf("the file given by --passphrase-file cannot be read: %w", cmp.Or(errors.Unwrap(err), err))
@@ -192,21 +193,21 @@ func (f *issuerFlags) secret(ctx context.Context, con *console, what, variable s
 	if value, set := os.LookupEnv(variable); set {
 		return value, nil
 	}
-	terminal, ok := con.in.(*os.File)
-	if !ok || !isTerminal(terminal) {
+	terminal, ok := con.In.(*os.File)
+	if !ok || !console.IsTerminal(terminal) {
 		return "", fmt.Errorf("%s is needed, and there is no terminal to ask on: set %s, or pass --passphrase-file", what, variable)
 	}
 	return prompt(ctx, con, int(terminal.Fd()), what)
 }
 
 // prompt gives the terminal its echo back even if the user interrupts.
-func prompt(ctx context.Context, con *console, terminal int, what string) (string, error) {
+func prompt(ctx context.Context, con *console.Console, terminal int, what string) (string, error) {
 	state, err := term.GetState(terminal)
 	if err != nil {
 		return "", err
 	}
-	fmt.Fprintf(con.err, "Enter %s: ", what)
-	defer fmt.Fprintln(con.err)
+	fmt.Fprintf(con.Err, "Enter %s: ", what)
+	defer fmt.Fprintln(con.Err)
 	type answer struct {
 		text []byte
 		err  error

@@ -9,6 +9,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/typed"
 	"github.com/rsctool/rsctool/rpki/lab"
 	"github.com/rsctool/rsctool/rpki/object"
@@ -31,12 +33,12 @@ type labInitCmd struct {
 	Rsync  string `default:"127.0.0.1:8873" placeholder:"HOST:PORT" help:"Where its rsync URIs point. Default: 127.0.0.1:8873."`
 }
 
-func (c *labInitCmd) Run(con *console) error {
+func (c *labInitCmd) Run(con *console.Console) error {
 	config := lab.Config{HTTPS: c.Listen, Rsync: c.Rsync}
 	if err := config.Check(); err != nil {
 		return err
 	}
-	if err := requireEmptyDir(c.Dir); err != nil {
+	if err := output.RequireEmptyDir(c.Dir); err != nil {
 		return err
 	}
 	if err := makeLab(con, c.Dir, config); err != nil {
@@ -48,15 +50,15 @@ func (c *labInitCmd) Run(con *console) error {
 		return err
 	}
 	in := func(name string) string { return filepath.Join(c.Dir, name) }
-	con.line("Made a private RPKI in %s: anchor → registry → holder.", c.Dir)
-	con.row("Holder", "%s", lab.HolderResources)
-	con.row("Sign with", "--ca-cert %s --ca-key %s", in("holder.cer"), in("holder.key"))
-	con.row("Trust with", "--tal %s --tls-ca %s", in("lab.tal"), in("tls-ca.pem"))
-	con.row("Serve with", "rsctool lab serve %s, or pass --mirror %s", c.Dir, in("rsync"))
+	con.Line("Made a private RPKI in %s: anchor → registry → holder.", c.Dir)
+	con.Row("Holder", "%s", lab.HolderResources)
+	con.Row("Sign with", "--ca-cert %s --ca-key %s", in("holder.cer"), in("holder.key"))
+	con.Row("Trust with", "--tal %s --tls-ca %s", in("lab.tal"), in("tls-ca.pem"))
+	con.Row("Serve with", "rsctool lab serve %s, or pass --mirror %s", c.Dir, in("rsync"))
 	return nil
 }
 
-func makeLab(con *console, dir string, config lab.Config) error {
+func makeLab(con *console.Console, dir string, config lab.Config) error {
 	l, err := lab.Init(dir, config)
 	if err != nil {
 		return err
@@ -66,15 +68,15 @@ func makeLab(con *console, dir string, config lab.Config) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(l.Save(), output{path: filepath.Join(dir, "holder.cer")}.writeBytes(con, holder.Certificate.Raw),
-		output{path: filepath.Join(dir, "holder.key"), secret: true}.writeBytes(con, key))
+	return errors.Join(l.Save(), output.File{Path: filepath.Join(dir, "holder.cer")}.WriteBytes(con, holder.Certificate.Raw),
+		output.File{Path: filepath.Join(dir, "holder.key"), Secret: true}.WriteBytes(con, key))
 }
 
 type labServeCmd struct {
 	Dir string `arg:"" help:"The lab's folder."`
 }
 
-func (c *labServeCmd) Run(ctx context.Context, con *console) error {
+func (c *labServeCmd) Run(ctx context.Context, con *console.Console) error {
 	l, err := lab.Load(c.Dir)
 	if err != nil {
 		return err
@@ -92,8 +94,8 @@ func (c *labServeCmd) Run(ctx context.Context, con *console) error {
 		return err
 	}
 	host, port, _ := net.SplitHostPort(l.Config().Rsync)
-	con.note("Serving RRDP on https://%s/", l.Config().HTTPS)
-	con.note("For rsync too: rsync --daemon --no-detach --address %s --port %s --config %s", host, port, filepath.Join(l.Dir(), "rsyncd.conf"))
+	con.Note("Serving RRDP on https://%s/", l.Config().HTTPS)
+	con.Note("For rsync too: rsync --daemon --no-detach --address %s --port %s --config %s", host, port, filepath.Join(l.Dir(), "rsyncd.conf"))
 	<-ctx.Done()
 	return server.Close()
 }
@@ -109,10 +111,10 @@ type labPublishCmd struct {
 	Dir string `arg:"" help:"The lab's folder."`
 }
 
-func (c *labPublishCmd) Run(con *console) error {
+func (c *labPublishCmd) Run(con *console.Console) error {
 	err := renewLab(c.Dir)
 	if err == nil {
-		con.line("Published a new manifest and CRL for every CA.")
+		con.Line("Published a new manifest and CRL for every CA.")
 	}
 	return err
 }
@@ -123,18 +125,19 @@ type labRevokeCmd struct {
 	Serial *object.Number `placeholder:"HEX" help:"In place of a file: a serial number that the holder issued."`
 }
 
-func (c *labRevokeCmd) Run(con *console) error {
+func (c *labRevokeCmd) Run(con *console.Console) error {
 	if (c.File == "") == (c.Serial == nil) || c.Serial != nil && *c.Serial == (object.Number{}) {
 		return errors.New("give either the checklist to revoke, or its --serial")
 	}
 	var cert *object.Certificate
 	if c.File != "" {
-		data, err := con.read(c.File, maxInput)
+		data, err := con.Read(c.File, maxInput)
 		if err != nil {
 			return err
 		}
 		der, err := object.Unarmor(data)
-		if cert = object.Inspect(der, nil, instant{}.orNow()).Certificate; cert == nil {
+		cert = object.Inspect(der, nil, instant{}.orNow()).Certificate
+		if cert == nil {
 			return fmt.Errorf("%s: %w", c.File, cmp.Or(err, errors.New("it has no certificate to revoke")))
 		}
 		c.Serial = &cert.Serial
@@ -151,7 +154,7 @@ func (c *labRevokeCmd) Run(con *console) error {
 		return nil
 	})
 	if err == nil {
-		con.line("Revoked serial %s, and published a new CRL and manifest.", c.Serial)
+		con.Line("Revoked serial %s, and published a new CRL and manifest.", c.Serial)
 	}
 	return err
 }
@@ -162,12 +165,12 @@ type labROACmd struct {
 	Prefixes []string `arg:"" name:"prefix" help:"The prefixes. They replace any that this AS had."`
 }
 
-func (c *labROACmd) Run(con *console) error {
+func (c *labROACmd) Run(con *console.Console) error {
 	origin, err := typed.AS(c.Origin)
 	if err != nil {
 		return err
 	}
-	list, err := con.resourceList("the prefixes", c.Prefixes)
+	list, err := readResourceList(con, "the prefixes", c.Prefixes)
 	if err != nil {
 		return err
 	}
@@ -186,7 +189,7 @@ func (c *labROACmd) Run(con *console) error {
 		return err
 	})
 	if err == nil {
-		con.line("Published a ROA that lets AS%d originate %s.", origin, list)
+		con.Line("Published a ROA that lets AS%d originate %s.", origin, list)
 	}
 	return err
 }
@@ -207,8 +210,8 @@ type labTransferCmd struct {
 	Resources []string `arg:"" name:"resource" help:"What the holder gives up."`
 }
 
-func (c *labTransferCmd) Run(con *console) error {
-	list, err := con.resourceList("the resources", c.Resources)
+func (c *labTransferCmd) Run(con *console.Console) error {
+	list, err := readResourceList(con, "the resources", c.Resources)
 	if err != nil {
 		return err
 	}
@@ -222,10 +225,10 @@ func (c *labTransferCmd) Run(con *console) error {
 		return err
 	})
 	if err == nil {
-		err = output{path: filepath.Join(c.Dir, "holder.cer")}.writeBytes(con, certificate)
+		err = output.File{Path: filepath.Join(c.Dir, "holder.cer")}.WriteBytes(con, certificate)
 	}
 	if err == nil {
-		con.line("The registry has taken %s from the holder, and certified a new CA for it.", list)
+		con.Line("The registry has taken %s from the holder, and certified a new CA for it.", list)
 	}
 	return err
 }

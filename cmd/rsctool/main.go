@@ -11,6 +11,8 @@ import (
 	"slices"
 	"syscall"
 	"time"
+
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 )
 
 // An exitCode is an error that ends the program with that code, and has been
@@ -34,7 +36,7 @@ type failure struct {
 }
 
 func main() {
-	if !enableEscapes() {
+	if !console.EnableEscapes() {
 		_ = os.Setenv("TERM", "dumb") // which turns off colours and progress; it fails only for a malformed name
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -48,13 +50,13 @@ func main() {
 			os.Exit(int(exitCannotRun))
 		}
 	})
-	os.Exit(int(run(ctx, os.Args[1:], newConsole(os.Stdin, os.Stdout, os.Stderr))))
+	os.Exit(int(run(ctx, os.Args[1:], console.New(os.Stdin, os.Stdout, os.Stderr))))
 }
 
 // run carries out one command line.
-func run(ctx context.Context, args []string, con *console) exitCode {
+func run(ctx context.Context, args []string, con *console.Console) exitCode {
 	err := dispatch(ctx, args, con)
-	if flushed := con.flush(); flushed != nil {
+	if flushed := con.Flush(); flushed != nil {
 		err = fmt.Errorf("writing the result: %w", flushed)
 	}
 	if code, reported := errors.AsType[exitCode](err); err == nil || reported {
@@ -63,7 +65,7 @@ func run(ctx context.Context, args []string, con *console) exitCode {
 	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
 		err = errors.New("interrupted")
 	}
-	con.fail(err)
+	con.Fail(err)
 	if f, ok := errors.AsType[failure](err); ok {
 		return f.code
 	}

@@ -10,6 +10,8 @@ import (
 
 	"github.com/alecthomas/kong"
 	"github.com/willabides/kongplete"
+
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 )
 
 // program is the whole Kong model.
@@ -65,7 +67,7 @@ func newParser(command string, options ...kong.Option) (*kong.Kong, error) {
 		kong.Description("Sign and verify RPKI Signed Checklists (RFC 9323)."))...)
 }
 
-func dispatch(ctx context.Context, args []string, con *console) error {
+func dispatch(ctx context.Context, args []string, con *console.Console) error {
 	completing := os.Getenv("COMP_LINE") != "" && askedByShell(args)
 	if len(args) == 0 || completing {
 		args = []string{"--help"}
@@ -74,7 +76,7 @@ func dispatch(ctx context.Context, args []string, con *console) error {
 		return err
 	}
 	answered := false // by --help or --version
-	parser, err := newParser(args[0], kong.Writers(con.out, con.err), kong.Exit(func(int) { answered = true }),
+	parser, err := newParser(args[0], kong.Writers(con.Out, con.Err), kong.Exit(func(int) { answered = true }),
 		kong.Resolvers(configResolver()), kong.BindTo(ctx, (*context.Context)(nil)), kong.Bind(con))
 	if err != nil {
 		return err

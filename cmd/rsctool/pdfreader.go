@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/verify"
 	"github.com/rsctool/rsctool/verify/intake"
@@ -21,11 +22,11 @@ func cacheDir(flag string) string {
 }
 
 // readUpload is [intake.Read] for a command, with the value of its --cache.
-func (c *console) readUpload(ctx context.Context, cache string, upload intake.Upload) (verify.Request, error) {
+func readUpload(ctx context.Context, con *console.Console, cache string, upload intake.Upload) (verify.Request, error) {
 	upload.CacheDir = cacheDir(cache)
-	if c.errIsTerminal {
+	if con.ErrIsTerminal {
 		upload.OnSlowStart = func() {
-			c.note("Compiling the PDF reader. That takes a few seconds, and only once if the cache folder can keep it.")
+			con.Note("Compiling the PDF reader. That takes a few seconds, and only once if the cache folder can keep it.")
 		}
 	}
 	return intake.Read(ctx, upload)

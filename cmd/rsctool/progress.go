@@ -3,19 +3,15 @@ package main
 import (
 	"context"
 	"fmt"
-	"os"
 	"sync"
 	"time"
 
-	"golang.org/x/term"
-
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/verify"
 )
 
 const clearLine = "\r\x1b[K"
-
-func (c *console) showsProgress() bool { return c.errIsTerminal && os.Getenv("TERM") != "dumb" }
 
 // describeFetches names the oldest fetch in at most width columns, or is empty if there is none.
 func describeFetches(fetches []rpki.Fetch, width int) string {
@@ -27,26 +23,17 @@ func describeFetches(fetches []rpki.Fetch, width int) string {
 		rest += fmt.Sprintf(", and %d more", len(fetches)-1)
 	}
 	const lead, cut = "Fetching ", "..."
-	name := safe("%s", fetches[0].URI)
+	name := console.Safe("%s", fetches[0].URI)
 	if room := max(width-len(lead)-len(rest), 20); len(name) > room {
 		name = name[:room-len(cut)] + cut
 	}
 	return lead + name + rest
 }
 
-func (c *console) width() int {
-	if file, ok := c.err.(*os.File); ok {
-		if width, _, err := term.GetSize(int(file.Fd())); err == nil && width > 0 {
-			return width
-		}
-	}
-	return 80
-}
-
 // watchFetches shows on a terminal what is being fetched, once that has taken a
 // second. Nothing else may be printed until stop has taken the line away.
-func (c *console) watchFetches(rp *rpki.RelyingParty) (stop func()) {
-	if !c.showsProgress() {
+func watchFetches(con *console.Console, rp *rpki.RelyingParty) (stop func()) {
+	if !con.ShowsProgress() {
 		return func() {}
 	}
 	done := make(chan struct{})
@@ -57,13 +44,13 @@ func (c *console) watchFetches(rp *rpki.RelyingParty) (stop func()) {
 			select {
 			case <-done:
 				if shown {
-					fmt.Fprint(c.err, clearLine)
+					fmt.Fprint(con.Err, clearLine)
 				}
 				return
 			case <-time.After(pause):
 			}
-			if line := describeFetches(rp.Fetches(), c.width()-1); line != "" || shown {
-				fmt.Fprint(c.err, clearLine, line)
+			if line := describeFetches(rp.Fetches(), con.Width()-1); line != "" || shown {
+				fmt.Fprint(con.Err, clearLine, line)
 				shown = line != ""
 			}
 		}
@@ -74,7 +61,7 @@ func (c *console) watchFetches(rp *rpki.RelyingParty) (stop func()) {
 	})
 }
 
-func (c *console) verify(ctx context.Context, rp *rpki.RelyingParty, request verify.Request) (*verify.Report, error) {
-	defer c.watchFetches(rp)()
+func verifyWatched(ctx context.Context, con *console.Console, rp *rpki.RelyingParty, request verify.Request) (*verify.Report, error) {
+	defer watchFetches(con, rp)()
 	return verify.Verify(ctx, rp, request)
 }

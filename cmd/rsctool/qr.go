@@ -12,6 +12,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/plaintext"
 	"github.com/rsctool/rsctool/verify/intake"
@@ -30,8 +32,8 @@ type qrCmd struct {
 	unverifiedFlags
 }
 
-func (c *qrCmd) Run(ctx context.Context, con *console) error {
-	sheet := sheetOutput{output: output{path: c.Output, backUp: !c.Force}, options: paper.Options{Raw: c.Raw, LightBackground: c.Light}}
+func (c *qrCmd) Run(ctx context.Context, con *console.Console) error {
+	sheet := sheetOutput{File: output.File{Path: c.Output, BackUp: !c.Force}, options: paper.Options{Raw: c.Raw, LightBackground: c.Light}}
 	sheet.options.USLetter = strings.EqualFold(c.Paper, "letter")
 	if len(c.More) > 0 && len(c.With) == 0 {
 		return fmt.Errorf("unexpected argument %s: give --with before the files that the codes are to carry, or -o before the output", c.More[0])
@@ -43,7 +45,7 @@ func (c *qrCmd) Run(ctx context.Context, con *console) error {
 	if err := sheet.check(append(pathsOf(with), c.Checklist)...); err != nil {
 		return err
 	}
-	data, err := con.read(c.Checklist, maxPicture)
+	data, err := con.Read(c.Checklist, maxPicture)
 	if err != nil {
 		return err
 	}
@@ -63,10 +65,10 @@ func (c *qrCmd) Run(ctx context.Context, con *console) error {
 	if checklist == nil {
 		return failure{exitRejected, fmt.Errorf("%s: %w", c.Checklist, found.Err())}
 	} else if found.Failed() {
-		con.warn("%s will not verify: %v", c.Checklist, found.Err())
+		con.Warn("%s will not verify: %v", c.Checklist, found.Err())
 	}
 	// The sheet for loa.sig is easily given the name of the letter, loa.pdf.
-	if old := sheet.replaced(con); len(old) > 0 {
+	if old := sheet.Replaced(con); len(old) > 0 {
 		hash := object.Hash(sha256.Sum256(old))
 		if slices.ContainsFunc(checklist.Entries, func(e object.Entry) bool { return e.Hash == hash }) {
 			return fmt.Errorf("%s is a file that the checklist lists, and would be lost: choose another name", c.Output)
@@ -75,7 +77,7 @@ func (c *qrCmd) Run(ctx context.Context, con *console) error {
 	for _, f := range proof.carried {
 		sheet.options.Files = append(sheet.options.Files, paper.File{Name: f.Name, Content: f.Carried.Content})
 	}
-	contents, err := con.readForPaper(with)
+	contents, err := readForPaper(con, with)
 	if err != nil {
 		return err
 	}
@@ -86,28 +88,28 @@ func (c *qrCmd) Run(ctx context.Context, con *console) error {
 	if err != nil {
 		return err
 	}
-	return sheet.writeBytes(con, codes)
+	return sheet.WriteBytes(con, codes)
 }
 
 // A sheetOutput is a checklist's codes, in the format that its name's suffix says.
 type sheetOutput struct {
-	output
+	output.File
 	options paper.Options
 }
 
-func (s sheetOutput) format() string { return strings.ToLower(filepath.Ext(s.path)) }
+func (s sheetOutput) format() string { return strings.ToLower(filepath.Ext(s.Path)) }
 
 func (s sheetOutput) check(others ...string) error {
-	if s.path != stdio && !slices.Contains([]string{".pdf", ".png", ".svg", ".txt"}, s.format()) {
-		return fmt.Errorf("%s must end in .pdf, .png, .svg or .txt, which chooses the format", s.path)
+	if s.Path != console.Stdio && !slices.Contains([]string{".pdf", ".png", ".svg", ".txt"}, s.format()) {
+		return fmt.Errorf("%s must end in .pdf, .png, .svg or .txt, which chooses the format", s.Path)
 	} else if s.options.Raw && s.format() == ".txt" {
-		return fmt.Errorf("a --raw code is binary, and has no text to write to %s", s.path)
+		return fmt.Errorf("a --raw code is binary, and has no text to write to %s", s.Path)
 	}
-	return s.output.check(others...)
+	return s.File.Check(others...)
 }
 
 // render draws the codes of a checklist, whose file is at path.
-func (s sheetOutput) render(con *console, der []byte, path string) ([]byte, error) {
+func (s sheetOutput) render(con *console.Console, der []byte, path string) ([]byte, error) {
 	write := paper.Terminal
 	switch s.format() {
 	case ".pdf":
@@ -119,7 +121,8 @@ func (s sheetOutput) render(con *console, der []byte, path string) ([]byte, erro
 	case ".txt":
 		write = paper.Text
 	}
-	if s.options.NoColor = !con.outIsTerminal || !colourWanted(); path != stdio {
+	s.options.NoColor = !con.OutIsTerminal || !console.ColourWanted()
+	if path != console.Stdio {
 		s.options.Name = filepath.Base(path)
 	}
 	var out bytes.Buffer
@@ -128,7 +131,7 @@ func (s sheetOutput) render(con *console, der []byte, path string) ([]byte, erro
 	}
 	for _, f := range s.options.Files {
 		if isTextInOldEncoding(f.Content) {
-			con.warn("%s is not in UTF-8, so it travels in the codes but is neither printed nor shown to the provider: save it as UTF-8, and sign it again", cmp.Or(f.Name, "an unnamed file"))
+			con.Warn("%s is not in UTF-8, so it travels in the codes but is neither printed nor shown to the provider: save it as UTF-8, and sign it again", cmp.Or(f.Name, "an unnamed file"))
 		}
 	}
 	return out.Bytes(), nil

@@ -15,6 +15,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/basis"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/verify"
@@ -30,16 +32,16 @@ type recheckCmd struct {
 	RPKI rpkiFlags `embed:"" group:"rpki"`
 }
 
-func (c *recheckCmd) Run(ctx context.Context, con *console) error {
-	began, metrics := time.Now(), output{path: c.Metrics}
-	result, err := con.resultConsole(c.Metrics)
+func (c *recheckCmd) Run(ctx context.Context, con *console.Console) error {
+	began, metrics := time.Now(), output.File{Path: c.Metrics}
+	result, err := con.ForResult(c.Metrics)
 	if err != nil {
 		return err
 	}
-	if err := metrics.check(append(c.RPKI.files(), c.Paths...)...); err != nil {
+	if err := metrics.Check(append(c.RPKI.files(), c.Paths...)...); err != nil {
 		return err
 	}
-	if err := metrics.checkKind(con, ".prom", isRecheckMetrics); err != nil {
+	if err := metrics.CheckKind(con, ".prom", isRecheckMetrics); err != nil {
 		return err
 	}
 	rp, err := c.RPKI.open(con)
@@ -55,22 +57,22 @@ func (c *recheckCmd) Run(ctx context.Context, con *console) error {
 	}
 	counts := &tally{statuses: map[verify.Status]int{}, notToday: basis.NotToday(rp.Config())}
 	if counts.notToday != "" {
-		con.warn("%s", counts.notToday)
+		con.Warn("%s", counts.notToday)
 	}
 	code, err := c.recheckAll(ctx, con, result, rp.Batch(), proofs, counts)
 	if err != nil {
 		return err
 	}
 	if c.RPKI.JSON {
-		con.note("%s", counts)
+		con.Note("%s", counts)
 	} else {
-		result.line("%s", counts)
+		result.Line("%s", counts)
 	}
 	if code == exitOK && counts.statuses[verify.StatusNeverVerified] == len(proofs) {
-		return errors.Join(result.flush(), fmt.Errorf("%s has only attempts that failed, so nobody was rechecked", strings.Join(c.Paths, ", ")))
+		return errors.Join(result.Flush(), fmt.Errorf("%s has only attempts that failed, so nobody was rechecked", strings.Join(c.Paths, ", ")))
 	}
-	if err = result.flush(); err == nil && c.Metrics != "" {
-		err = metrics.writeBytes(con, counts.metrics(began, time.Now()))
+	if err = result.Flush(); err == nil && c.Metrics != "" {
+		err = metrics.WriteBytes(con, counts.metrics(began, time.Now()))
 	}
 	if err != nil {
 		return err
@@ -82,7 +84,7 @@ func (c *recheckCmd) Run(ctx context.Context, con *console) error {
 const checksPerCore = 4
 
 // recheckAll prints a line for each proof, in their order, as soon as it can.
-func (c *recheckCmd) recheckAll(ctx context.Context, con, result *console, rp *rpki.RelyingParty, proofs []proofFile, counts *tally) (exitCode, error) {
+func (c *recheckCmd) recheckAll(ctx context.Context, con, result *console.Console, rp *rpki.RelyingParty, proofs []proofFile, counts *tally) (exitCode, error) {
 	answers := make([]chan *verify.RecheckResult, len(proofs))
 	for i := range answers {
 		answers[i] = make(chan *verify.RecheckResult, 1)
@@ -144,7 +146,7 @@ func (c *recheckCmd) recheck(ctx context.Context, rp *rpki.RelyingParty, proof p
 	options := verify.RecheckOptions{ExpiresWithin: time.Duration(c.ExpiresWithin)}
 	if proof.unreadable != nil {
 		return unreadableProof(proof.unreadable), nil
-	} else if proof.path == stdio {
+	} else if proof.path == console.Stdio {
 		return verify.Recheck(ctx, rp, bytes.NewReader(proof.stdin), int64(len(proof.stdin)), options)
 	}
 	// A pipe that has taken the file's place since it was found must not block the run.

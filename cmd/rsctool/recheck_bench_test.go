@@ -23,6 +23,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/lab"
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
@@ -92,7 +94,7 @@ func openRegister(b *testing.B, dir string) benchRegister {
 	r.check(err)
 	var members []*lab.CA
 	if incomplete != nil {
-		r.check(requireEmptyDir(dir))
+		r.check(output.RequireEmptyDir(dir))
 		members = r.makeLab(listener.Addr().String())
 	}
 	server, err := lab.Serve(r.path("lab"), listener, lab.Handler(r.path("lab")))
@@ -161,7 +163,7 @@ func (r benchRegister) onboardAll(members []*lab.CA) {
 		TAL: []string{r.path("lab/lab.tal")}, TLSCA: r.path("lab/tls-ca.pem"), Cache: r.path("cache"),
 		Timeout: duration(time.Hour), MaxDepth: rpki.DefaultMaxDepth,
 	}
-	rp, err := flags.open(newConsole(strings.NewReader(""), os.Stdout, os.Stderr))
+	rp, err := flags.open(console.New(strings.NewReader(""), os.Stdout, os.Stderr))
 	r.check(err)
 	defer rp.Close()
 	batch := rp.Batch()

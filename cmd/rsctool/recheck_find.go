@@ -10,6 +10,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 )
 
 // A proofFile is something that gets a line of recheck.
@@ -33,7 +35,7 @@ var errNotPlain = errors.New("it is not a plain file")
 
 // A proofSearch gathers the files in folders, in the order of their names.
 type proofSearch struct {
-	con     *console
+	con     *console.Console
 	ours    []fs.FileInfo   // what the command itself writes
 	entered map[string]bool // by real path, so that no loop of links is followed
 	proofs  []proofFile
@@ -41,7 +43,7 @@ type proofSearch struct {
 
 // findProofs takes an argument that cannot be found or listed for an error. Whatever
 // is wrong further down costs a line, so that no customer drops out unseen.
-func findProofs(ctx context.Context, con *console, paths []string, ours ...string) ([]proofFile, error) {
+func findProofs(ctx context.Context, con *console.Console, paths []string, ours ...string) ([]proofFile, error) {
 	s := &proofSearch{con: con, entered: map[string]bool{}}
 	for _, path := range ours {
 		if info, err := os.Stat(path); err == nil {
@@ -57,8 +59,8 @@ func findProofs(ctx context.Context, con *console, paths []string, ours ...strin
 }
 
 func (s *proofSearch) addArgument(ctx context.Context, path string) error {
-	if path == stdio {
-		data, err := s.con.read(stdio, maxRecord)
+	if path == console.Stdio {
+		data, err := s.con.Read(console.Stdio, maxRecord)
 		s.proofs = append(s.proofs, proofFile{path: path, named: true, stdin: data})
 		return err
 	}
@@ -109,7 +111,7 @@ func (s *proofSearch) enter(ctx context.Context, dir string) error {
 
 func (s *proofSearch) addEntry(ctx context.Context, dir, name string, backups []string) {
 	path := filepath.Join(dir, name)
-	if path == stdio { // a file of that name in the current folder
+	if path == console.Stdio { // a file of that name in the current folder
 		path = "." + string(filepath.Separator) + name
 	}
 	info, err := os.Stat(path)
@@ -120,7 +122,7 @@ func (s *proofSearch) addEntry(ctx context.Context, dir, name string, backups []
 	case !info.IsDir():
 		err = checkPlain(info)
 	case strings.HasPrefix(name, "."):
-		s.con.warn("the hidden folder %s was passed over", path)
+		s.con.Warn("the hidden folder %s was passed over", path)
 		return
 	default:
 		if err = s.enter(ctx, path); err == nil {

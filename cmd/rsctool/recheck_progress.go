@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/verify"
 )
@@ -13,7 +14,7 @@ import (
 // A recheckProgress is a line on a terminal. The goroutine that prints the results
 // draws it while it waits for the next, so the two never mix.
 type recheckProgress struct {
-	con   *console
+	con   *console.Console
 	rp    *rpki.RelyingParty
 	total int
 	done  atomic.Int64
@@ -22,9 +23,9 @@ type recheckProgress struct {
 	shown bool
 }
 
-func newRecheckProgress(con *console, rp *rpki.RelyingParty, total int) *recheckProgress {
+func newRecheckProgress(con *console.Console, rp *rpki.RelyingParty, total int) *recheckProgress {
 	p := &recheckProgress{con: con, rp: rp, total: total}
-	if con.showsProgress() {
+	if con.ShowsProgress() {
 		p.ticks = time.Tick(200 * time.Millisecond)
 	}
 	return p
@@ -34,7 +35,7 @@ func newRecheckProgress(con *console, rp *rpki.RelyingParty, total int) *recheck
 func (p *recheckProgress) await(ctx context.Context, next <-chan *verify.RecheckResult) (*verify.RecheckResult, error) {
 	for {
 		if p.line != "" && !p.shown {
-			fmt.Fprint(p.con.err, p.line)
+			fmt.Fprint(p.con.Err, p.line)
 			p.shown = true
 		}
 		select {
@@ -46,14 +47,14 @@ func (p *recheckProgress) await(ctx context.Context, next <-chan *verify.Recheck
 		case <-p.ticks:
 			p.clear()
 			p.line = fmt.Sprintf("Rechecked %d of %d. ", p.done.Load(), p.total)
-			p.line += describeFetches(p.rp.Fetches(), p.con.width()-1-len(p.line))
+			p.line += describeFetches(p.rp.Fetches(), p.con.Width()-1-len(p.line))
 		}
 	}
 }
 
 func (p *recheckProgress) clear() {
 	if p.shown {
-		fmt.Fprint(p.con.err, clearLine)
+		fmt.Fprint(p.con.Err, clearLine)
 		p.shown = false
 	}
 }

@@ -2,13 +2,13 @@ package main
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/verify"
 )
@@ -19,14 +19,14 @@ var statuses = []verify.Status{
 	verify.StatusRevoked, verify.StatusMoved, verify.StatusUnusable, verify.StatusNeverVerified, verify.StatusUndetermined,
 }
 
-func statusColour(status verify.Status) colour {
+func statusColour(status verify.Status) console.Colour {
 	switch status {
 	case verify.StatusHolds:
-		return green
+		return console.Green
 	case verify.StatusExpiring, verify.StatusExpired, verify.StatusNeverVerified, verify.StatusUndetermined:
-		return yellow
+		return console.Yellow
 	}
-	return red
+	return console.Red
 }
 
 // A recheckLine is one proof's result, and what only the command knows.
@@ -36,9 +36,9 @@ type recheckLine struct {
 }
 
 // printRecheck prints one line, at once.
-func printRecheck(con *console, r recheckLine, asJSON bool) error {
+func printRecheck(con *console.Console, r recheckLine, asJSON bool) error {
 	if asJSON {
-		return errors.Join(con.jsonLine(r), con.flush())
+		return errors.Join(con.JSONLine(r), con.Flush())
 	}
 	const resourcesShown = 4
 	columns := []string{r.Path}
@@ -51,7 +51,7 @@ func printRecheck(con *console, r recheckLine, asJSON bool) error {
 		columns = append(columns, strings.Join(r.Resources, ", "))
 	}
 	if r.Status == verify.StatusHolds || r.Status == verify.StatusExpiring {
-		columns = append(columns, "until "+day(r.NotAfter))
+		columns = append(columns, "until "+console.Day(r.NotAfter))
 	}
 	// An outage is worth a mention even where the cached data sufficed.
 	if i := slices.IndexFunc(r.Findings, func(f finding.Finding) bool { return f.Severity == finding.Error || f.Code == finding.CachedDataUsed }); i >= 0 {
@@ -61,19 +61,8 @@ func printRecheck(con *console, r recheckLine, asJSON bool) error {
 		}
 		columns = append(columns, reason)
 	}
-	con.tagged(statusColour(r.Status), fmt.Sprintf("%-*s", len(verify.StatusNeverVerified), r.Status), "%s", strings.Join(columns, "  "))
-	return con.flush()
-}
-
-// jsonLine prints what json would, with the same escapes, on one line.
-func (c *console) jsonLine(r recheckLine) error {
-	var indented, line bytes.Buffer
-	draft := newConsole(nil, &indented, nil)
-	if err := errors.Join(draft.json(r), draft.flush(), json.Compact(&line, indented.Bytes())); err != nil {
-		return err
-	}
-	_, err := fmt.Fprintln(c.out, &line)
-	return err
+	con.Tagged(statusColour(r.Status), fmt.Sprintf("%-*s", len(verify.StatusNeverVerified), r.Status), "%s", strings.Join(columns, "  "))
+	return con.Flush()
 }
 
 // A tally is what a run has found.
@@ -101,7 +90,7 @@ func (c *tally) String() string {
 			total, parts = total+n, append(parts, fmt.Sprintf("%d %s", n, status))
 		}
 	}
-	return fmt.Sprintf("Rechecked %s: %s.", count(total, "proof"), strings.Join(parts, ", "))
+	return fmt.Sprintf("Rechecked %s: %s.", console.Count(total, "proof"), strings.Join(parts, ", "))
 }
 
 const metricPrefix = "rsctool_recheck_"

@@ -19,6 +19,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/verify"
 )
 
@@ -79,7 +80,7 @@ func TestEachBadFileInAFolderCostsOneLine(t *testing.T) {
 
 func TestAnExpiredProofFailsUnlessThatIsAllowed(t *testing.T) {
 	d := newProviderDesk(t)
-	later := stamp(time.Now().Add(2 * time.Hour))
+	later := console.Stamp(time.Now().Add(2 * time.Hour))
 	for code, allowed := range map[exitCode]string{exitRejected: "--allow-expired=false", exitOK: "--allow-expired"} {
 		if got := d.rechecks(code, "kept", "--at", later, allowed); !slices.Equal(got, []string{"expired kept/a.zip"}) {
 			t.Errorf("got %q", got)
@@ -141,8 +142,8 @@ func TestATerminalShowsProgressAndLosesItBeforeAResult(t *testing.T) {
 	})
 	t.Setenv("TERM", "xterm")
 	screen := &watchedScreen{awaited: "Rechecked 0 of 1. Fetching https://127.0.0.1", seen: sync.OnceFunc(func() { close(shown) })}
-	con := newConsole(nil, screen, screen)
-	con.errIsTerminal = true
+	con := console.New(nil, screen, screen)
+	con.ErrIsTerminal = true
 	code := run(t.Context(), []string{"recheck", d.path("kept"), "--config", os.DevNull, "--tal", d.lab.TALFile(), "--tls-ca", d.lab.TLSFile(),
 		"--cache", d.path("cold"), "--transport", "rrdp", "--timeout", "30s"}, con)
 	if code != exitOK || !regexp.MustCompile(`\r\x1b\[Kholds .*\nRechecked 1 proof: 1 holds.\n$`).MatchString(screen.String()) {
@@ -158,7 +159,7 @@ func TestChallengeJSONDescribesTheFileThatIsWritten(t *testing.T) {
 	if err := errors.Join(err, json.Unmarshal([]byte(stdout), &document)); err != nil {
 		t.Fatal(err)
 	}
-	if document.Text != string(file) || document.SHA256 != sha256.Sum256(file) || document.Account != "<4711>" || !strings.Contains(document.Text, stamp(document.Expires)) {
+	if document.Text != string(file) || document.SHA256 != sha256.Sum256(file) || document.Account != "<4711>" || !strings.Contains(document.Text, console.Stamp(document.Expires)) {
 		t.Errorf("got %+v for\n%s", document, file)
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"os"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/sign"
 	"github.com/rsctool/rsctool/sign/keyfile"
 )
@@ -15,13 +17,13 @@ type requestCmd struct {
 	Force     bool     `help:"Replace files that exist."`
 }
 
-func (c *requestCmd) Run(con *console) error {
-	keyOut, out := output{path: c.KeyOut, keep: !c.Force, secret: true}, output{path: c.Output, keep: !c.Force}
-	if c.KeyOut == stdio || keyOut.isStream() {
+func (c *requestCmd) Run(con *console.Console) error {
+	keyOut, out := output.File{Path: c.KeyOut, Keep: !c.Force, Secret: true}, output.File{Path: c.Output, Keep: !c.Force}
+	if c.KeyOut == console.Stdio || keyOut.IsStream() {
 		return errors.New("--key-out must be a file: a key is never printed")
 	}
-	want, err := con.resourceList("--resources", c.Resources)
-	if err := errors.Join(err, keyOut.check(), out.check(c.KeyOut)); err != nil {
+	want, err := readResourceList(con, "--resources", c.Resources)
+	if err := errors.Join(err, keyOut.Check(), out.Check(c.KeyOut)); err != nil {
 		return err
 	}
 	key, request, err := sign.NewRequest(want.Set())
@@ -33,16 +35,16 @@ func (c *requestCmd) Run(con *console) error {
 		return err
 	}
 	// The key comes last, so that a failure never costs the one it would replace.
-	if err := out.writeBytes(con, request); err != nil {
+	if err := out.WriteBytes(con, request); err != nil {
 		return err
 	}
-	if err := keyOut.writeBytes(con, encoded); err != nil {
-		if c.Output != stdio && !out.isStream() {
+	if err := keyOut.WriteBytes(con, encoded); err != nil {
+		if c.Output != console.Stdio && !out.IsStream() {
 			err = errors.Join(err, os.Remove(c.Output))
 		}
 		return err
 	}
-	con.note("Wrote the request %s and its one-time key %s.", c.Output, c.KeyOut)
-	con.note("Have the CA issue an EE certificate with no SIA (rsctool issue does), then: rsctool sign FILE --ee-cert EE.cer --ee-key %s -o OUT.sig", c.KeyOut)
+	con.Note("Wrote the request %s and its one-time key %s.", c.Output, c.KeyOut)
+	con.Note("Have the CA issue an EE certificate with no SIA (rsctool issue does), then: rsctool sign FILE --ee-cert EE.cer --ee-key %s -o OUT.sig", c.KeyOut)
 	return nil
 }

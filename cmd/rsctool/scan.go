@@ -8,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/verify"
@@ -22,19 +24,19 @@ type scanCmd struct {
 	unverifiedFlags
 }
 
-func (c *scanCmd) Run(ctx context.Context, con *console) error {
-	if c.FilesTo == stdio {
+func (c *scanCmd) Run(ctx context.Context, con *console.Console) error {
+	if c.FilesTo == console.Stdio {
 		return errors.New("--files-to needs a folder, and cannot write to standard output")
 	}
-	out := output{path: c.Output, backUp: !c.Force}
-	if err := out.check(c.Images...); err != nil {
+	out := output.File{Path: c.Output, BackUp: !c.Force}
+	if err := out.Check(c.Images...); err != nil {
 		return err
 	}
-	if err := out.checkKind(con, ".sig", isChecklist); err != nil {
+	if err := out.CheckKind(con, ".sig", isChecklist); err != nil {
 		return err
 	}
 	if len(c.Images) == 0 {
-		c.Images = []string{stdio}
+		c.Images = []string{console.Stdio}
 	}
 	proof, err := c.read(ctx, con)
 	if err != nil {
@@ -48,41 +50,41 @@ func (c *scanCmd) Run(ctx context.Context, con *console) error {
 	if checklist == nil || found.Has(finding.CMSSignature) || found.Has(finding.CMSMessageDigest) {
 		return failure{exitRejected, fmt.Errorf("the codes hold no intact checklist: %w", found.Err())}
 	}
-	if c.Output == stdio && con.outIsTerminal {
+	if c.Output == console.Stdio && con.OutIsTerminal {
 		der = object.Armor(der)
 	}
 	saves, err := c.planSaves(proof.carried)
 	if err != nil {
 		return err
 	}
-	if err := out.writeBytes(con, der); err != nil {
+	if err := out.WriteBytes(con, der); err != nil {
 		return err
 	}
-	con.note("Read a checklist for %s. It is not verified yet.", checklist.Resources.Brief())
+	con.Note("Read a checklist for %s. It is not verified yet.", checklist.Resources.Brief())
 	switch {
 	case c.FilesTo == "" && len(proof.carried) > 0:
-		con.warn("the codes also carry %s, which --files-to DIR would save", count(len(proof.carried), "file"))
+		con.Warn("the codes also carry %s, which --files-to DIR would save", console.Count(len(proof.carried), "file"))
 	case c.FilesTo != "" && len(proof.carried) == 0:
-		con.warn("the codes carry no files, so nothing was saved in %s", c.FilesTo)
+		con.Warn("the codes carry no files, so nothing was saved in %s", c.FilesTo)
 	}
 	for _, s := range saves {
 		if s.done {
-			con.note("%s is there already.", s.path)
+			con.Note("%s is there already.", s.Path)
 			continue
 		}
-		if err := s.writeBytes(con, s.content); err != nil {
+		if err := s.WriteBytes(con, s.content); err != nil {
 			return err
 		}
-		con.note("Saved %s.", s.path)
+		con.Note("Saved %s.", s.Path)
 	}
 	return nil
 }
 
-func (c *scanCmd) read(ctx context.Context, con *console) (unverifiedProof, error) {
+func (c *scanCmd) read(ctx context.Context, con *console.Console) (unverifiedProof, error) {
 	var pages []intake.Input
 	var noSheet error
 	for _, path := range c.Images {
-		data, err := con.read(path, maxPicture)
+		data, err := con.Read(path, maxPicture)
 		if err != nil {
 			return unverifiedProof{}, err
 		}
@@ -98,7 +100,7 @@ func (c *scanCmd) read(ctx context.Context, con *console) (unverifiedProof, erro
 
 // A save is a carried file on its way to --files-to.
 type save struct {
-	output
+	output.File
 	content []byte
 	done    bool // the same file is there
 }
@@ -114,15 +116,16 @@ func (c *scanCmd) planSaves(files []verify.File) (saves []save, err error) {
 	}
 	for _, f := range files {
 		name := f.Carried.Name
-		s := save{output: output{path: filepath.Join(c.FilesTo, name), keep: true}, content: f.Carried.Content}
-		if sameFile(s.path, c.Output) {
+		s := save{File: output.File{Path: filepath.Join(c.FilesTo, name), Keep: true}, content: f.Carried.Content}
+		if output.SameFile(s.Path, c.Output) {
 			return nil, fmt.Errorf("the codes carry a file named %s, so the checklist cannot be written there: choose another name", name)
 		}
-		if info, err := os.Lstat(s.path); err == nil {
-			if s.done = info.Mode().IsRegular() && hasHash(s.path, f.SHA256); !s.done {
-				return nil, fmt.Errorf("%s exists already, and is not the file that the codes carry: name another folder", s.path)
+		if info, err := os.Lstat(s.Path); err == nil {
+			s.done = info.Mode().IsRegular() && hasHash(s.Path, f.SHA256)
+			if !s.done {
+				return nil, fmt.Errorf("%s exists already, and is not the file that the codes carry: name another folder", s.Path)
 			}
-		} else if err := s.check(); err != nil {
+		} else if err := s.Check(); err != nil {
 			return nil, err
 		}
 		saves = append(saves, s)
@@ -131,6 +134,6 @@ func (c *scanCmd) planSaves(files []verify.File) (saves []save, err error) {
 }
 
 func hasHash(path string, want object.Hash) bool {
-	hash, err := hashOf(path)
+	hash, err := output.HashOf(path)
 	return err == nil && hash == want
 }

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/basis"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/web"
 	"github.com/rsctool/rsctool/rpki/plaintext"
 )
@@ -36,7 +37,7 @@ type serveCmd struct {
 	RPKI rpkiFlags `embed:"" group:"rpki"`
 }
 
-func (c *serveCmd) Run(ctx context.Context, con *console) (err error) {
+func (c *serveCmd) Run(ctx context.Context, con *console.Console) (err error) {
 	if c.MaxParts < 1 || c.MaxRequests < 1 || c.MaxWait == 0 {
 		return errors.New("--max-parts, --max-requests and --max-wait must be above zero")
 	}
@@ -45,11 +46,11 @@ func (c *serveCmd) Run(ctx context.Context, con *console) (err error) {
 		return fmt.Errorf("--listen %q is not a host and a port, such as 127.0.0.1:8323", c.Listen)
 	}
 	config := web.Config{
-		Log: slog.New(slog.NewTextHandler(con.err, nil)), Version: version(), CacheDir: cacheDir(c.RPKI.Cache),
+		Log: slog.New(slog.NewTextHandler(con.Err, nil)), Version: version(), CacheDir: cacheDir(c.RPKI.Cache),
 		MaxBody: int64(c.MaxBody), MaxParts: c.MaxParts, MaxRequests: c.MaxRequests, MaxWait: time.Duration(c.MaxWait),
 	}
 	if c.RPKI.JSON {
-		config.Log = slog.New(slog.NewJSONHandler(con.err, nil))
+		config.Log = slog.New(slog.NewJSONHandler(con.Err, nil))
 	}
 	if config.Token, err = c.token(con); err != nil {
 		return err
@@ -77,7 +78,7 @@ func (c *serveCmd) Run(ctx context.Context, con *console) (err error) {
 
 // token takes an empty token for an error, never for none: a script's unset
 // variable must not open the server.
-func (c *serveCmd) token(con *console) (string, error) {
+func (c *serveCmd) token(con *console.Console) (string, error) {
 	where := tokenVariable
 	token, inEnvironment := os.LookupEnv(tokenVariable)
 	switch {
@@ -89,7 +90,7 @@ func (c *serveCmd) token(con *console) (string, error) {
 	case c.TokenFile != nil && inEnvironment:
 		return "", fmt.Errorf("give the token in %s or in --token-file, not in both", tokenVariable)
 	case c.TokenFile != nil:
-		data, err := con.read(*c.TokenFile, 1<<20)
+		data, err := con.Read(*c.TokenFile, 1<<20)
 		if err != nil {
 			return "", fmt.Errorf("--token-file: %w", err)
 		}

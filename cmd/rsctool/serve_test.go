@@ -20,6 +20,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 )
 
 func TestServeGivesTheCommandLinesReportAndExitsZeroOnSIGTERM(t *testing.T) {
@@ -30,7 +32,7 @@ func TestServeGivesTheCommandLinesReportAndExitsZeroOnSIGTERM(t *testing.T) {
 	}
 	sh.exits(exitOK, "sign", "loa.txt", "--resources", "192.0.2.0/24", "-o", "loa.sig",
 		"--ca-cert", filepath.Join(l.Dir(), "holder.cer"), "--ca-key", filepath.Join(l.Dir(), "holder.key"))
-	sh.env = append(sh.env, "RSCTOOL_AT="+stamp(time.Now().Add(time.Minute)))
+	sh.env = append(sh.env, "RSCTOOL_AT="+console.Stamp(time.Now().Add(time.Minute)))
 	printed, _ := sh.exits(exitRejected, "verify", "loa.sig", "loa.txt", "--require-resources", "AS64500", "--json")
 
 	var body, want bytes.Buffer

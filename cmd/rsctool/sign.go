@@ -9,6 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/sign"
@@ -35,9 +37,9 @@ type signCmd struct {
 	RPKI rpkiFlags `embed:"" group:"rpki"`
 }
 
-func (c *signCmd) checkFlags(con *console) error {
+func (c *signCmd) checkFlags(con *console.Console) error {
 	switch usesEE := c.EECert != "" || c.EEKey != ""; {
-	case c.Output == stdio && con.outIsTerminal && !c.Armor:
+	case c.Output == console.Stdio && con.OutIsTerminal && !c.Armor:
 		return errors.New("a checklist is binary: send it to a file, or pass --armor")
 	case len(c.Files)+len(c.Unnamed)+len(c.Digest) == 0 && c.Challenge == "":
 		return errors.New("there is nothing to sign: give a FILE, --unnamed, --digest or --challenge")
@@ -59,11 +61,11 @@ func (c *signCmd) checkFlags(con *console) error {
 	return nil
 }
 
-func (c *signCmd) Run(ctx context.Context, con *console) error {
+func (c *signCmd) Run(ctx context.Context, con *console.Console) error {
 	if err := c.checkFlags(con); err != nil {
 		return err
 	}
-	result, err := con.resultConsole(c.Output, c.QR)
+	result, err := con.ForResult(c.Output, c.QR)
 	if err != nil {
 		return err
 	}
@@ -71,7 +73,7 @@ func (c *signCmd) Run(ctx context.Context, con *console) error {
 	if err != nil {
 		return err
 	}
-	out, sheet := output{path: c.Output, keep: !c.Force}, sheetOutput{output: output{path: c.QR, keep: !c.Force}}
+	out, sheet := output.File{Path: c.Output, Keep: !c.Force}, sheetOutput{File: output.File{Path: c.QR, Keep: !c.Force}}
 	if err := c.checkOutputs(out, sheet, files); err != nil {
 		return err
 	}
@@ -93,26 +95,26 @@ func (c *signCmd) Run(ctx context.Context, con *console) error {
 	if err := c.write(con, out, sheet, signed); err != nil {
 		return err
 	}
-	return errors.Join(c.report(result, signed, content), result.flush())
+	return errors.Join(c.report(result, signed, content), result.Flush())
 }
 
-func (c *signCmd) checkOutputs(out output, sheet sheetOutput, files []verify.File) error {
+func (c *signCmd) checkOutputs(out output.File, sheet sheetOutput, files []verify.File) error {
 	secrets := []string{string(c.EEKey), string(c.CA.CAKey), c.CA.PassphraseFile}
 	inputs := append([]string{c.Challenge, c.EECert, c.CA.CACert, c.CA.KrillShow}, secrets...)
 	for _, f := range files {
 		// A PIN or a passphrase can be guessed from its hash.
-		if slices.ContainsFunc(secrets, func(secret string) bool { return sameFile(secret, f.Path) }) {
+		if slices.ContainsFunc(secrets, func(secret string) bool { return output.SameFile(secret, f.Path) }) {
 			return fmt.Errorf("%s is a secret that this command signs with, so its hash must not be listed: keep it apart from the files to sign", f.Path)
 		}
 		inputs = append(inputs, f.Path)
 	}
-	if err := out.check(inputs...); err != nil || c.QR == "" {
+	if err := out.Check(inputs...); err != nil || c.QR == "" {
 		return err
 	}
 	return sheet.check(append(inputs, c.Output)...)
 }
 
-func (c *signCmd) sign(ctx context.Context, con *console, content object.ChecklistContent) (signed *sign.Signed, err error) {
+func (c *signCmd) sign(ctx context.Context, con *console.Console, content object.ChecklistContent) (signed *sign.Signed, err error) {
 	if c.EECert == "" {
 		err = c.CA.withIssuer(ctx, con, &c.RPKI, content.Resources, func(issuer sign.Issuer) (err error) {
 			signed, err = issuer.Sign(content, c.term(con, issuer))
@@ -120,7 +122,7 @@ func (c *signCmd) sign(ctx context.Context, con *console, content object.Checkli
 		})
 		return signed, err
 	}
-	ee, found, err := con.anyCertificate("--ee-cert", c.EECert)
+	ee, found, err := readAnyCertificate(con, "--ee-cert", c.EECert)
 	if err != nil {
 		return nil, err
 	}
@@ -131,7 +133,7 @@ func (c *signCmd) sign(ctx context.Context, con *console, content object.Checkli
 		return nil, fmt.Errorf("--ee-cert %s cannot sign this checklist: %w", c.EECert, err)
 	}
 	if ee.Subject.Equal(ee.Issuer) {
-		con.warn("the subject of %s is the same as its issuer, and rpki-client refuses a checklist that is signed so: ask the CA for a certificate with a subject of its own", c.EECert)
+		con.Warn("the subject of %s is the same as its issuer, and rpki-client refuses a checklist that is signed so: ask the CA for a certificate with a subject of its own", c.EECert)
 	}
 	key, err := c.CA.key(ctx, con, "--ee-key", c.EEKey)
 	if err != nil {
@@ -141,27 +143,27 @@ func (c *signCmd) sign(ctx context.Context, con *console, content object.Checkli
 }
 
 // term warns if the CA ends before what was asked for.
-func (f termFlags) term(con *console, issuer sign.Issuer) sign.Term {
+func (f termFlags) term(con *console.Console, issuer sign.Issuer) sign.Term {
 	now := time.Now()
 	term := sign.Term{Now: now, NotAfter: f.notAfter(now)}
 	if end := issuer.Certificate.NotAfter; term.NotAfter.After(end) {
-		con.warn("the CA's certificate ends at %s, so this one ends then too", stamp(end))
+		con.Warn("the CA's certificate ends at %s, so this one ends then too", console.Stamp(end))
 	}
 	return term
 }
 
-func (c *signCmd) verify(ctx context.Context, con *console, signed *sign.Signed, content toSign) error {
+func (c *signCmd) verify(ctx context.Context, con *console.Console, signed *sign.Signed, content toSign) error {
 	rp, err := c.RPKI.open(con)
 	if err != nil {
 		return err
 	}
 	defer rp.Close()
-	report, err := con.verify(ctx, rp, verify.Request{Checklist: signed.DER, Files: content.files, Policy: verify.Policy{Challenge: content.challenge}})
+	report, err := verifyWatched(ctx, con, rp, verify.Request{Checklist: signed.DER, Files: content.files, Policy: verify.Policy{Challenge: content.challenge}})
 	if err != nil {
 		return err
 	}
 	// The signer has been told of these already.
-	con.findings(slices.DeleteFunc(report.Findings, func(f finding.Finding) bool {
+	con.Findings(slices.DeleteFunc(report.Findings, func(f finding.Finding) bool {
 		return f.Code == finding.ChallengeNotDemanded || f.Code == finding.NamesOtherAddresses
 	}), false)
 	if report.Verdict != verify.Verified {
@@ -172,7 +174,7 @@ func (c *signCmd) verify(ctx context.Context, con *console, signed *sign.Signed,
 
 // write draws the codes first, so that nothing is left if that fails, and lets
 // go of a one-time key only once the checklist is safely on disk.
-func (c *signCmd) write(con *console, out output, sheet sheetOutput, signed *sign.Signed) error {
+func (c *signCmd) write(con *console.Console, out output.File, sheet sheetOutput, signed *sign.Signed) error {
 	var codes []byte
 	var err error
 	if c.QR != "" {
@@ -184,36 +186,36 @@ func (c *signCmd) write(con *console, out output, sheet sheetOutput, signed *sig
 	if c.Armor {
 		data = object.Armor(data)
 	}
-	if err := out.writeBytes(con, data); err != nil {
+	if err := out.WriteBytes(con, data); err != nil {
 		return err
 	}
 	if c.QR != "" {
-		if err := sheet.writeBytes(con, codes); err != nil {
+		if err := sheet.WriteBytes(con, codes); err != nil {
 			return fmt.Errorf("the checklist is written, but not its codes: %w", err)
 		}
 	}
 	switch {
-	case c.EEKey == "" || c.EEKey == stdio:
-	case c.Output == stdio || out.isStream():
-		con.warn("%s was kept, since the checklist went to no file; remove it once the checklist is safe", c.EEKey)
+	case c.EEKey == "" || c.EEKey == console.Stdio:
+	case c.Output == console.Stdio || out.IsStream():
+		con.Warn("%s was kept, since the checklist went to no file; remove it once the checklist is safe", c.EEKey)
 	default:
 		key, err := filepath.EvalSymlinks(string(c.EEKey))
-		if err == nil && !(output{path: key}).isStream() {
+		if err == nil && !(output.File{Path: key}).IsStream() {
 			err = os.Remove(key)
 		}
 		if err != nil {
-			con.warn("the one-time key must not sign again, and could not be removed: %v", err)
+			con.Warn("the one-time key must not sign again, and could not be removed: %v", err)
 		} else {
-			con.note("Removed the one-time key %s.", c.EEKey)
+			con.Note("Removed the one-time key %s.", c.EEKey)
 		}
 	}
 	return nil
 }
 
-func (c *signCmd) report(con *console, signed *sign.Signed, content toSign) error {
+func (c *signCmd) report(con *console.Console, signed *sign.Signed, content toSign) error {
 	ee := signed.EE
 	if c.RPKI.JSON {
-		return con.json(struct {
+		return con.JSON(struct {
 			Output    string         `json:"output"`
 			Resources []string       `json:"resources"`
 			Entries   []object.Entry `json:"entries"`
@@ -224,43 +226,43 @@ func (c *signCmd) report(con *console, signed *sign.Signed, content toSign) erro
 			Revocation string `json:"revocation"`
 		}{c.Output, signed.Resources.Strings(), signed.Entries, ee.Key.ID, ee.AKI, ee.Serial, ee.Validity, c.CA.revocation(ee)})
 	}
-	con.tagged(green, "SIGNED", "%s", c.Output)
-	con.line("")
-	con.row("Resources", "%s", signed.Resources)
-	con.row("Entries", "%d", len(signed.Entries))
+	con.Tagged(console.Green, "SIGNED", "%s", c.Output)
+	con.Line("")
+	con.Row("Resources", "%s", signed.Resources)
+	con.Row("Entries", "%d", len(signed.Entries))
 	c.CA.describeEE(con, ee)
-	con.line("")
+	con.Line("")
 	printEntries(con, content)
-	con.line("%s", c.whatToSend(content))
+	con.Line("%s", c.whatToSend(content))
 	return nil
 }
 
 // maxListed keeps what to send in view after a folder of thousands of files.
 const maxListed = 50
 
-func printEntries(con *console, content toSign) {
+func printEntries(con *console.Console, content toSign) {
 	for i, e := range content.Entries {
 		switch {
 		case i == maxListed:
-			con.line("  and %d more, which rsctool inspect lists", len(content.Entries)-i)
-			con.line("")
+			con.Line("  and %d more, which rsctool inspect lists", len(content.Entries)-i)
+			con.Line("")
 			return
 		case e.Name == "" && content.paths[e] != e.Hash.String():
-			con.tagged(green, "  signed", "%s, without its name", content.paths[e])
+			con.Tagged(console.Green, "  signed", "%s, without its name", content.paths[e])
 		default:
-			con.tagged(green, "  signed", "%s", content.paths[e])
+			con.Tagged(console.Green, "  signed", "%s", content.paths[e])
 		}
 	}
-	con.line("")
+	con.Line("")
 }
 
 func (c *signCmd) whatToSend(content toSign) string {
 	proof := c.Output
-	if proof == stdio {
+	if proof == console.Stdio {
 		proof = "the checklist"
 	}
 	files := "the signed files, unchanged: a zip keeps them so"
-	if len(content.files) == 1 && content.files[0].Path != content.files[0].SHA256.String() && content.files[0].Path != stdio {
+	if len(content.files) == 1 && content.files[0].Path != content.files[0].SHA256.String() && content.files[0].Path != console.Stdio {
 		files = content.files[0].Path + ", unchanged: a zip keeps it so"
 	}
 	switch {
@@ -272,11 +274,11 @@ func (c *signCmd) whatToSend(content toSign) string {
 	return fmt.Sprintf("Send the provider %s and %s.", proof, files)
 }
 
-func (f *issuerFlags) describeEE(con *console, ee *object.Certificate) {
-	con.row("Serial", "%s", ee.Serial)
-	con.row("Ends", "%s", stamp(ee.NotAfter))
-	con.line("")
-	con.line("%s", f.revocation(ee))
+func (f *issuerFlags) describeEE(con *console.Console, ee *object.Certificate) {
+	con.Row("Serial", "%s", ee.Serial)
+	con.Row("Ends", "%s", console.Stamp(ee.NotAfter))
+	con.Line("")
+	con.Line("%s", f.revocation(ee))
 }
 
 func (f *issuerFlags) revocation(ee *object.Certificate) string {

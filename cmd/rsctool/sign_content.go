@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/resources"
 	"github.com/rsctool/rsctool/sign"
@@ -29,13 +30,13 @@ type toSign struct {
 	carried []paper.File
 }
 
-func (c *signCmd) content(ctx context.Context, con *console, files []verify.File) (toSign, error) {
+func (c *signCmd) content(ctx context.Context, con *console.Console, files []verify.File) (toSign, error) {
 	content := toSign{paths: map[object.Entry]string{}}
-	want, err := con.resourceList("--resources", c.Resources)
+	want, err := readResourceList(con, "--resources", c.Resources)
 	if err != nil {
 		return content, err
 	}
-	con.understood(want)
+	showUnderstood(con, want)
 	if err := checkNames(files); err != nil {
 		return content, err
 	}
@@ -86,14 +87,14 @@ func entryFor(f verify.File) object.Entry {
 
 // hashToCarry is hash for files that the codes carry. Each is read once, so
 // what is carried is what is signed, even from a pipe.
-func (c *signCmd) hashToCarry(con *console, files []verify.File) (hashed []verify.File, carried []paper.File, err error) {
+func (c *signCmd) hashToCarry(con *console.Console, files []verify.File) (hashed []verify.File, carried []paper.File, err error) {
 	digests, err := c.digests()
 	if err != nil {
 		return nil, nil, err
 	} else if len(digests) > 0 {
-		con.warn("a --digest is signed but not carried, since it has no content here")
+		con.Warn("a --digest is signed but not carried, since it has no content here")
 	}
-	contents, err := con.readForPaper(files)
+	contents, err := readForPaper(con, files)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -110,12 +111,12 @@ func (c *signCmd) hashToCarry(con *console, files []verify.File) (hashed []verif
 
 // addChallenge shows the challenge of --challenge, and adds its resources and its entry.
 // Any text around it, as in a saved mail, is not signed.
-func (c *signCmd) addChallenge(con *console, content *toSign) error {
-	challenge, text, err := con.challenge(c.Challenge, verify.FindChallenge)
+func (c *signCmd) addChallenge(con *console.Console, content *toSign) error {
+	challenge, text, err := readChallenge(con, c.Challenge, verify.FindChallenge)
 	if err != nil {
 		return err
 	} else if time.Now().After(challenge.Expires) {
-		return fmt.Errorf("the challenge expired at %s: ask the provider for a new one", stamp(challenge.Expires))
+		return fmt.Errorf("the challenge expired at %s: ask the provider for a new one", console.Stamp(challenge.Expires))
 	}
 	showChallenge(con, "Signing this challenge:", challenge)
 	entry := object.Entry{Hash: challenge.Digest(text)}
@@ -123,7 +124,7 @@ func (c *signCmd) addChallenge(con *console, content *toSign) error {
 	name := filepath.Base(c.Challenge)
 	_, otherText := verify.ParseChallenge(text)
 	nameTaken := slices.ContainsFunc(content.Entries, func(e object.Entry) bool { return e.Name == name && e.Hash != entry.Hash })
-	if c.Challenge != stdio && object.IsPortableName(name) && otherText == nil && !nameTaken {
+	if c.Challenge != console.Stdio && object.IsPortableName(name) && otherText == nil && !nameTaken {
 		entry.Name = name
 	}
 	if !slices.Contains(content.Entries, entry) {
@@ -141,7 +142,7 @@ func (c *signCmd) addChallenge(con *console, content *toSign) error {
 
 // showChallengesInFiles tells the signer of any challenge that is not that of --challenge,
 // since to sign one is to give its account the resources.
-func (content toSign) showChallengesInFiles(con *console) {
+func (content toSign) showChallengesInFiles(con *console.Console) {
 	for _, f := range content.files {
 		for _, challenge := range f.Challenges {
 			if content.challenge == nil || !bytes.Equal(challenge.Marshal(), content.challenge.Marshal()) {
@@ -152,24 +153,24 @@ func (content toSign) showChallengesInFiles(con *console) {
 }
 
 // warnOfOtherResources says now what a provider would find in the files later.
-func (content toSign) warnOfOtherResources(con *console, signed resources.Set) {
+func (content toSign) warnOfOtherResources(con *console.Console, signed resources.Set) {
 	for _, f := range content.files {
 		others := f.Addresses.Subtract(signed)
 		for _, challenge := range f.Challenges {
 			if missing := challenge.Resources.Set().Subtract(signed); !missing.IsEmpty() {
 				others = others.Subtract(missing)
-				con.warn("the challenge in %s is for %s, which you do not sign with, so a provider will reject the checklist", f.Path, missing.Brief())
+				con.Warn("the challenge in %s is for %s, which you do not sign with, so a provider will reject the checklist", f.Path, missing.Brief())
 			}
 		}
 		if !others.IsEmpty() {
-			con.warn("%s names %s, which you do not sign with", f.Path, others.Brief())
+			con.Warn("%s names %s, which you do not sign with", f.Path, others.Brief())
 		}
 	}
 }
 
-func showChallenge(con *console, heading string, challenge *verify.Challenge) {
-	con.note("%s", heading)
+func showChallenge(con *console.Console, heading string, challenge *verify.Challenge) {
+	con.Note("%s", heading)
 	for line := range strings.Lines(string(challenge.Marshal())) {
-		con.note("%s", strings.TrimRight("  | "+line, " \n"))
+		con.Note("%s", strings.TrimRight("  | "+line, " \n"))
 	}
 }

@@ -17,6 +17,8 @@ import (
 	"github.com/vbauerster/mpb/v8"
 	"github.com/vbauerster/mpb/v8/decor"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/cir"
 )
@@ -43,15 +45,15 @@ const syncMemory = 320 << 20
 // keeps little, and at Go's own 100 it takes about a tenth more CPU time.
 const syncGCPercent = 150
 
-func (c *syncCmd) Run(ctx context.Context, con *console) error {
+func (c *syncCmd) Run(ctx context.Context, con *console.Console) error {
 	if os.Getenv("GOGC") == "" {
 		defer debug.SetGCPercent(debug.SetGCPercent(syncGCPercent))
 	}
 	if os.Getenv("GOMEMLIMIT") == "" {
 		defer debug.SetMemoryLimit(debug.SetMemoryLimit(syncMemory))
 	}
-	result, err := con.resultConsole(c.VRPs, c.CCR, c.CIR)
-	if err := errors.Join(err, c.check(c.RPKI.files()...), output{path: c.CIR}.check(append(c.RPKI.files(), c.VRPs, c.CCR)...)); err != nil {
+	result, err := con.ForResult(c.VRPs, c.CCR, c.CIR)
+	if err := errors.Join(err, c.check(c.RPKI.files()...), output.File{Path: c.CIR}.Check(append(c.RPKI.files(), c.VRPs, c.CCR)...)); err != nil {
 		return err
 	}
 	config, err := c.RPKI.config(con)
@@ -79,23 +81,23 @@ func (c *syncCmd) Run(ctx context.Context, con *console) error {
 	}
 	if c.CIR != "" {
 		record.Input.Software, record.Input.Version = "rsctool", version()
-		if err := writeRecord(con, output{path: c.CIR}, record.Input.Marshal); err != nil {
+		if err := writeRecord(con, output.File{Path: c.CIR}, record.Input.Marshal); err != nil {
 			return err
 		}
 	}
 	return c.report(con, result, summary, c.RPKI.JSON)
 }
 
-func syncWithProgress(ctx context.Context, con *console, rp *rpki.RelyingParty, record *rpki.Recording) (*rpki.Summary, error) {
+func syncWithProgress(ctx context.Context, con *console.Console, rp *rpki.RelyingParty, record *rpki.Recording) (*rpki.Summary, error) {
 	options := rpki.SyncOptions{Record: record}
-	if con.showsProgress() {
+	if con.ShowsProgress() {
 		// Given the context, an interrupt would leave the last frame on the screen.
-		bars := mpb.New(mpb.WithOutput(con.err), mpb.WithWidth(40))
+		bars := mpb.New(mpb.WithOutput(con.Err), mpb.WithWidth(40))
 		bar := bars.AddBar(0, mpb.BarRemoveOnComplete(),
 			mpb.PrependDecorators(decor.Name("Fetching and validating ")),
 			mpb.AppendDecorators(decor.CountersNoUnit("%d of %d CAs found so far, "), decor.Elapsed(decor.ET_STYLE_GO)))
 		fetches := bars.New(0, mpb.NopStyle(), mpb.BarRemoveOnComplete(),
-			mpb.PrependDecorators(decor.Any(func(decor.Statistics) string { return describeFetches(rp.Fetches(), con.width()-4) })))
+			mpb.PrependDecorators(decor.Any(func(decor.Statistics) string { return describeFetches(rp.Fetches(), con.Width()-4) })))
 		defer bars.Wait()
 		defer bar.Abort(true)
 		defer fetches.Abort(true)
@@ -107,30 +109,30 @@ func syncWithProgress(ctx context.Context, con *console, rp *rpki.RelyingParty, 
 	return rp.Sync(ctx, options)
 }
 
-func writeRecord(con *console, out output, marshal func() ([]byte, error)) error {
+func writeRecord(con *console.Console, out output.File, marshal func() ([]byte, error)) error {
 	data, err := marshal()
 	if err != nil {
-		return fmt.Errorf("%s: %w", out.path, err)
+		return fmt.Errorf("%s: %w", out.Path, err)
 	}
-	return out.writeBytes(con, data)
+	return out.WriteBytes(con, data)
 }
 
 func (f *resultFlags) check(inputs ...string) error {
-	return errors.Join(output{path: f.VRPs}.check(inputs...), output{path: f.CCR}.check(append(inputs, f.VRPs)...))
+	return errors.Join(output.File{Path: f.VRPs}.Check(inputs...), output.File{Path: f.CCR}.Check(append(inputs, f.VRPs)...))
 }
 
 // report writes the files through con, and the summary to result.
-func (f *resultFlags) report(con, result *console, summary *rpki.Summary, asJSON bool) error {
+func (f *resultFlags) report(con, result *console.Console, summary *rpki.Summary, asJSON bool) error {
 	nothing := !slices.ContainsFunc(summary.Anchors, func(a rpki.AnchorSummary) bool { return a.Usable })
-	if old, err := os.Stat(f.VRPs); err == nil && nothing && old.Mode().IsRegular() && !(output{path: f.VRPs}).isStream() {
+	if old, err := os.Stat(f.VRPs); err == nil && nothing && old.Mode().IsRegular() && !(output.File{Path: f.VRPs}).IsStream() {
 		// Routers would take an empty list for the truth.
-		con.warn("no anchor was usable, so %s was left as it was", f.VRPs)
+		con.Warn("no anchor was usable, so %s was left as it was", f.VRPs)
 	} else if f.VRPs != "" {
 		write := writeVRPsCSV
 		if strings.EqualFold(filepath.Ext(f.VRPs), ".json") {
 			write = writeVRPsJSON
 		}
-		if err := (output{path: f.VRPs}).write(con, func(w io.Writer) error { return write(w, summary) }); err != nil {
+		if err := (output.File{Path: f.VRPs}).Write(con, func(w io.Writer) error { return write(w, summary) }); err != nil {
 			return err
 		}
 	}
@@ -141,51 +143,51 @@ func (f *resultFlags) report(con, result *console, summary *rpki.Summary, asJSON
 		if strings.EqualFold(filepath.Ext(f.CCR), ".gz") {
 			marshal = state.MarshalGzip
 		}
-		if err := writeRecord(con, output{path: f.CCR}, marshal); err != nil {
+		if err := writeRecord(con, output.File{Path: f.CCR}, marshal); err != nil {
 			return err
 		}
 	}
 	var err error
 	if asJSON {
-		err = result.json(summary)
+		err = result.JSON(summary)
 	} else {
 		printSummary(result, summary)
 	}
-	if err = cmp.Or(err, result.flush()); err == nil && !summary.Usable() {
+	if err = cmp.Or(err, result.Flush()); err == nil && !summary.Usable() {
 		return exitUndetermined
 	}
 	return err
 }
 
-func printSummary(con *console, summary *rpki.Summary) {
-	con.findings(summary.Findings, false)
+func printSummary(con *console.Console, summary *rpki.Summary) {
+	con.Findings(summary.Findings, false)
 	for _, a := range summary.Anchors {
-		con.findings(a.Findings, false)
+		con.Findings(a.Findings, false)
 	}
 	for _, a := range summary.Anchors {
 		if a.Usable {
-			con.tagged(green, "VALIDATED", "%s", a.Name)
+			con.Tagged(console.Green, "VALIDATED", "%s", a.Name)
 		} else {
-			con.tagged(yellow, "UNDETERMINED", "%s: could not validate anything under this anchor", a.Name)
+			con.Tagged(console.Yellow, "UNDETERMINED", "%s: could not validate anything under this anchor", a.Name)
 		}
 		for _, row := range []struct {
 			label string
 			rpki.Count
 		}{{"CAs", a.CAs}, {"Manifests", a.Manifests}, {"ROAs", a.ROAs}, {"ASPAs", a.ASPAs}, {"Routers", a.Routers}} {
-			con.row(row.label, "%d valid, %d invalid", row.Valid, row.Invalid)
+			con.Row(row.label, "%d valid, %d invalid", row.Valid, row.Invalid)
 		}
-		con.row("Other", "%s, hashes checked", count(a.Other, "file"))
-		con.row("VRPs", "%d", a.VRPs)
+		con.Row("Other", "%s, hashes checked", console.Count(a.Other, "file"))
+		con.Row("VRPs", "%d", a.VRPs)
 		for _, code := range slices.Sorted(maps.Keys(a.Tolerated)) {
-			con.row("Tolerated", "%s in %s", code, count(a.Tolerated[code], "object"))
+			con.Row("Tolerated", "%s in %s", code, console.Count(a.Tolerated[code], "object"))
 		}
 		for _, ca := range a.Failed {
-			con.row("Failed CA", "%s", ca.URI)
+			con.Row("Failed CA", "%s", ca.URI)
 			for _, f := range ca.Findings {
-				con.row("", "  %v", f)
+				con.Row("", "  %v", f)
 			}
 		}
-		con.line("")
+		con.Line("")
 	}
-	con.line("%s as of %s.", count(len(summary.VRPs), "VRP"), stamp(summary.ValidatedAt))
+	con.Line("%s as of %s.", console.Count(len(summary.VRPs), "VRP"), console.Stamp(summary.ValidatedAt))
 }

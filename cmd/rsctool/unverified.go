@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/verify"
 	"github.com/rsctool/rsctool/verify/intake"
 )
@@ -23,8 +24,8 @@ type unverifiedFlags struct {
 	Cache string `env:"RSCTOOL_CACHE" placeholder:"DIR" help:"The cache folder, which keeps the compiled PDF reader."`
 }
 
-func (f unverifiedFlags) readUnverified(ctx context.Context, con *console, inputs ...intake.Input) (unverifiedProof, error) {
-	request, err := con.readUpload(ctx, f.Cache, intake.Upload{Proof: inputs})
+func (f unverifiedFlags) readUnverified(ctx context.Context, con *console.Console, inputs ...intake.Input) (unverifiedProof, error) {
+	request, err := readUpload(ctx, con, f.Cache, intake.Upload{Proof: inputs})
 	proof := unverifiedProof{checklist: request.Checklist, unreadable: request.Unreadable}
 	for _, f := range request.Files {
 		if f.Carried != nil {
@@ -37,16 +38,9 @@ func (f unverifiedFlags) readUnverified(ctx context.Context, con *console, input
 // fault says why there is no checklist, or which carried file does not match its entry.
 func (p unverifiedProof) fault() error {
 	for _, f := range p.carried {
-		if err := checkCarried(f); err != nil {
-			return fmt.Errorf("%w: ask for a new sheet", err)
+		if f.SHA256 != f.Carried.SHA256 {
+			return fmt.Errorf("the codes carry a file as %s that is not the one that was signed: ask for a new sheet", cmp.Or(f.Name, f.SHA256.String()))
 		}
 	}
 	return p.unreadable
-}
-
-func checkCarried(f verify.File) error {
-	if f.SHA256 != f.Carried.SHA256 {
-		return fmt.Errorf("the codes carry a file as %s that is not the one that was signed", cmp.Or(f.Name, f.SHA256.String()))
-	}
-	return nil
 }

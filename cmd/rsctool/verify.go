@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/rsctool/rsctool/cmd/rsctool/internal/basis"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/verify"
 	"github.com/rsctool/rsctool/verify/intake"
@@ -54,18 +56,18 @@ func verdictCode(v verify.Verdict) exitCode {
 	return exitRejected
 }
 
-func (c *verifyCmd) Run(ctx context.Context, con *console) error {
+func (c *verifyCmd) Run(ctx context.Context, con *console.Console) error {
 	switch {
 	case c.Checklist == "" && c.Replay == "":
 		return errors.New("name the checklist to verify: rsctool verify RSC [FILE…]")
-	case c.Register != nil && (*c.Register == "" || *c.Register == stdio):
+	case c.Register != nil && (*c.Register == "" || *c.Register == console.Stdio):
 		return errors.New("--register needs a folder")
 	case c.Slim && c.Evidence == "" && c.Register == nil:
 		return errors.New("--slim needs --evidence OUT.zip")
 	case c.Replay != "" && !time.Time(c.RPKI.At).IsZero():
 		return errors.New("--replay judges at the recorded time, so --at cannot be given")
 	}
-	result, err := con.resultConsole(c.Evidence)
+	result, err := con.ForResult(c.Evidence)
 	if err != nil {
 		return err
 	}
@@ -103,11 +105,11 @@ func (c *verifyCmd) Run(ctx context.Context, con *console) error {
 		report.Findings[0].Message += c.swapHint(con)
 	}
 	if c.RPKI.JSON {
-		err = result.json(answer)
+		err = result.JSON(answer)
 	} else {
 		printReport(result, cmp.Or(c.Checklist, c.Replay), answer, &c.RPKI)
 	}
-	return cmp.Or(err, result.flush(), error(verdictCode(report.Verdict)))
+	return cmp.Or(err, result.Flush(), error(verdictCode(report.Verdict)))
 }
 
 // A verifyAnswer is the report, and what only the command knows.
@@ -119,18 +121,18 @@ type verifyAnswer struct {
 }
 
 // register puts a bundle in its folder, and keeps any earlier one of that name as a backup.
-func register(con *console, dir, name string, bundle []byte) (path string, err error) {
+func register(con *console.Console, dir, name string, bundle []byte) (path string, err error) {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return "", err
 	}
-	out := output{path: filepath.Join(dir, name), backUp: true}
-	if info, err := os.Stat(out.path); err == nil && !info.Mode().IsRegular() {
-		return "", fmt.Errorf("%s is not a plain file", out.path)
+	out := output.File{Path: filepath.Join(dir, name), BackUp: true}
+	if info, err := os.Stat(out.Path); err == nil && !info.Mode().IsRegular() {
+		return "", fmt.Errorf("%s is not a plain file", out.Path)
 	}
-	return out.path, out.writeBytes(con, bundle)
+	return out.Path, out.WriteBytes(con, bundle)
 }
 
-func (c *verifyCmd) takeIn(ctx context.Context, con *console, policy verify.Policy) (verify.Request, error) {
+func (c *verifyCmd) takeIn(ctx context.Context, con *console.Console, policy verify.Policy) (verify.Request, error) {
 	var mode verify.Mode
 	if c.FilenameAware {
 		mode = verify.FilenameAware
@@ -148,19 +150,19 @@ func (c *verifyCmd) takeIn(ctx context.Context, con *console, policy verify.Poli
 	return c.sort(ctx, con, intake.Upload{Mode: mode, Policy: policy}, files)
 }
 
-func (c *verifyCmd) evidence() output { return output{path: c.Evidence, backUp: !c.Force} }
+func (c *verifyCmd) evidence() output.File { return output.File{Path: c.Evidence, BackUp: !c.Force} }
 
 // checkEvidence guards a customer's zip, which a forgotten value makes the
 // output, and which would then never be checked.
-func (c *verifyCmd) checkEvidence(con *console, inputs []string) error {
+func (c *verifyCmd) checkEvidence(con *console.Console, inputs []string) error {
 	out := c.evidence()
-	if err := out.check(inputs...); err != nil {
+	if err := out.Check(inputs...); err != nil {
 		return err
 	}
-	if out.replacesFile() && isForeignZip(c.Evidence) {
+	if out.ReplacesFile() && isForeignZip(c.Evidence) {
 		return fmt.Errorf("the evidence would replace %s, a zip that is no evidence bundle: choose another name", c.Evidence)
 	}
-	return out.checkKind(con, ".zip", isZip)
+	return out.CheckKind(con, ".zip", isZip)
 }
 
 func isZip(data []byte) bool {
@@ -180,11 +182,11 @@ func isForeignZip(path string) bool {
 }
 
 // sort reads the first argument, hashes the files, and sorts them all.
-func (c *verifyCmd) sort(ctx context.Context, con *console, upload intake.Upload, files []verify.File) (request verify.Request, err error) {
+func (c *verifyCmd) sort(ctx context.Context, con *console.Console, upload intake.Upload, files []verify.File) (request verify.Request, err error) {
 	request.Policy = upload.Policy
 	var data []byte
 	if c.Checklist != "" { // a replay brings its own
-		if data, err = con.read(c.Checklist, maxPicture); errors.Is(err, errTooLarge) {
+		if data, err = con.Read(c.Checklist, maxPicture); errors.Is(err, console.ErrTooLarge) {
 			request.Unreadable = err
 		} else if err != nil {
 			return request, fmt.Errorf("%w%s", err, c.swapHint(con))
@@ -197,7 +199,7 @@ func (c *verifyCmd) sort(ctx context.Context, con *console, upload intake.Upload
 	for _, f := range request.Files {
 		upload.Files = append(upload.Files, intake.Hashed(f, reopener(f.Path)))
 	}
-	if request, err = con.readUpload(ctx, c.RPKI.Cache, upload); err != nil {
+	if request, err = readUpload(ctx, con, c.RPKI.Cache, upload); err != nil {
 		return request, fmt.Errorf("%w%s", err, c.swapHint(con))
 	}
 	return request, nil
@@ -207,7 +209,7 @@ func (c *verifyCmd) sort(ctx context.Context, con *console, upload intake.Upload
 // be read twice, such as a pipe, has nothing more to give, and so has to match.
 func reopener(path string) func() (io.ReadCloser, error) {
 	return func() (io.ReadCloser, error) {
-		if info, _ := os.Stat(path); path == stdio || info == nil || !info.Mode().IsRegular() {
+		if info, _ := os.Stat(path); path == console.Stdio || info == nil || !info.Mode().IsRegular() {
 			return io.NopCloser(strings.NewReader("")), nil
 		}
 		return os.Open(path)
@@ -216,7 +218,7 @@ func reopener(path string) func() (io.ReadCloser, error) {
 
 // policy takes a flag with an empty value for an error, never for no demand: a
 // script's unset variable must not let a proof through.
-func (c *verifyCmd) policy(con *console) (policy verify.Policy, err error) {
+func (c *verifyCmd) policy(con *console.Console) (policy verify.Policy, err error) {
 	policy = verify.Policy{RequireAll: c.RequireAll, AllowUnsigned: c.AllowUnsigned}
 	for _, text := range c.RequireROA {
 		var origin asNumber
@@ -226,27 +228,28 @@ func (c *verifyCmd) policy(con *console) (policy verify.Policy, err error) {
 		policy.RequireROAs = append(policy.RequireROAs, uint32(origin))
 	}
 	if c.MaxAge != nil {
-		if policy.MaxAge = time.Duration(*c.MaxAge); policy.MaxAge == 0 {
+		policy.MaxAge = time.Duration(*c.MaxAge)
+		if policy.MaxAge == 0 {
 			return policy, errors.New("--max-age must be above zero")
 		}
 	}
-	if policy.RequireResources, err = con.resourceList("--require-resources", c.RequireResources); err == nil && c.Challenge != nil {
-		policy.Challenge, _, err = con.challenge(*c.Challenge, verify.ParseChallenge)
+	if policy.RequireResources, err = readResourceList(con, "--require-resources", c.RequireResources); err == nil && c.Challenge != nil {
+		policy.Challenge, _, err = readChallenge(con, *c.Challenge, verify.ParseChallenge)
 	}
 	return policy, err
 }
 
-func (c *verifyCmd) judge(ctx context.Context, con *console, rp *rpki.RelyingParty, request verify.Request) (report *verify.Report, err error) {
+func (c *verifyCmd) judge(ctx context.Context, con *console.Console, rp *rpki.RelyingParty, request verify.Request) (report *verify.Report, err error) {
 	switch {
 	case c.Evidence != "":
-		err = c.evidence().write(con, func(w io.Writer) (err error) {
+		err = c.evidence().Write(con, func(w io.Writer) (err error) {
 			request.Evidence, request.Slim = w, c.Slim
-			report, err = con.verify(ctx, rp, request)
+			report, err = verifyWatched(ctx, con, rp, request)
 			return err
 		})
 		return report, err
 	case c.Replay == "":
-		return con.verify(ctx, rp, request)
+		return verifyWatched(ctx, con, rp, request)
 	}
 	if info, err := os.Stat(c.Replay); err == nil && info.Mode().IsRegular() {
 		bundle, err := os.Open(c.Replay)
@@ -256,7 +259,7 @@ func (c *verifyCmd) judge(ctx context.Context, con *console, rp *rpki.RelyingPar
 		defer bundle.Close()
 		return verify.Replay(ctx, rp, bundle, info.Size(), request)
 	}
-	data, err := con.read(c.Replay, maxRecord)
+	data, err := con.Read(c.Replay, maxRecord)
 	if err != nil {
 		return nil, err
 	}
@@ -264,12 +267,12 @@ func (c *verifyCmd) judge(ctx context.Context, con *console, rp *rpki.RelyingPar
 }
 
 // swapHint looks among the files for the checklist that the first argument is not.
-func (c *verifyCmd) swapHint(con *console) string {
+func (c *verifyCmd) swapHint(con *console.Console) string {
 	for _, path := range c.Files {
 		if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
 			continue
 		}
-		data, _ := con.read(path, maxInput)
+		data, _ := con.Read(path, maxInput)
 		if isChecklist(data) {
 			return fmt.Sprintf("; %s is a checklist, so the arguments may be swapped: the checklist comes first, as in rsctool verify %[1]s %s", path, c.Checklist)
 		}

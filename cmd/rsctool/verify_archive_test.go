@@ -11,6 +11,9 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/output"
 )
 
 // zip packs some of the desk's files.
@@ -78,13 +81,13 @@ func TestEveryCommandTakesAZipAndRefusesAlike(t *testing.T) {
 
 func TestOutputsThatRaceForOneNameAreAllKept(t *testing.T) {
 	const writers = 16
-	out, errs := output{path: filepath.Join(t.TempDir(), "case.zip"), backUp: true}, make([]error, writers)
+	out, errs := output.File{Path: filepath.Join(t.TempDir(), "case.zip"), BackUp: true}, make([]error, writers)
 	var group sync.WaitGroup
 	for i := range writers {
-		group.Go(func() { errs[i] = out.writeBytes(newConsole(nil, io.Discard, io.Discard), fmt.Append(nil, i)) })
+		group.Go(func() { errs[i] = out.WriteBytes(console.New(nil, io.Discard, io.Discard), fmt.Append(nil, i)) })
 	}
 	group.Wait()
-	paths, err := filepath.Glob(out.path + "*")
+	paths, err := filepath.Glob(out.Path + "*")
 	contents := map[string]bool{}
 	for _, path := range paths {
 		data, err := os.ReadFile(path)

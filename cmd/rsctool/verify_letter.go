@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/text/width"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/verify"
 )
 
@@ -18,28 +19,28 @@ const (
 )
 
 // printCarried shows what was signed, to be read in place of the print.
-func printCarried(con *console, files []verify.CarriedFile) {
+func printCarried(con *console.Console, files []verify.CarriedFile) {
 	if len(files) == 0 {
 		return
 	}
 	for _, f := range files {
 		switch {
 		case f.Text != "":
-			con.line("The signed text of %s:", f.Name)
+			con.Line("The signed text of %s:", f.Name)
 			for line := range strings.Lines(f.Text) {
 				for _, piece := range fold(strings.TrimRight(line, " \t\n")) {
-					con.line("%s", strings.TrimRight(quoteMark+piece, " "))
+					con.Line("%s", strings.TrimRight(quoteMark+piece, " "))
 				}
 			}
 		case len(f.Content) == 0:
-			con.line("%s is empty.", f.Name)
+			con.Line("%s is empty.", f.Name)
 		default:
-			con.line("%s is not text. To open it, save it with rsctool scan --files-to.", f.Name)
+			con.Line("%s is not text. To open it, save it with rsctool scan --files-to.", f.Name)
 		}
-		con.line("")
+		con.Line("")
 	}
-	con.line("The print on the sheet was not checked: rely only on what is in the codes.")
-	con.line("It was signed for the resources listed above, whatever others it names.")
+	con.Line("The print on the sheet was not checked: rely only on what is in the codes.")
+	con.Line("It was signed for the resources listed above, whatever others it names.")
 }
 
 // fold breaks a line into pieces of at most quoteWidth columns, after a space

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/resources"
 )
@@ -80,7 +81,7 @@ func TestVerifyPrintsThePromisedJSONForEveryVerdict(t *testing.T) {
 	if len(chain) != 3 || chain[2].SKI != holder || chain[2].URI != d.lab.CA("holder").CertificateURI() || chain[2].NextUpdate.IsZero() || chain[2].FetchedAt.IsZero() {
 		t.Errorf("the chain is %+v", chain)
 	}
-	check(exitUndetermined, "undetermined", "manifest-stale", "--at", stamp(time.Now().AddDate(0, 0, 10)))
+	check(exitUndetermined, "undetermined", "manifest-stale", "--at", console.Stamp(time.Now().AddDate(0, 0, 10)))
 	d.exits(exitOK, "lab", "revoke", d.lab.Dir(), "loa.sig")
 	check(exitRejected, "rejected", "ee-revoked", "--refresh", "0s")
 

@@ -13,6 +13,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 )
 
 // registers verifies a proof with --register, and returns the path that is printed.
@@ -92,7 +94,7 @@ func TestAnAnswerSaysWhenItIsNotAboutToday(t *testing.T) {
 		t.Errorf("it printed:\n%s", out)
 	}
 	clean := slices.Clip(d.env)
-	for _, setting := range []string{"RSCTOOL_OFFLINE=1", "RSCTOOL_AT=" + stamp(time.Now().Add(time.Minute))} {
+	for _, setting := range []string{"RSCTOOL_OFFLINE=1", "RSCTOOL_AT=" + console.Stamp(time.Now().Add(time.Minute))} {
 		name, _, _ := strings.Cut(setting, "=")
 		d.env = append(clean, setting)
 		d.says(exitOK, "recheck kept", "warning: "+notice, name)

@@ -5,89 +5,90 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/verify"
 )
 
-func printReport(con *console, name string, answer verifyAnswer, flags *rpkiFlags) {
+func printReport(con *console.Console, name string, answer verifyAnswer, flags *rpkiFlags) {
 	report := answer.Report
-	shade := map[verify.Verdict]colour{verify.Verified: green, verify.Rejected: red, verify.Undetermined: yellow}[report.Verdict]
+	shade := map[verify.Verdict]console.Colour{verify.Verified: console.Green, verify.Rejected: console.Red, verify.Undetermined: console.Yellow}[report.Verdict]
 	if len(report.Caveats) > 0 {
-		shade, name = yellow, name+"  ("+strings.Join(report.Caveats, "; ")+")"
+		shade, name = console.Yellow, name+"  ("+strings.Join(report.Caveats, "; ")+")"
 	}
-	con.tagged(shade, strings.ToUpper(string(report.Verdict)), "%s", name)
+	con.Tagged(shade, strings.ToUpper(string(report.Verdict)), "%s", name)
 	if report.Findings.Has(finding.Replayed) {
-		con.tagged(bold, "REPLAY", "This is a verdict about %s, the recorded time, and not about now.", stamp(report.ValidatedAt))
+		con.Tagged(console.Bold, "REPLAY", "This is a verdict about %s, the recorded time, and not about now.", console.Stamp(report.ValidatedAt))
 	} else if !time.Time(flags.At).IsZero() {
-		con.tagged(bold, "AT", "This is a verdict about %s, the time given, and not about now.", stamp(report.ValidatedAt))
+		con.Tagged(console.Bold, "AT", "This is a verdict about %s, the time given, and not about now.", console.Stamp(report.ValidatedAt))
 	}
 	if flags.Offline && !report.Replayed {
-		con.tagged(bold, "OFFLINE", "This is a verdict from the cache alone, and a later revocation is not seen.")
+		con.Tagged(console.Bold, "OFFLINE", "This is a verdict from the cache alone, and a later revocation is not seen.")
 	}
-	con.line("")
+	con.Line("")
 	// On a terminal the findings follow at once; a saved report needs the reason.
-	if reason := report.Findings.Err(); reason != nil && !con.oneStream {
-		con.row("Reason", "%v", reason)
+	if reason := report.Findings.Err(); reason != nil && !con.OneStream {
+		con.Row("Reason", "%v", reason)
 	}
 	if c := report.Checklist; c != nil {
 		label := "Resources"
 		if !c.Valid {
 			label = "Claims"
 		}
-		con.row(label, "%s", strings.Join(c.Resources, ", "))
-		con.row("Valid", "%s to %s", day(c.NotBefore), day(c.NotAfter))
-		con.row("Chain", "%s", describeChain(report))
+		con.Row(label, "%s", strings.Join(c.Resources, ", "))
+		con.Row("Valid", "%s to %s", console.Day(c.NotBefore), console.Day(c.NotAfter))
+		con.Row("Chain", "%s", describeChain(report))
 		if c := report.Challenge; c != nil {
-			con.row("Challenge", "%s, account %s, until %s", c.Provider, c.Account, stamp(c.Expires))
+			con.Row("Challenge", "%s, account %s, until %s", c.Provider, c.Account, console.Stamp(c.Expires))
 		}
-		con.line("")
+		con.Line("")
 	}
 	printFiles(con, report)
 	printDemands(con, report.Demands)
-	con.findings(report.Findings, true)
+	con.Findings(report.Findings, true)
 	printCarried(con, report.Carried)
 	if answer.Registered != "" {
-		con.line("Registered as %s", answer.Registered)
-		con.line("")
+		con.Line("Registered as %s", answer.Registered)
+		con.Line("")
 	}
 	if report.Verdict == verify.Verified {
-		con.line("This shows control of the resources. It does not show who the signer is.")
+		con.Line("This shows control of the resources. It does not show who the signer is.")
 	}
 }
 
-func printFiles(con *console, report *verify.Report) {
+func printFiles(con *console.Console, report *verify.Report) {
 	for _, f := range report.Files {
 		switch {
 		case f.Verified:
-			con.tagged(green, "  ok", "%s", f.Path)
+			con.Tagged(console.Green, "  ok", "%s", f.Path)
 		case f.Matched:
-			con.tagged(yellow, "  listed", "%s", f.Path)
+			con.Tagged(console.Yellow, "  listed", "%s", f.Path)
 		default:
-			con.tagged(red, "  FAILED", "%s", f.Path)
+			con.Tagged(console.Red, "  FAILED", "%s", f.Path)
 		}
 	}
 	for _, u := range report.Unchecked {
-		con.tagged(yellow, "  unchecked", "%s: %s", u.Path, u.Reason)
+		con.Tagged(console.Yellow, "  unchecked", "%s: %s", u.Path, u.Reason)
 	}
 	if len(report.Files)+len(report.Unchecked) > 0 {
-		con.line("")
+		con.Line("")
 	}
 }
 
-func printDemands(con *console, demands []verify.Demand) {
+func printDemands(con *console.Console, demands []verify.Demand) {
 	for _, d := range demands {
 		switch {
 		case d.Met:
-			con.tagged(green, "  met", "%s", d.Description)
+			con.Tagged(console.Green, "  met", "%s", d.Description)
 		case d.Failed:
-			con.tagged(red, "  NOT MET", "%s", d.Description)
+			con.Tagged(console.Red, "  NOT MET", "%s", d.Description)
 		default:
-			con.tagged(yellow, "  not proven", "%s", d.Description)
+			con.Tagged(console.Yellow, "  not proven", "%s", d.Description)
 		}
 	}
 	if len(demands) > 0 {
-		con.line("")
+		con.Line("")
 	}
 }
 
@@ -106,7 +107,8 @@ func describeChain(report *verify.Report) string {
 		} else if link.Standing == rpki.StandingFallback {
 			name += " (fallback)"
 		}
-		if names = append(names, name); !link.FetchedAt.IsZero() {
+		names = append(names, name)
+		if !link.FetchedAt.IsZero() {
 			fetched = append(fetched, link.FetchedAt)
 		}
 		if way := transportNames[link.Transport]; way != "" && !slices.Contains(transports, way) {
@@ -125,7 +127,7 @@ func describeChain(report *verify.Report) string {
 	case report.Chain[0].Transport == rpki.FromMirror:
 		return text + ", from the mirror"
 	}
-	return text + ", fetched " + ago(slices.MinFunc(fetched, time.Time.Compare)) + by
+	return text + ", fetched " + console.Ago(slices.MinFunc(fetched, time.Time.Compare)) + by
 }
 
 var transportNames = map[rpki.Transport]string{rpki.RRDP: "RRDP", rpki.Rsync: "unauthenticated rsync"}

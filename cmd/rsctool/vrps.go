@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki"
 )
 
@@ -77,7 +78,7 @@ func originOf(o rpki.Origin) payloadOrigin { return payloadOrigin{o.Anchor, o.Ex
 
 // writeVRPsJSON writes what rpki-client writes and StayRTR reads.
 func writeVRPsJSON(w io.Writer, summary *rpki.Summary) error {
-	metadata, err := json.Marshal(payloadMetadata{stamp(summary.ValidatedAt), summary.ValidatedAt.Unix(), len(summary.VRPs)})
+	metadata, err := json.Marshal(payloadMetadata{console.Stamp(summary.ValidatedAt), summary.ValidatedAt.Unix(), len(summary.VRPs)})
 	if err != nil {
 		return err
 	}

@@ -21,7 +21,7 @@
 //     [verify.Policy.AllowUnsigned] is set.
 //
 // Whatever has a name that the checklist lists must match. docs/providers.md has
-// the whole rule. Nothing of an upload is written to disk, and no other program is run.
+// the rule, and docs/piles.md its rare cases. Nothing of an upload is written to disk, and no other program is run.
 package intake
 
 import (

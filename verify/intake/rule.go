@@ -7,7 +7,8 @@ import (
 	"github.com/rsctool/rsctool/verify"
 )
 
-// This file has the rule for what arrives with a proof. docs/providers.md states it.
+// This file has the rule for what arrives with a proof. docs/providers.md states it, and
+// docs/piles.md has its rare cases.
 
 // A ruling is what the rule makes of one member.
 type ruling struct {

@@ -69,7 +69,8 @@ func Rehearse(dir string) error { return build(dir, true) }
 
 func build(dir string, oneEEKey bool) (err error) {
 	b := &builder{output: map[string][]byte{}, keys: keyring{known: map[object.KeyID]crypto.Signer{}}}
-	if b.eeKey = b.keys.next; oneEEKey {
+	b.eeKey = b.keys.next
+	if oneEEKey {
 		b.eeKey = sync.OnceValues(b.keys.next)
 	}
 	if b.scratch, err = os.MkdirTemp("", "rsctool-vectors-"); err != nil {

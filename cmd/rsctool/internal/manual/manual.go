@@ -56,7 +56,8 @@ func (m Manual) usage(node *kong.Node) string {
 		words = append(words, "COMMAND")
 	}
 	for _, arg := range node.Positional {
-		if words = append(words, argumentName(arg)); !arg.Required {
+		words = append(words, argumentName(arg))
+		if !arg.Required {
 			words[len(words)-1] = "[" + argumentName(arg) + "]"
 		}
 	}
@@ -121,7 +122,8 @@ func terms(node *kong.Node) (own, shared []Term) {
 
 func (m Manual) sharedTerms() (shared []Term) {
 	for _, node := range Commands(m.Model.Node) {
-		if _, shared = terms(node); shared != nil {
+		_, shared = terms(node)
+		if shared != nil {
 			break
 		}
 	}

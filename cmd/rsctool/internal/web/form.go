@@ -160,7 +160,8 @@ func canonical(name string) string { return strings.ReplaceAll(name, "_", "-") }
 
 // count notes one more part, or one more value in JSON.
 func (f *form) count() error {
-	if f.parts++; f.parts > f.maxParts {
+	f.parts++
+	if f.parts > f.maxParts {
 		return refuse(tooLarge, "the request is over the limit of %d files and fields", f.maxParts)
 	}
 	return nil

@@ -57,7 +57,8 @@ func (f *form) readMember(r jsonReader, name string) error {
 			return err
 		}
 		if text, ok := value.(string); ok && o.arity == oneList {
-			if size += len(text); size > smallUpload {
+			size += len(text)
+			if size > smallUpload {
 				return refuse(tooLarge, "%s is over the limit of %d bytes", name, smallUpload)
 			}
 		}

@@ -36,7 +36,8 @@ func (f *form) readMultipart(body *upload, boundary string) error {
 			_, err = io.Copy(io.Discard, rest)
 			return err
 		}
-		if body.expectFraming(false); err == nil {
+		body.expectFraming(false)
+		if err == nil {
 			err = f.readPart(body, part, boundary)
 		} else {
 			err = fmt.Errorf("the multipart body is malformed: %w", err)

@@ -59,7 +59,8 @@ func admitBundle(content *bytes.Reader, body *upload) error {
 	}
 	var total uint64
 	for _, entry := range archive.File {
-		if total += entry.UncompressedSize64; entry.UncompressedSize64 > maxBundleEntry || total > maxBundle {
+		total += entry.UncompressedSize64
+		if entry.UncompressedSize64 > maxBundleEntry || total > maxBundle {
 			return refuse(tooLarge, "the bundle inflates past the limit of %d MB, or %d MB for one entry: check it with rsctool recheck", maxBundle>>20, maxBundleEntry>>20)
 		}
 	}

@@ -90,7 +90,8 @@ func (u *upload) errTooLarge() error {
 
 // expectFraming says whether what comes next is framing or content.
 func (u *upload) expectFraming(framing bool) {
-	if u.framingEnd = 0; framing {
+	u.framingEnd = 0
+	if framing {
 		u.framingEnd = u.read + maxFraming
 	}
 }
@@ -137,7 +138,8 @@ func (u *upload) keepStart(content io.Reader) (start []byte, whole bool, err err
 func (u *upload) hash(name string, mode verify.Mode, content io.Reader) (verify.File, error) {
 	file, err := verify.ReadFile(name, mode, content)
 	file.Name = name
-	switch u.noted += weightOf(file); {
+	u.noted += weightOf(file)
+	switch {
 	case err != nil:
 	case u.noted > maxChecklist:
 		err = refuse(tooLarge, "the prefixes and challenges in the files take over %d MB: send their names and SHA-256 as JSON instead", maxChecklist>>20)

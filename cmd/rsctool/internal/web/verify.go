@@ -78,7 +78,8 @@ type evidenceBuffer struct {
 }
 
 func (b *evidenceBuffer) Write(p []byte) (int, error) {
-	if b.size += len(p); b.size > smallUpload && b.refusal == nil {
+	b.size += len(p)
+	if b.size > smallUpload && b.refusal == nil {
 		b.refusal = b.body.holdLarge()
 	}
 	if b.refusal != nil {

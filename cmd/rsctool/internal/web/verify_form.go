@@ -69,7 +69,8 @@ func (f *verifyForm) addRSC(k kept) error {
 
 func (f *verifyForm) addOrigin(text string) error {
 	origin, err := typed.AS(text)
-	if f.policy.RequireROAs = append(f.policy.RequireROAs, origin); len(f.policy.RequireROAs) > maxOrigins {
+	f.policy.RequireROAs = append(f.policy.RequireROAs, origin)
+	if len(f.policy.RequireROAs) > maxOrigins {
 		return refuse(tooLarge, "it is over the limit of %d ASes", maxOrigins)
 	}
 	return err
@@ -164,7 +165,8 @@ func (f *verifyForm) settle() error {
 	}
 	for i := range f.files {
 		file := &f.files[i]
-		switch file.Path = cmp.Or(file.Name, file.SHA256.String()); {
+		file.Path = cmp.Or(file.Name, file.SHA256.String())
+		switch {
 		case file.Mode != "":
 		case file.Name == "" && f.aware:
 			return refuse(badRequest, "a file has no name for a filename-aware check")

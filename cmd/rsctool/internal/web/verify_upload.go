@@ -43,7 +43,8 @@ func (u *uploads) addPart(p formPart) error {
 }
 
 func (u *uploads) add(file uploadedFile) {
-	if u.files = append(u.files, file); file.forgotten {
+	u.files = append(u.files, file)
+	if file.forgotten {
 		return
 	}
 	for u.kept += len(file.content); u.kept > maxChecklist; {
@@ -73,7 +74,8 @@ type keeper struct {
 }
 
 func (k *keeper) Write(p []byte) (int, error) {
-	if k.size += len(p); k.size > k.limit {
+	k.size += len(p)
+	if k.size > k.limit {
 		k.data = headOf(append(k.data, headOf(p)...))
 		return len(p), nil
 	}

@@ -1,4 +1,4 @@
-package main
+package console
 
 import (
 	"os"
@@ -6,9 +6,9 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// enableEscapes has the classic console act on escape sequences, which it would
+// EnableEscapes has the classic console act on escape sequences, which it would
 // otherwise print. It reports false if a standard stream is a console that cannot.
-func enableEscapes() bool {
+func EnableEscapes() bool {
 	for _, stream := range []*os.File{os.Stdout, os.Stderr} {
 		var mode uint32
 		handle := windows.Handle(stream.Fd())

@@ -1,4 +1,4 @@
-package main
+package output
 
 import (
 	"crypto/sha256"
@@ -10,25 +10,27 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 )
 
 // installWithBackup puts a draft in the target's place, and keeps what was there
 // as NAME.~N~. It never renames over content, so commands that race for one
 // name lose nothing either.
-func installWithBackup(con *console, draft, target string) error {
+func installWithBackup(con *console.Console, draft, target string) error {
 	for {
-		err := output{path: target, keep: true}.install(draft, target)
+		err := File{Path: target, Keep: true}.install(draft, target)
 		if !errors.Is(err, errExists) {
 			return err
 		}
 		if !worthKeeping(target, draft) {
-			return output{path: target}.install(draft, target)
+			return File{Path: target}.install(draft, target)
 		}
 		backup, err := setAside(target)
 		if err != nil {
 			return fmt.Errorf("%s is left as it was, since it could not be kept under another name: %w", target, err)
 		} else if backup != "" {
-			con.note("Kept the earlier %s as %s.", target, backup)
+			con.Note("Kept the earlier %s as %s.", target, backup)
 		}
 	}
 }
@@ -38,12 +40,13 @@ func worthKeeping(old, successor string) bool {
 	if info, err := os.Stat(old); err == nil && info.Size() == 0 {
 		return false
 	}
-	oldHash, oldErr := hashOf(old)
-	newHash, newErr := hashOf(successor)
+	oldHash, oldErr := HashOf(old)
+	newHash, newErr := HashOf(successor)
 	return oldErr != nil || newErr != nil || oldHash != newHash
 }
 
-func hashOf(path string) (sum [sha256.Size]byte, err error) {
+// HashOf returns the SHA-256 of a file.
+func HashOf(path string) (sum [sha256.Size]byte, err error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return sum, err

@@ -1,14 +1,36 @@
-package main
+package describe
 
 import (
+	"crypto/x509"
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki/ccr"
 	"github.com/rsctool/rsctool/rpki/cir"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 )
+
+// RunRecord describes a CIR or a CCR, and reports whether data is either. oids are further
+// content types that mark a CIR.
+func RunRecord(data []byte, oids []x509.OID) (Inspection, bool) {
+	switch {
+	case ccr.Is(data):
+		parsed, err := ccr.Parse(data)
+		if err != nil {
+			return Unreadable(kindCCR, finding.Malformed, err), true
+		}
+		return Inspection{description: description{Type: kindCCR, CCR: describeCCR(parsed), Findings: checkCCR(parsed)}}, true
+	case cir.Is(data):
+		parsed, err := cir.Parse(data, oids...)
+		if err != nil {
+			return Unreadable(kindCIR, finding.Malformed, err), true
+		}
+		return Inspection{description: description{Type: kindCIR, CIR: describeCIR(parsed)}}, true
+	}
+	return Inspection{}, false
+}
 
 type cirDescription struct {
 	Delta          bool       `json:"delta"`
@@ -39,7 +61,8 @@ func describeCIR(record cir.Record) *cirDescription {
 	entries := func(list []cir.Entry) []cirEntry {
 		out := make([]cirEntry, len(list))
 		for i, e := range list {
-			if out[i] = (cirEntry{URI: e.URI, SHA256: e.Hash}); e.Source != 0 {
+			out[i] = cirEntry{URI: e.URI, SHA256: e.Hash}
+			if e.Source != 0 {
 				out[i].Source = e.Source.String()
 			}
 		}
@@ -51,20 +74,20 @@ func describeCIR(record cir.Record) *cirDescription {
 	}
 }
 
-func (d *cirDescription) print(con *console) {
-	con.row("Form", "%s", map[bool]string{false: "base", true: "delta"}[d.Delta])
-	con.row("Validated", "%s", stamp(d.ValidationTime))
-	con.row("Software", "%s", strings.TrimSpace(d.Software+" "+d.Version))
-	con.row("Observer", "%s", d.Observer)
-	con.row("Lists", "%s, %s", count(len(d.TALs), "TAL"), count(len(d.Objects), "object"))
+func (d *cirDescription) print(con *console.Console) {
+	con.Row("Form", "%s", map[bool]string{false: "base", true: "delta"}[d.Delta])
+	con.Row("Validated", "%s", console.Stamp(d.ValidationTime))
+	con.Row("Software", "%s", strings.TrimSpace(d.Software+" "+d.Version))
+	con.Row("Observer", "%s", d.Observer)
+	con.Row("Lists", "%s, %s", console.Count(len(d.TALs), "TAL"), console.Count(len(d.Objects), "object"))
 	for _, e := range d.TALs {
-		con.row("TAL", "%s  %-5s  %s", e.SHA256, e.Source, e.URI)
+		con.Row("TAL", "%s  %-5s  %s", e.SHA256, e.Source, e.URI)
 	}
 	for _, e := range d.Objects {
-		con.row("Object", "%s  %-5s  %s", e.SHA256, e.Source, e.URI)
+		con.Row("Object", "%s  %-5s  %s", e.SHA256, e.Source, e.URI)
 	}
 	for _, location := range append(d.RemovedTALs, d.RemovedObjects...) {
-		con.row("Removed", "%s", location)
+		con.Row("Removed", "%s", location)
 	}
 }
 
@@ -113,14 +136,14 @@ func checkCCR(c *ccr.CCR) (found finding.List) {
 	}
 	if len(customers) > 0 {
 		found.Add(finding.CCRProviderZero, "AS0 means no provider, and is listed with others for %s, starting with AS%d",
-			count(len(customers), "customer"), customers[0])
+			console.Count(len(customers), "customer"), customers[0])
 	}
 	return found
 }
 
-func (d *ccrDescription) print(con *console) {
-	con.row("Produced", "%s", stamp(d.ProducedAt))
+func (d *ccrDescription) print(con *console.Console) {
+	con.Row("Produced", "%s", console.Stamp(d.ProducedAt))
 	for _, s := range d.States {
-		con.row("State", "%s  %s: %s, hash recomputed", s.Hash, s.Name, count(s.Entries, "entry"))
+		con.Row("State", "%s  %s: %s, hash recomputed", s.Hash, s.Name, console.Count(s.Entries, "entry"))
 	}
 }

@@ -1,4 +1,4 @@
-package main
+package describe
 
 import (
 	"crypto/x509"
@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rsctool/rsctool/cmd/rsctool/internal/console"
 	"github.com/rsctool/rsctool/rpki/finding"
 	"github.com/rsctool/rsctool/rpki/object"
 	"github.com/rsctool/rsctool/rpki/plaintext"
@@ -26,26 +27,28 @@ type challengeDescription struct {
 	SHA256    object.Hash `json:"sha256"`
 }
 
-// describeOther describes what is no object to validate: a request or a
-// challenge. It is an error that a kind is not supported, which says nothing
-// against the file. For anything else the description is nil.
-func describeOther(path string, data []byte, at time.Time) (*description, error) {
-	// A request and a challenge are small, and a record may be very large.
-	if len(data) > maxInput {
-		return nil, nil
+// maxOther is far more than a request or a challenge takes. A file past it is not decoded for one.
+const maxOther = 32 << 20
+
+// RequestOrChallenge describes a certificate request or a challenge, and reports whether
+// data is either. The error is for a kind of object that is not supported, which says
+// nothing against the file.
+func RequestOrChallenge(path string, data []byte, at time.Time) (Inspection, bool, error) {
+	if len(data) > maxOther {
+		return Inspection{}, false, nil
 	}
 	der, _ := object.Unarmor(data)
 	if kind := object.Detect(der); kind == object.KindPrefixList {
-		return nil, fmt.Errorf("%s is %s, which is not supported", path, kind.Describe())
+		return Inspection{}, false, fmt.Errorf("%s is %s, which is not supported", path, kind.Describe())
 	}
 	if _, err := x509.ParseCertificateRequest(der); err == nil {
-		return describeRequest(der), nil
+		return Inspection{description: *describeRequest(der)}, true, nil
 	}
 	opening := plaintext.Unquote(plaintext.Decode(data[:min(len(data), 1024)]))
 	if der == nil && strings.HasPrefix(strings.TrimSpace(opening), "rsctool challenge") {
-		return describeChallenge(data, at), nil
+		return Inspection{description: *describeChallenge(data, at)}, true, nil
 	}
-	return nil, nil
+	return Inspection{}, false, nil
 }
 
 func describeRequest(der []byte) *description {
@@ -63,9 +66,9 @@ func describeRequest(der []byte) *description {
 	return d
 }
 
-func (d *requestDescription) print(con *console) {
-	con.row("Resources", "%s", strings.Join(d.Resources, ", "))
-	con.row("SKI", "%s", d.SKI)
+func (d *requestDescription) print(con *console.Console) {
+	con.Row("Resources", "%s", strings.Join(d.Resources, ", "))
+	con.Row("SKI", "%s", d.SKI)
 }
 
 func describeChallenge(data []byte, at time.Time) *description {
@@ -76,16 +79,16 @@ func describeChallenge(data []byte, at time.Time) *description {
 		return d
 	}
 	if at.After(c.Expires) {
-		d.Findings.Add(finding.ChallengeExpired, "the challenge expired at %s", stamp(c.Expires))
+		d.Findings.Add(finding.ChallengeExpired, "the challenge expired at %s", console.Stamp(c.Expires))
 	}
 	d.Challenge = &challengeDescription{c.Provider, c.Account, c.Document().Resources, c.Expires, c.Digest(data)}
 	return d
 }
 
-func (d *challengeDescription) print(con *console) {
-	con.row("Provider", "%s", d.Provider)
-	con.row("Account", "%s", d.Account)
-	con.row("Resources", "%s", strings.Join(d.Resources, ", "))
-	con.row("Expires", "%s", stamp(d.Expires))
-	con.row("SHA-256", "%s", d.SHA256)
+func (d *challengeDescription) print(con *console.Console) {
+	con.Row("Provider", "%s", d.Provider)
+	con.Row("Account", "%s", d.Account)
+	con.Row("Resources", "%s", strings.Join(d.Resources, ", "))
+	con.Row("Expires", "%s", console.Stamp(d.Expires))
+	con.Row("SHA-256", "%s", d.SHA256)
 }
