@@ -39,7 +39,7 @@ func TestTheProvidersGuideTakesACustomerFromChallengeToRecheck(t *testing.T) {
 	terminate()
 	for _, want := range []string{
 		`VERIFIED  proof.sig`, `VERIFIED  evidence/4711_`, `holds +evidence/4711_\S+  account 4711  192.0.2.0/24  until`,
-		`"status": ?"holds",\s*"account": ?"4712"`, `"verdict": "verified"`,
+		`"status": ?"holds",\s*"account": ?"4712"`, `VERIFIED  loa.sig`,
 	} {
 		if !regexp.MustCompile(want).MatchString(out) {
 			t.Errorf("no %s in\n%s", want, out)
@@ -47,8 +47,8 @@ func TestTheProvidersGuideTakesACustomerFromChallengeToRecheck(t *testing.T) {
 	}
 
 	report, _ := d.exits(exitOK, "verify", "proof.sig", "--challenge", "challenge.txt", "--require-roa", "AS64500", "--json", "--register", "other")
-	line, _ := d.exits(exitOK, "recheck", "other", "--json")
-	for guide, printed := range map[string]string{"providers.md": report, "recheck.md": line} {
+	line, _ := d.exits(exitOK, "recheck", "other", "--json", "--metrics", "rsctool.prom")
+	for guide, printed := range map[string]string{"reports.md": report, "recheck.md": line} {
 		if shown := guideBlocks(d, guide, "json")[0]; !slices.Equal(fieldsOf(shown), fieldsOf(printed)) {
 			t.Errorf("%s shows the fields %s, and rsctool prints %s", guide, fieldsOf(shown), fieldsOf(printed))
 		}
@@ -58,7 +58,7 @@ func TestTheProvidersGuideTakesACustomerFromChallengeToRecheck(t *testing.T) {
 			t.Errorf("the guide's alert is on %s, which is not written", metric)
 		}
 	}
-	specified := guideBlocks(d, "providers.md", "text")[0]
+	specified := guideBlocks(d, "challenges.md", "text")[0]
 	if c, err := verify.ParseChallenge([]byte(specified)); err != nil || string(c.Marshal()) != specified {
 		t.Errorf("the guide's challenge is not as rsctool writes it: %v", err)
 	}
@@ -119,7 +119,7 @@ func (d *signingDesk) checkThatRecipesFailWhole(server string) {
 		}
 	}
 	recipes = append(recipes, guideBlocks(d, "../README.md", "sh")...)
-	recipes = slices.DeleteFunc(recipes, func(r string) bool { return !strings.Contains(r, "curl ") && !strings.Contains(r, "--register") })
+	recipes = slices.DeleteFunc(recipes, func(r string) bool { return !strings.Contains(r, "/v1/") && !strings.Contains(r, "--register") })
 	for _, recipe := range recipes {
 		for _, server := range failing {
 			if strings.Contains(recipe, "curl ") {

@@ -15,6 +15,8 @@ var update = flag.Bool("update", false, "rewrite docs/findings.md")
 
 const introduction = `# Findings
 
+This page is generated from ~rpki/finding/table.go~. Do not edit it: ~make docs~ rewrites it.
+
 Every failed check is a finding: a stable code, a severity, the object's URI, the rule and a
 sentence. Match on the code; the sentence may change. An error invalidates the object that it is
 about, and a warning does not. The exit code, not any one finding, gives the verdict.
@@ -27,8 +29,6 @@ Some severities depend on two flags:
 In a checklist, ~cms-not-der~, ~cms-signing-time-type~ and ~resources-range-padding~ are always
 errors. An error in data that the result does not rest on may be shown as a warning. A dash in place
 of a rule marks a check of rsctool's own.
-
-This page is generated from ~rpki/finding/table.go~ by ~go test ./rpki/finding -update~.
 `
 
 func severityText(code finding.Code) string {

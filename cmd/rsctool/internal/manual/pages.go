@@ -37,10 +37,13 @@ func (m Manual) render(as markup) string {
 	return out.String()
 }
 
+// generated is the notice that both pages carry.
+const generated = "This page is generated from the code in cmd/rsctool. Do not edit it: make docs rewrites it."
+
 // Markdown returns the command reference.
 func (m Manual) Markdown() string {
 	text := strings.NewReplacer("<", `\<`, "|", `\|`, "*", `\*`).Replace
-	return "# Command reference\n\n" + strings.TrimSpace(m.render(markup{
+	return "# Command reference\n\n" + generated + "\n\n" + strings.TrimSpace(m.render(markup{
 		section: func(title string) string { return "## " + title + "\n\n" },
 		command: func(path string) string { return "### " + path + "\n\n" },
 		text:    func(s string) string { return text(s) + "\n\n" },
@@ -76,5 +79,5 @@ func (m Manual) Man(summary string) string {
 			}
 			return out
 		},
-	})
+	}) + ".SH NOTES\n" + line(generated)
 }
