@@ -13,7 +13,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/store"
 )
 
-// A Transport brings in bytes, as [fetch.Client] does.
+// A Transport downloads files and repositories. [fetch.Client] is the real implementation.
 type Transport interface {
 	Get(ctx context.Context, uri string, allowPrivate bool) ([]byte, error)
 	RRDP(ctx context.Context, req fetch.RRDPRequest) (*fetch.Update, error)
@@ -26,12 +26,12 @@ type Config struct {
 	NoRRDP, NoRsync   bool
 	AllowPrivateHosts bool
 	Refresh           time.Duration
-	Timeout           time.Duration // of one fetch
+	Timeout           time.Duration // the limit for one fetch
 }
 
-// A Fetcher moves repositories into the cache. It remembers each attempt, so
-// that runs share fetches and a dead repository is not asked again and again.
-// A fetch belongs to the fetcher, and outlives a run that stops waiting.
+// A Fetcher downloads repositories into the cache. It remembers each attempt, so that runs
+// share fetches and a dead repository is not asked again and again. A fetch belongs to the
+// Fetcher, and goes on even if the run that started it stops waiting.
 type Fetcher struct {
 	config    Config
 	transport Transport
@@ -49,13 +49,14 @@ type Fetcher struct {
 	hosts      map[hostKey]*host
 	downloads  map[store.Name]download
 	tidied     time.Time
-	generation int // of the cache that the attempts went into
+	generation int // the cache's generation when the attempts were made
 
 	retryMu sync.Mutex
 	retries map[Place]int
 }
 
-// An attempt's results may be read once done is closed.
+// An attempt is one execution of a job. Its results, the fields from ended on, may be read
+// once done is closed.
 type attempt struct {
 	done      chan struct{}
 	cancel    context.CancelCauseFunc
@@ -64,16 +65,19 @@ type attempt struct {
 	received  atomic.Int64
 	hasBudget bool
 
-	// A fetch that nobody waits for gives its slots to one that is wanted.
+	// waiters counts the runs that are waiting for the attempt. An attempt with no waiters
+	// may be cancelled to free its slots for another: see takeSlot.
 	waiters atomic.Int32
 	holds   []slots // guarded by the Fetcher's mu
 
 	ended    time.Time
-	data     []byte // of an anchor's certificate
+	data     []byte // the file, if the job is for a trust anchor's certificate
 	warnings []string
-	failure  error // the repository's
-	failures int   // in a row, this one included; one that we cut short is none
-	fault    error // this machine's
+	failure  error // a problem with the repository or the network
+	// failures counts the consecutive failures of the job, including this attempt. An
+	// attempt that was over budget, or was cancelled to free its slots, does not count.
+	failures int
+	fault    error // a problem on this machine, such as a full disk
 }
 
 func (a *attempt) isDone() bool {
@@ -85,7 +89,7 @@ func (a *attempt) isDone() bool {
 	}
 }
 
-// New returns a Fetcher. It does no work.
+// New returns a Fetcher. It does not touch the network or the cache.
 func New(config Config, transport Transport, cache *store.Cache) *Fetcher {
 	return &Fetcher{
 		config: config, transport: transport, cache: cache,
@@ -95,7 +99,8 @@ func New(config Config, transport Transport, cache *store.Cache) *Fetcher {
 	}
 }
 
-// Close ends the fetches under way, and begins no other.
+// Close cancels the fetches in progress and waits for them to end. No fetch starts
+// afterwards.
 func (f *Fetcher) Close() {
 	f.mu.Lock()
 	f.closed = true
@@ -104,7 +109,8 @@ func (f *Fetcher) Close() {
 	f.running.Wait()
 }
 
-// Abandon ends the fetches under way with a fault.
+// Abandon cancels the fetches in progress. Runs that are waiting for them get cause as an
+// error.
 func (f *Fetcher) Abandon(cause error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -113,7 +119,8 @@ func (f *Fetcher) Abandon(cause error) {
 	}
 }
 
-// Serve tells the fetcher that its process is a server, until stop is called.
+// Serve tells the Fetcher that its process is a server, until stop is called. A server
+// downloads large RRDP repositories in the background: see steps.go.
 func (f *Fetcher) Serve() (stop func()) {
 	f.serving.Add(1)
 	return func() { f.serving.Add(-1) }
@@ -124,14 +131,14 @@ func (f *Fetcher) isServing() bool { return f.serving.Load() > 0 }
 // Ended counts the fetches that have ended, each of which may have changed the cache.
 func (f *Fetcher) Ended() uint64 { return f.ended.Load() }
 
-// A Progress is a fetch that is under way.
+// A Progress describes a fetch that is in progress.
 type Progress struct {
 	URI   string
 	Began time.Time
 	Bytes int64
 }
 
-// UnderWay returns the fetches that are, the oldest first.
+// UnderWay returns the fetches in progress, the oldest first.
 func (f *Fetcher) UnderWay() (list []Progress) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -169,9 +176,10 @@ func (f *Fetcher) noteRetry(place Place, n int) {
 	f.retries[place] = n
 }
 
-// join returns the latest attempt at a job, unless that has ended and due gives a
-// reason for another.
-func (f *Fetcher) join(j job, due func(last *attempt) reason) *attempt {
+// latestOrStart returns the attempt at a job that is in progress, if there is one.
+// Otherwise it gives the last attempt, or nil, to due. If due returns a reason to fetch, a
+// new attempt is started and returned. If not, the last attempt is returned.
+func (f *Fetcher) latestOrStart(j job, due func(last *attempt) reason) *attempt {
 	generation := f.cache.Generation()
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -218,7 +226,8 @@ func (f *Fetcher) join(j job, due func(last *attempt) reason) *attempt {
 	return a
 }
 
-// carryOut runs a job, and sorts out whose fault any failure is.
+// carryOut runs a job. If the job goes wrong, it decides whether that counts as a failure
+// of the repository (a.failure) or a fault of this machine (a.fault).
 func (f *Fetcher) carryOut(ctx context.Context, j job, a *attempt) {
 	if j.hasBudget {
 		var cancel context.CancelFunc
@@ -234,7 +243,8 @@ func (f *Fetcher) carryOut(ctx context.Context, j job, a *attempt) {
 	}
 }
 
-// forget drops the attempts that began before a time. It needs f.mu.
+// forget drops what is remembered of attempts and hosts up to the given time, and the
+// download totals that are over a day old. The caller must hold f.mu.
 func (f *Fetcher) forget(before time.Time) {
 	maps.DeleteFunc(f.attempts, func(_ attemptKey, a *attempt) bool { return a.isDone() && !a.began.After(before) })
 	maps.DeleteFunc(f.successes, func(_ store.Name, a *attempt) bool { return !a.began.After(before) })

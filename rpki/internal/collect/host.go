@@ -13,15 +13,16 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
 
-// How many fetches run at once. An rsync daemon admits few clients, from all the world together.
+// These limit how many fetches run at once. The limit for each rsync host is low because
+// an rsync daemon admits only a few clients in total.
 const (
 	parallelHTTPS = 32
 	parallelRsync = 16
 	rsyncPerHost  = 2
 )
 
-// A daemon that is full is asked again after a quarter of a second, then half a second
-// and so on: six times in all, over eight seconds.
+// An rsync daemon that has reached its connection limit is asked again after a quarter of
+// a second, then half a second, and so on: six tries in all, over eight seconds.
 const (
 	firstPauseWhenFull = 250 * time.Millisecond
 	lastPauseWhenFull  = 4 * time.Second
@@ -29,18 +30,21 @@ const (
 
 type hostKey struct{ scheme, name, port string }
 
-// A host that cannot be reached is one trouble, and not one for each folder on it.
-// Its fields are guarded by the Fetcher's mu.
+// A host is the state that all fetches from one server share. If the server cannot be
+// reached, that is remembered here, so that each folder on it need not time out in turn.
+// The fields are guarded by the Fetcher's mu.
 type host struct {
-	connections slots // by rsync
-	visitors    int   // the attempts that are using it or waiting to
+	connections slots // limits the rsync connections
+	visitors    int   // how many attempts are using the host or waiting for it
 
-	failure  error // nil unless it could not be reached at the last try
+	failure  error // nil unless the host was unreachable at the last try
 	failedAt time.Time
-	failures int // in a row
+	failures int // how many consecutive tries have failed
 }
 
-// visitHost does a job once its host has room, unless the run is backing off from it.
+// visitHost waits for a free connection slot and then does the job. It fails without
+// connecting if the host was recently unreachable and the pause after that failure has not
+// ended.
 func (f *Fetcher) visitHost(ctx context.Context, j job, a *attempt) {
 	u, _ := uri.Parse(j.name.URI)
 	h := f.arriveAt(hostKey{u.Scheme, strings.TrimSuffix(u.Hostname(), "."), strings.TrimLeft(u.Port(), "0")})
@@ -98,7 +102,8 @@ func (f *Fetcher) leave(h *host, a *attempt) {
 	h.visitors--
 }
 
-// troubleAt returns why a job is not to try a host, or nil.
+// troubleAt returns an error if the job should skip the host because the host was recently
+// unreachable. Otherwise it returns nil.
 func (f *Fetcher) troubleAt(h *host, j job) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -118,15 +123,17 @@ func (f *Fetcher) noteOutcome(h *host, failure error) {
 	}
 }
 
-// slots holds one value for each attempt that is running.
+// slots is a semaphore. It holds one value for each attempt that is running.
 type slots chan struct{}
 
-// errGaveWay keeps slow repositories, which a stranger's checklists can lead a server
-// to, from taking every slot for as long as a fetch may last.
+// errGaveWay ends a fetch that no run is waiting for, when other fetches need its slot. A
+// stranger's checklists can lead a server to slow repositories, which could otherwise
+// occupy every slot until their fetches timed out.
 var errGaveWay = errors.New("it was given up for other fetches, since nothing was waiting for it")
 
-// takeSlot waits until the attempt has a slot, or nothing waits for it. Each second it
-// ends one fetch that holds a slot and that nothing waits for.
+// takeSlot waits for a free slot in s. Once a second while it waits, it cancels one fetch
+// that holds such a slot and has no waiters. It gives up if its own attempt has no
+// waiters.
 func (f *Fetcher) takeSlot(ctx context.Context, s slots, a *attempt) error {
 	for {
 		select {

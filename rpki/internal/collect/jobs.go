@@ -15,26 +15,29 @@ import (
 // A job is one thing to fetch.
 type job struct {
 	attemptKey
-	run *Run // that asks for it
-	// repository is what the job counts as, against the limit on repositories.
+	run *Run // the run that asked for the job
+	// repository is the name under which the job counts towards [MaxRepositories].
 	repository store.Name
-	hasBudget  bool
-	isHurried  bool // its TCP connect has less time than usual
-	// suspects are the URIs of held files that do not fit their manifest.
+	hasBudget  bool // the job is step 1 of steps.go, limited in bytes and time
+	isHurried  bool // the TCP connect has a shorter timeout than usual
+	// suspects are the URIs of files that did not match their manifest. rsync fetches them
+	// again even if their size and time are unchanged.
 	suspects map[string]bool
-	// pull fetches into a stage. It is nil for an anchor's certificate.
+	// pull downloads the repository into a staging area. It is nil if the job is for a
+	// trust anchor's certificate.
 	pull func(context.Context, *staging) (*fetch.Update, error)
 }
 
-// getsFurtherThan reports whether a failure came from a limit that this job does not have.
+// getsFurtherThan reports whether an earlier failure was caused by a limit that this job
+// does not have, so that this job may succeed.
 func (j job) getsFurtherThan(failure error) bool {
 	return !j.hasBudget && errors.Is(failure, fetch.ErrOverBudget) || !j.isHurried && errors.Is(failure, fetch.ErrHurried)
 }
 
-// Jobs with one key share their attempts.
+// An attemptKey identifies a job. Jobs with the same key share their attempts.
 type attemptKey struct {
 	name          store.Name
-	allowsPrivate bool // its host may have a private address
+	allowsPrivate bool // the host may have a private address
 }
 
 func (p *PointFetch) allowsPrivate() bool {
@@ -49,7 +52,8 @@ func (p *PointFetch) locations() store.Locations {
 	return store.LocationsOf(p.place.Notify, p.place.Repository)
 }
 
-// do makes one try at a job, and fills in the attempt. It returns a fault of this machine.
+// do tries a job once, and stores the result or the repository's failure in a. It returns
+// an error only for a fault of this machine.
 func (f *Fetcher) do(ctx context.Context, j job, a *attempt) error {
 	if j.pull != nil {
 		return f.intoCache(ctx, j, a)
@@ -67,8 +71,9 @@ func isLocal(err error) bool {
 	return local
 }
 
-// A staging is a stage that remembers whether the cache failed, to tell that
-// apart from a failure of the repository.
+// A staging is the area of the cache that a fetch writes to before it commits. It
+// remembers any error from the cache, so that such an error is not blamed on the
+// repository.
 type staging struct {
 	*store.Stage
 	session  *store.Session
@@ -134,7 +139,8 @@ func byFolder(files []fetch.File) map[string]store.Listing {
 	return folders
 }
 
-// rrdpJob brings the point's RRDP repository up to date, with no budget.
+// rrdpJob returns a job that brings the point's RRDP repository up to date, with no
+// budget.
 func (p *PointFetch) rrdpJob() job {
 	j := p.newJob(store.Name{Kind: store.RRDP, URI: p.place.Notify})
 	j.repository = j.name
@@ -158,7 +164,8 @@ func (p *PointFetch) pullRRDP(ctx context.Context, s *staging, budget fetch.Budg
 	return p.run.transport.RRDP(ctx, request)
 }
 
-// rsyncJob fetches the point's module or its folder.
+// rsyncJob returns a job that fetches name, which is either the point's whole rsync module
+// or just its folder.
 func (p *PointFetch) rsyncJob(name store.Name, connectLimit time.Duration) job {
 	j, locations := p.newJob(name), p.locations()
 	j.repository, j.isHurried = locations.Module, connectLimit != usualConnect

@@ -9,7 +9,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/store"
 )
 
-// A Mirror is a tree of files, which is always current.
+// A Mirror supplies copies from a local tree of files, in place of the network and the
+// cache. Its copies always count as current.
 type Mirror fetch.Mirror
 
 func mirrored(names []string, contents [][]byte) store.Copy {

@@ -5,8 +5,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
 
-// planForSync is RRDP, and if that fails the whole rsync module. A sync needs all of
-// a repository, so it has no budget.
+// planForSync returns the jobs for a sync: RRDP, and then the whole rsync module in case
+// RRDP fails. A sync needs the whole repository, so it has no budget.
 func (p *PointFetch) planForSync() (jobs []job) {
 	if p.usesRRDP() {
 		jobs = append(jobs, p.rrdpJob())
@@ -17,12 +17,16 @@ func (p *PointFetch) planForSync() (jobs []job) {
 	return jobs
 }
 
+// replanForSync returns the jobs that remain for a sync, after the job done has failed or
+// has not brought a usable copy.
 func (p *PointFetch) replanForSync(done job, failure error, lack Lack) []job {
 	switch kind := done.name.Kind; {
 	case kind == store.RsyncModule && failure == nil && lack.Torn:
 		return []job{p.rsyncJob(p.locations().Folder, usualConnect)}
 	case kind == store.RRDP && failure == nil:
-		return nil // the fault is the CA's own, and rsync would bring the same
+		// RRDP worked, so the problem is in what the CA published. rsync would bring the
+		// same files.
+		return nil
 	case kind == store.RRDP && lack.HasFallback:
 		// A brief outage must not send every relying party to rsync at once.
 		if held, ok := p.copyIn(done.name); ok && p.run.within(held.FetchedAt, p.run.config.Refresh) {
@@ -32,7 +36,8 @@ func (p *PointFetch) replanForSync(done job, failure error, lack Lack) []job {
 	return p.queue[1:]
 }
 
-// FirstOf returns which of a point's repositories a sync asks first.
+// FirstOf returns the repository that a sync tries first for a point: RRDP if it can be
+// used, and otherwise the rsync module.
 func (f *Fetcher) FirstOf(locations store.Locations) store.Name {
 	if locations.RRDP.URI != "" && !f.config.NoRRDP {
 		return locations.RRDP
@@ -40,7 +45,8 @@ func (f *Fetcher) FirstOf(locations store.Locations) store.Name {
 	return locations.Module
 }
 
-// anchorJobs has the HTTPS URIs first, whatever the TAL's order.
+// anchorJobs returns a job for each URI of the trust anchor's certificate. The HTTPS URIs
+// come first, whatever their order in the TAL.
 func (p *PointFetch) anchorJobs() (jobs []job) {
 	https, rsync := p.place.Anchor.URIs(uri.HTTPS), p.place.Anchor.URIs(uri.Rsync)
 	if p.run.config.NoRsync && len(https) > 0 {

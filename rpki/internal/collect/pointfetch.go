@@ -1,9 +1,26 @@
-// Package collect gathers the copies of a publication point, and decides when to
-// fetch another. It knows no rule of the RPKI: it is told what the copies lack.
+// Package collect supplies the cached copies of a publication point, and decides when and
+// how to fetch a new copy. It validates nothing: the caller judges the copies and says
+// what is wrong with them.
 //
-// A [PointFetch] is for one point, or one trust anchor's certificate. Its user takes
-// the copies that are held, judges them, and while they lack something asks for a
-// fetch and looks again.
+// A [PointFetch] serves one publication point, or one trust anchor's certificate. The
+// caller gets the cached copies from [PointFetch.Held] and judges them. If none is good
+// enough, it calls [PointFetch.Fetch] and judges the copies again, until it is satisfied
+// or there is nothing more to try.
+//
+// These words are used throughout:
+//
+//   - A point is a publication point. A copy is its files as one transport delivered
+//     them.
+//   - A copy is torn if its files do not match its manifest, as happens when it is
+//     fetched while the CA is publishing.
+//   - A set is a manifest together with all the files that it lists.
+//   - A run is one walk down from the trust anchors, either along one certification path
+//     or, in a sync, through everything. A process may make many runs.
+//   - A job is something to fetch, and an attempt is one execution of a job.
+//   - A failure is a problem with a repository or the network, and becomes a finding. A
+//     fault is a problem on this machine, and becomes an error.
+//
+// The files are:
 //
 //	steps.go    what is fetched for one path: RRDP within a budget, rsync, RRDP without it
 //	order.go    what is fetched for a sync, and for an anchor's certificate
@@ -35,12 +52,13 @@ type Anchor struct {
 	TAL  *object.TAL
 }
 
-// URIs returns those of one scheme.
+// URIs returns the TAL's URIs that have the given scheme.
 func (a *Anchor) URIs(scheme string) []string {
 	return slices.DeleteFunc(slices.Clone(a.TAL.URIs), func(u string) bool { return !uri.HasScheme(u, scheme) })
 }
 
-// isPrivate reports whether the anchor lives on a private network itself.
+// isPrivate reports whether every URI in the TAL names a private host. The repositories
+// under such a trust anchor may be on private hosts too.
 func (a *Anchor) isPrivate() bool {
 	return !slices.ContainsFunc(a.TAL.URIs, func(s string) bool {
 		u, err := uri.Parse(s)
@@ -48,40 +66,44 @@ func (a *Anchor) isPrivate() bool {
 	})
 }
 
-// A Place is where a validated CA certificate says that its point is.
+// A Place is the location of a publication point, taken from a validated CA certificate.
+// For a trust anchor's certificate, only Anchor is set.
 type Place struct {
 	Anchor                       *Anchor
 	Notify, Repository, Manifest string
 }
 
-// A Lack is why the copies that are held will not do.
+// A Lack is the caller's account of why the cached copies are not good enough.
 type Lack struct {
-	HasFallback bool // there is a valid set, but it is not known to be the newest
-	Torn        bool // a copy's files do not fit its manifest
-	// Unfit names the listed files that were absent or altered there.
+	HasFallback bool // there is a valid set, but a newer set may exist
+	Torn        bool // a copy's files do not match its manifest
+	// Unfit names the files that a torn copy's manifest lists, and that were missing or had
+	// the wrong hash.
 	Unfit []string
 }
 
-// A PointFetch gets the copies of one point. It is for one goroutine.
+// A PointFetch supplies the copies of one publication point, or of one trust anchor's
+// certificate, and fetches new copies on request. It is not safe for concurrent use.
 type PointFetch struct {
-	// Trouble tells what went wrong in getting them.
+	// Trouble has a finding for each failure or warning from the fetches.
 	Trouble finding.List
-	// GiveUpAt, if set, ends the wait for fetches early, and then GaveUp is set.
+	// GiveUpAt, if set, is when Fetch stops waiting for a fetch. If Fetch stops for that
+	// reason, it sets GaveUp.
 	GiveUpAt time.Time
 	GaveUp   bool
 
 	held func() ([]store.Copy, error)
 
-	// The rest is unset unless there may be fetching.
+	// The remaining fields are set only if the PointFetch is able to fetch.
 	run     *Run
 	place   Place
 	wanted  store.Age
-	copies  []store.Copy // as last given out
+	copies  []store.Copy // what Held last returned
 	planned bool
 	queue   []job    // what may yet be fetched, in order
-	latest  *attempt // the last that was waited for, of the job at the head of the queue
-	waits   int      // how many have been waited for there
-	retries int      // how often earlier runs fetched this point again in vain
+	latest  *attempt // the attempt at queue[0] that was last waited for
+	waits   int      // how many attempts at queue[0] have been waited for
+	retries int      // how often earlier runs refetched this point without curing it
 }
 
 // Fixed returns a PointFetch whose copies never change.
@@ -89,14 +111,16 @@ func Fixed(copies []store.Copy, trouble finding.List) *PointFetch {
 	return &PointFetch{Trouble: trouble, held: func() ([]store.Copy, error) { return copies, nil }}
 }
 
-// Held returns the copies that are held now, each with its age.
+// Held returns the copies that are available without fetching, each with its age.
 func (p *PointFetch) Held() (copies []store.Copy, err error) {
 	p.copies, err = p.held()
 	return p.copies, err
 }
 
-// Fetch reports whether the copies may have changed. It gives false once there is
-// nothing more to try. An error is a fault of this machine.
+// Fetch tries the remaining ways of fetching the point, in order, until one succeeds. It
+// returns true if the copies may have changed, and false once there is nothing more to
+// try. A repository's failure goes into Trouble; an error is returned only for a fault of
+// this machine or a cancelled context.
 func (p *PointFetch) Fetch(ctx context.Context, lack Lack) (bool, error) {
 	if p.run == nil || p.run.config.Offline {
 		return false, nil
@@ -142,7 +166,8 @@ func (p *PointFetch) plan() []job {
 	return p.planForOnePath()
 }
 
-// replan returns what is left to fetch, once a job has failed or has not brought what is lacking.
+// replan returns the jobs that remain, after the job done has failed or has not brought a
+// usable copy.
 func (p *PointFetch) replan(done job, failure error, lack Lack) []job {
 	switch {
 	case done.hasBudget:
@@ -153,11 +178,12 @@ func (p *PointFetch) replan(done job, failure error, lack Lack) []job {
 	return p.queue[1:]
 }
 
-// nextAttempt waits for an attempt at a job that this PointFetch has not yet seen, and
-// begins one if that is due. It returns nil if there is none.
+// nextAttempt waits for an attempt at the job that this PointFetch has not yet seen, and
+// starts a new attempt if one is due. It returns nil if there is no such attempt.
 func (p *PointFetch) nextAttempt(ctx context.Context, j job, lack Lack) (*attempt, error) {
-	// Wait for at most four fetches: an earlier one, one in progress, ours, and one
-	// retry. A busy server could always offer another.
+	// Wait for at most four fetches: an earlier one, one in progress, ours, and one retry.
+	// Without a limit, other runs on a busy server could keep starting fetches for us to
+	// wait for.
 	const maxWaits = 4
 	if p.waits == maxWaits {
 		return nil, nil
@@ -182,7 +208,8 @@ func (p *PointFetch) nextAttempt(ctx context.Context, j job, lack Lack) (*attemp
 		case a == p.latest:
 			return nil, nil
 		case j.hasBudget && !a.hasBudget && !a.isDone():
-			return refuse(fetch.ErrOverBudget) // another run's fetch may take minutes
+			// Another run is fetching without a budget, which may take minutes.
+			return refuse(fetch.ErrOverBudget)
 		case p.latest != nil && a.why == forTrouble:
 			p.run.noteRetry(p.place, p.retries+1)
 		}
@@ -207,10 +234,11 @@ func (p *PointFetch) nextAttempt(ctx context.Context, j job, lack Lack) (*attemp
 
 // attemptAt returns the latest attempt at a job, and begins a new one if that is due.
 func (p *PointFetch) attemptAt(j job, lack Lack) *attempt {
-	return p.run.join(j, func(last *attempt) reason { return p.due(j, last, lack) })
+	return p.run.latestOrStart(j, func(last *attempt) reason { return p.due(j, last, lack) })
 }
 
-// report adds what went wrong in an attempt to Trouble. To pass a budget is no fault.
+// report adds an attempt's warnings and failure to Trouble. Going over the budget is not
+// reported, because the repository did nothing wrong.
 func (p *PointFetch) report(j job, a *attempt) {
 	var found finding.List
 	for _, warning := range a.warnings {

@@ -19,13 +19,15 @@ const (
 	Everything
 )
 
-// A Batch is one or more walks that count as one run, as those of a recheck do. What
-// was fetched since it began counts as fetched for each of them.
+// A Batch groups runs that should share their fetches, such as the runs that recheck many
+// proofs. Whatever was fetched after the batch began is current for all its runs.
 type Batch struct {
 	began time.Time
 
-	mu      sync.Mutex
-	folders map[string]map[string]bool // that were left to rsync, by notification URI
+	mu sync.Mutex
+	// folders has, for each RRDP notification URI, the folders that were left to rsync
+	// because RRDP went over its budget.
+	folders map[string]map[string]bool
 }
 
 // NewBatch returns a batch that begins now.
@@ -56,9 +58,9 @@ type Run struct {
 
 	mu           sync.Mutex
 	repositories map[*Anchor]map[store.Name]bool
-	attempts     map[*attempt]bool          // those that it has made or shared
-	trouble      map[Place]finding.List     // for a later PointFetch of the same place
-	firstLook    map[store.Name]*PointFetch // the first that was given a copy from each repository
+	attempts     map[*attempt]bool          // the attempts that the run has waited for
+	trouble      map[Place]finding.List     // passed on to a later PointFetch of the same place
+	firstUser    map[store.Name]*PointFetch // the first PointFetch that used each repository
 	overtaken    int
 }
 
@@ -66,19 +68,21 @@ type Run struct {
 func (f *Fetcher) Begin(session *store.Session, scope Scope, refresh time.Duration, batch *Batch) *Run {
 	return &Run{
 		Fetcher: f, session: session, scope: scope, refresh: refresh, batch: batch, repositories: map[*Anchor]map[store.Name]bool{},
-		attempts: map[*attempt]bool{}, trouble: map[Place]finding.List{}, firstLook: map[store.Name]*PointFetch{},
+		attempts: map[*attempt]bool{}, trouble: map[Place]finding.List{}, firstUser: map[store.Name]*PointFetch{},
 	}
 }
 
-// HasFetched reports whether the run has made or shared a fetch.
+// HasFetched reports whether the run has waited for any fetch, including a fetch that
+// another run started.
 func (r *Run) HasFetched() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return len(r.attempts) > 0
 }
 
-// Overtaken counts the fetches for one point that may have changed the copies of
-// another, after those were given out. It counts only for one path.
+// Overtaken counts the fetches that updated a repository after the run had already used
+// that repository for a different point. If the count grows, the earlier point may have
+// been judged on outdated files. The count is always zero in a sync.
 func (r *Run) Overtaken() int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -89,7 +93,7 @@ func (r *Run) Overtaken() int {
 func (r *Run) noteAttempt(p *PointFetch, name store.Name, a *attempt) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if first := r.firstLook[name]; first != nil && first != p && !r.attempts[a] && a.failure == nil && !a.ended.Before(r.batch.began) {
+	if first := r.firstUser[name]; first != nil && first != p && !r.attempts[a] && a.failure == nil && !a.ended.Before(r.batch.began) {
 		r.overtaken++
 	}
 	if !r.attempts[a] {
@@ -103,14 +107,15 @@ func (r *Run) newPointFetch(place Place, wanted store.Age, looksAt ...store.Name
 	defer r.mu.Unlock()
 	p := &PointFetch{run: r, place: place, wanted: wanted, Trouble: r.trouble[place]}
 	for _, name := range looksAt {
-		if r.scope == OnePath && r.firstLook[name] == nil {
-			r.firstLook[name] = p
+		if r.scope == OnePath && r.firstUser[name] == nil {
+			r.firstUser[name] = p
 		}
 	}
 	return p
 }
 
-// Point returns the PointFetch for a publication point, of which a copy of an age is wanted.
+// Point returns the PointFetch for a publication point. wanted says how fresh a copy the
+// caller needs.
 func (r *Run) Point(place Place, wanted store.Age) *PointFetch {
 	locations := store.LocationsOf(place.Notify, place.Repository)
 	p := r.newPointFetch(place, wanted, locations.All()...)
@@ -124,8 +129,8 @@ func (r *Run) Point(place Place, wanted store.Age) *PointFetch {
 	return p
 }
 
-// Anchor returns the PointFetch for an anchor's certificate. Each copy holds one
-// file, which is named by its URI.
+// Anchor returns the PointFetch for a trust anchor's certificate. Each copy holds a single
+// file, whose name is the certificate's URI.
 func (r *Run) Anchor(a *Anchor, wanted store.Age) *PointFetch {
 	p := r.newPointFetch(Place{Anchor: a}, wanted)
 	p.held = func() (copies []store.Copy, err error) {
@@ -161,6 +166,8 @@ func (r *Run) Anchor(a *Anchor, wanted store.Age) *PointFetch {
 	return p
 }
 
+// admit counts a repository towards the trust anchor's [MaxRepositories], and reports
+// whether the run may fetch it.
 func (r *Run) admit(a *Anchor, name store.Name) bool {
 	if name == (store.Name{}) {
 		return true
@@ -176,7 +183,7 @@ func (r *Run) admit(a *Anchor, name store.Name) bool {
 	return r.repositories[a][name]
 }
 
-// CachedOnly gives the copies that a run holds, and fetches none.
+// CachedOnly is a view of a [Run] that supplies cached copies and never fetches.
 type CachedOnly struct{ run *Run }
 
 // CachedOnly returns a view of the run that does not fetch.

@@ -10,13 +10,13 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// A seed tells rsync what the cache has of a folder, by whichever transport, so that
-// only changes travel and nothing is stored twice.
+// A seed tells the rsync client which files the cache already has, whether they came by
+// rsync or by RRDP. Only changed files are then downloaded, and nothing is stored twice.
 type seed struct {
 	*staging
 	locations store.Locations
 	listings  map[string][]heldListing // by folder
-	isFirst   bool
+	isFirst   bool                     // the cache has no copy of the point
 }
 
 // A heldListing is one copy of a folder.
@@ -25,10 +25,11 @@ type heldListing struct {
 	fetchedAt time.Time
 }
 
-// mayBeReissued reports whether a file must travel although its size and time match. A
-// CA can reissue a manifest and a CRL within a second, at the same size. One folder's
-// are always asked for. A module has thousands, so there only those are asked for that
-// are as recent as the fetch which brought them.
+// mayBeReissued reports whether a file must be downloaded even though its size and time
+// match the cached file. A CA can reissue a manifest and a CRL within one second, at the
+// same size. So a fetch of a single folder always downloads its manifests and CRLs. A
+// whole module has thousands of them, so there a file is downloaded again only if its time
+// is no earlier than the fetch that cached it.
 func (s *seed) mayBeReissued(name string, modTime int64, fetchedAt time.Time) bool {
 	if ext := path.Ext(name); ext != ".mft" && ext != ".crl" {
 		return false
@@ -39,7 +40,8 @@ func (s *seed) mayBeReissued(name string, modTime int64, fetchedAt time.Time) bo
 func (s *seed) held(fileURI string, size, modTime int64) (fetch.Hash, bool, error) {
 	folder, name := uri.Split(fileURI)
 	listings, err := s.listingsOf(folder)
-	// A file can change, and keep its size and its second.
+	// A suspect file is always downloaded, because a file can change without changing its
+	// size or its time.
 	if err != nil || s.suspects[fileURI] {
 		return fetch.Hash{}, false, s.local(err)
 	}
@@ -52,7 +54,8 @@ func (s *seed) held(fileURI string, size, modTime int64) (fetch.Hash, bool, erro
 			if err != nil {
 				return fetch.Hash{}, false, s.local(err)
 			}
-			// What came by RRDP has the time that RFC 9589 has servers give it.
+			// A file that came by RRDP has no modification time. Use the time inside the
+			// object, which is what RFC 9589 tells rsync servers to use.
 			if int64(len(contents[0])) == size && (file.ModTime != 0 || object.Timestamp(contents[0]).Unix() == modTime) {
 				return file.Hash, true, nil
 			}
@@ -64,7 +67,7 @@ func (s *seed) held(fileURI string, size, modTime int64) (fetch.Hash, bool, erro
 func (s *seed) listingsOf(folder string) ([]heldListing, error) {
 	if s.listings == nil {
 		s.listings = map[string][]heldListing{}
-		// A first fetch has nothing to look up, and need not find that out folder by folder.
+		// If the cache has no copy of the point, skip the lookup for every folder.
 		held, err := s.session.Copies(s.locations)
 		if s.isFirst = len(held) == 0; err != nil {
 			return nil, err

@@ -12,35 +12,37 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
 
-// A verdict needs a few folders, and the repository around them may be 762 MB. So
-// when a point on its path needs fetching, that takes three steps, whatever the cache
-// holds of the repository and whoever asks. The walk stops at the first step that
-// brings a valid set which is not known to be out of date.
+// Validating one path needs only a few folders, but the repository that contains them may
+// be 762 MB. So a point on the path that needs fetching is fetched in up to three steps.
+// The steps are the same for every caller, however much of the repository is cached. They
+// stop as soon as there is a valid set that is not known to be out of date.
 //
 //  1. RRDP, within a budget of bytes and seconds, for deltas and snapshot alike. A
 //     snapshot that is known to be large is not asked for.
 //  2. rsync, for the point's folder alone.
 //  3. RRDP without the budget, if it was the budget that ended step 1.
 //
-// A run that has needed many folders of one repository goes straight to step 3. A server
-// also starts step 3 in the background whenever the budget ends step 1.
+// A run that has already left many folders of one repository to rsync goes straight to
+// step 3. A server also starts step 3 in the background whenever step 1 goes over its
+// budget.
 //
-// All that the cache records of these steps is that a snapshot is large. A process also
-// remembers its own failures, briefly: see when.go.
+// The only outcome of these steps that is recorded on disk is that a snapshot is large.
+// Failures are remembered briefly, in memory: see when.go.
 
 const (
 	budgetBytes = 32 << 20
 	budgetTime  = 4 * time.Second
-	// hurriedConnect bounds the TCP connect of step 2, while step 3 is still to come.
-	// The daemon's greeting is never hurried.
+	// hurriedConnect is the TCP connect timeout of step 2 when step 3 can still be tried.
+	// It does not apply to the wait for the daemon's greeting.
 	hurriedConnect = 4 * time.Second
-	// usualConnect leaves the connect to package fetch's own limit.
+	// usualConnect selects the default connect timeout of package fetch.
 	usualConnect = 0
-	// manyFolders is how many folders of one repository a run fetches by rsync, before
-	// it takes the whole repository to be cheaper.
+	// manyFolders is how many folders of one repository a run fetches by rsync. Beyond
+	// that, downloading the whole repository is assumed to be cheaper.
 	manyFolders = 300
-	// Once a server has received dailyCap bytes from one repository in a day's step 3,
-	// it begins no more there. Strangers choose which repositories it meets.
+	// dailyCap limits the bytes that a server downloads from one repository in step 3 in a
+	// day. Once it is reached, no new step 3 starts for that repository. The cap exists
+	// because strangers' checklists decide which repositories a server contacts.
 	dailyCap = 2 << 30
 )
 
@@ -57,11 +59,11 @@ func (p *PointFetch) planForOnePath() []job {
 	return []job{p.step1()}
 }
 
-// afterStep1 returns the other steps. failure is nil if RRDP worked and yet
-// brought no usable set.
+// afterStep1 returns the jobs that follow step 1. failure is the error of step 1, or nil
+// if RRDP worked but brought no usable set.
 func (p *PointFetch) afterStep1(failure error) []job {
 	if !errors.Is(failure, fetch.ErrOverBudget) {
-		return []job{p.step2(usualConnect)} // RRDP has had its full try
+		return []job{p.step2(usualConnect)} // step 3 would only repeat step 1
 	}
 	p.run.batch.addFolder(p.place.Notify, p.place.Repository)
 	if p.run.isServing() {
@@ -70,7 +72,7 @@ func (p *PointFetch) afterStep1(failure error) []job {
 		// gives way when other fetches are queueing.
 		p.attemptAt(p.step3(), Lack{})
 	}
-	// The last job makes a connection only if the hurried one timed out.
+	// The last job connects only if the first job's shortened connect timed out.
 	return []job{p.step2(hurriedConnect), p.step3(), p.step2(usualConnect)}
 }
 
@@ -94,13 +96,13 @@ func (p *PointFetch) step1() job {
 	return j
 }
 
-// step2 is rsync for the folder. host.go asks a full daemon again, and keeps to two
-// connections for each host.
+// step2 fetches the point's folder by rsync. visitHost retries a daemon that is at its
+// connection limit, and opens at most two connections to each host.
 func (p *PointFetch) step2(connectLimit time.Duration) job {
 	return p.rsyncJob(p.locations().Folder, connectLimit)
 }
 
-// step3 is RRDP without the budget. Only a server's is capped.
+// step3 is RRDP without the budget. In a server it is subject to dailyCap.
 func (p *PointFetch) step3() job {
 	j := p.rrdpJob()
 	if !p.run.isServing() {
@@ -123,7 +125,7 @@ type download struct {
 	bytes int64
 }
 
-// addDownload counts some bytes, and returns the day's total.
+// addDownload adds bytes to a repository's total for the day, and returns that total.
 func (f *Fetcher) addDownload(repository store.Name, bytes int64) int64 {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -136,8 +138,8 @@ func (f *Fetcher) addDownload(repository store.Name, bytes int64) int64 {
 	return d.bytes
 }
 
-// isRegistrysOwn reports whether a notification URI is that of one of the five
-// registries' main repositories, whose snapshots are of 45 to 760 MB.
+// isRegistrysOwn reports whether a notification URI belongs to the main repository of one
+// of the five regional registries. Their snapshots are 45 to 760 MB.
 func isRegistrysOwn(notify string) bool {
 	u, _ := uri.Parse(notify)
 	domain := registry.ByHost(u.Hostname())

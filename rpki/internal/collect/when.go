@@ -11,27 +11,29 @@ import (
 // This file says how old a copy is, and whether a fetch is due now.
 
 const (
-	// currentFor is how long this process's own fetch counts as current. It keeps a
+	// currentFor is how long a copy that this process fetched counts as current. It keeps a
 	// server within the polling rate of RFC 8182 §3.4.4, however many bad proofs it gets.
 	currentFor = time.Minute
-	// firstPause comes after the first trouble, and doubles with each further one.
+	// firstPause is the wait before a retry, after the first failed fetch or unusable copy.
+	// The wait doubles with each further problem.
 	firstPause = 3 * time.Second
 
-	// MaxRepositories is how many one anchor may make one run fetch.
+	// MaxRepositories is the most repositories that one run fetches under one trust anchor.
 	MaxRepositories = 2000
 	// fetchingTime is how long a run waits for fetches, before it goes on to
 	// validate what it has.
 	fetchingTime = 50 * time.Minute
 )
 
-// within reports whether t was no older than age when the run began. A time in
-// the future tells only that the clock was set back.
+// within reports whether t was no older than age when the run's batch began. It is false
+// for a time in the future, which only shows that the clock was set back.
 func (r *Run) within(t time.Time, age time.Duration) bool {
 	return !t.Before(r.batch.began.Add(-age)) && !t.After(time.Now())
 }
 
-// age is Old for any copy that is not as fresh as is wanted: if the walk is
-// left with it, a newer one could not be had.
+// age classifies a copy as Current, Recent or Old. The result depends on p.wanted: a copy
+// that would be Recent is Old if the caller wants a Current copy. That way, a walk ends up
+// using an Old copy only when a fresh enough copy could not be fetched.
 func (p *PointFetch) age(c store.Copy) store.Age {
 	r, kind := p.run, c.Repository.Kind
 	switch {
@@ -40,7 +42,8 @@ func (p *PointFetch) age(c store.Copy) store.Age {
 	case kind == store.AnchorGood, kind == store.RRDP && !p.usesRRDP(), kind.IsRsync() && r.config.NoRsync:
 		return store.Old
 	case kind.IsRsync() && r.scope == Everything && p.awaitsRRDP():
-		return store.Old // that another CA needed rsync is no reason to leave RRDP
+		// A sync tries RRDP first, even if rsync was just used for another CA.
+		return store.Old
 	case r.within(c.FetchedAt, 0):
 		return store.Current
 	case !r.within(c.FetchedAt, r.refresh):
@@ -74,12 +77,12 @@ type reason int
 const (
 	notDue     reason = iota
 	asRoutine         // no copy is as fresh as is wanted
-	forTrouble        // a copy is fresh enough, and is torn, stale or otherwise refused
+	forTrouble        // a copy is fresh enough, but is torn, stale or otherwise refused
 )
 
-// due tells whether to fetch, given this process's last attempt, which may be nil.
-// Trouble is remembered briefly: a run tries once, or twice if a copy is torn, and
-// later runs try again after a pause that grows.
+// due decides whether to start a new attempt at a job, and returns the reason. last is
+// this process's latest attempt, or nil. A run fetches once, or twice if the copy is torn.
+// If the point is still unusable, later runs try again after a pause that grows each time.
 func (p *PointFetch) due(j job, last *attempt, lack Lack) reason {
 	r := p.run
 	switch {
@@ -92,31 +95,34 @@ func (p *PointFetch) due(j job, last *attempt, lack Lack) reason {
 	}
 	held, isHeld := p.copyIn(j.name)
 	var (
-		ofEarlierRun = last.began.Before(r.batch.began)
-		judged       = last == p.latest // the walk has seen what it brought
-		tooOld       = !isHeld || held.Age < p.wanted
-		firstTrouble = last.why == asRoutine && (p.retries == 0 || r.refresh == 0)
-		paused       = last.ended.Add(r.pause(max(p.retries-1, 0))).Before(r.batch.began)
+		ofEarlierRun   = last.began.Before(r.batch.began)
+		judged         = last == p.latest // the caller has already judged what last fetched
+		tooOld         = !isHeld || held.Age < p.wanted
+		mayRetryAtOnce = last.why == asRoutine && (p.retries == 0 || r.refresh == 0)
+		pauseIsOver    = last.ended.Add(r.pause(max(p.retries-1, 0))).Before(r.batch.began)
 	)
 	switch {
 	case ofEarlierRun && tooOld && (judged || !r.within(last.began, r.freshFor(p.wanted))):
 		return asRoutine
-	case !judged, j.name.Kind == store.RsyncModule: // one CA's trouble is worth its folder, not the module
+	// Do not refetch before the caller has judged the last result. Never refetch a whole
+	// module for one CA's problem: its folder is fetched instead.
+	case !judged, j.name.Kind == store.RsyncModule:
 		return notDue
-	case firstTrouble && lack.Torn, ofEarlierRun && (firstTrouble || paused):
+	case mayRetryAtOnce && lack.Torn, ofEarlierRun && (mayRetryAtOnce || pauseIsOver):
 		return forTrouble
 	}
 	return notDue
 }
 
-// isBackingOff reports whether the run began within the pause after a failure, which
-// was the last of so many in a row.
+// isBackingOff reports whether the run began too soon after a failure to try again. at is
+// the time of the failure, and failures is the number of consecutive failures, which sets
+// the length of the pause.
 func (r *Run) isBackingOff(failure error, at time.Time, failures int) bool {
 	pause := min(max(r.pause(max(failures-1, 0)), fetch.RetryAfter(failure)), r.refresh)
 	return !at.Add(pause).Before(r.batch.began)
 }
 
-// freshFor is how long this process's own fetch is of an age.
+// freshFor returns how long a copy that this process fetched keeps the given age.
 func (r *Run) freshFor(age store.Age) time.Duration {
 	if age == store.Current {
 		return min(currentFor, r.refresh)
@@ -124,13 +130,15 @@ func (r *Run) freshFor(age store.Age) time.Duration {
 	return r.refresh
 }
 
-// pause is the wait after some earlier troubles. It never passes the refresh
-// interval, so that a sync and a refresh of zero always try.
+// pause returns the wait before a retry, given the number of earlier retries. It is never
+// longer than the refresh interval, so a run whose interval is zero, such as a sync,
+// always tries.
 func (r *Run) pause(earlier int) time.Duration {
 	return min(min(firstPause, r.refresh/20)<<min(earlier, 24), r.refresh)
 }
 
-// Satisfied ends the memory of trouble at the point.
+// Satisfied tells the PointFetch that the caller has a good copy. It resets the point's
+// count of retries.
 func (p *PointFetch) Satisfied() {
 	if p.run != nil && p.run.refresh > 0 {
 		p.run.noteRetry(p.place, 0)
