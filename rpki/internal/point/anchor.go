@@ -17,21 +17,23 @@ type AnchorCopy struct {
 	Data []byte
 }
 
-// An AnchorChoice is the certificate to use for a trust anchor. It has a
-// standing like any publication point.
+// An AnchorChoice is the certificate to use for a trust anchor. Like a publication point's
+// set, the certificate has a [Standing].
 type AnchorChoice struct {
 	Standing Standing
-	// CA is what the default rules accept, or nil.
+	// CA is the trust anchor if the default rules accept one of the certificates, and
+	// otherwise nil.
 	CA          *CA
 	Certificate *object.Certificate
 	Findings    finding.List
 
 	Chosen   AnchorCopy
-	Freshest AnchorCopy // of the valid ones, which may have lost the tie-break
+	Freshest AnchorCopy // the freshest valid copy, which may not be the chosen copy
 	All      []AnchorCopy
 }
 
-// ChooseAnchor picks among copies that each hold one file, named by its URI.
+// ChooseAnchor picks the certificate to use for a trust anchor. Each copy must hold a
+// single file, whose name is the certificate's URI.
 func ChooseAnchor(tal *object.TAL, copies []store.Copy, terms Terms) (choice AnchorChoice, err error) {
 	var faults finding.List
 	for _, held := range slices.SortedStableFunc(slices.Values(copies), func(a, b store.Copy) int {
@@ -89,14 +91,15 @@ func checkAnchor(tal *object.TAL, c AnchorCopy, terms Terms) (*object.Certificat
 	return cert, found.At(c.URI)
 }
 
-// supersedes is the tie-break between two valid certificates of one anchor:
-// the later start wins, and then the shorter life.
+// supersedes reports whether a is preferred to b, where both are valid certificates of one
+// trust anchor. The later notBefore wins, and then the earlier notAfter.
 func supersedes(a, b *object.Certificate) bool {
 	return a.NotBefore.After(b.NotBefore) || a.NotBefore.Equal(b.NotBefore) && a.NotAfter.Before(b.NotAfter)
 }
 
-// Remember stores the valid certificate that was just fetched, and the chosen
-// one as the last good if the clock is running.
+// Remember stores the freshest valid certificate in the cache, if it was just fetched.
+// When the run judges at the present time, it also stores the chosen certificate as the
+// last good certificate, for later runs to fall back on.
 func (choice AnchorChoice) Remember(memory *store.Session, tal *object.TAL, terms Terms) error {
 	if memory == nil || choice.CA == nil {
 		return nil

@@ -1,16 +1,34 @@
-// Package point judges one publication point: copies, memory, the time and the
-// rules go in; the set to use, its standing and the findings come out. It fetches
-// nothing and reads no clock.
+// Package point validates one publication point. Given the available copies of the point,
+// what the cache remembers, a time and the rules, it chooses which files to use and says
+// how far they can be relied on. It fetches nothing and reads no clock.
 //
-// Start from [Recall], give the [Chooser] the copies, and ask it to choose.
+// Call [Recall] to get a [Chooser], pass the copies to [Chooser.Consider], and call
+// [Chooser.Choose].
 //
-//	choose.go      what a copy proves: ranking, rollback, the strict rules, the standing
+// These words are used throughout:
+//
+//   - A point is a publication point. A copy is its files as one transport delivered
+//     them.
+//   - A [Set] is a manifest together with all the files that it lists. It is complete if
+//     every listed file is present with the right hash, and the manifest and CRL pass the
+//     checks that do not depend on the time.
+//   - A set's [Standing] says how sure we are that it is the CA's newest.
+//   - A [Product] is a listed file other than the CRL, such as a ROA or a certificate.
+//   - Memory is the cache's record of earlier runs. It is nil when there is no cache.
+//   - A recording is the saved input of a run, and a replay validates it again later. A
+//     slim recording leaves out the listed files that the run did not need.
+//
+// The files are:
+//
+//	choose.go      choosing a set: ranking, rollback, the strict rules, the standing
 //	revocation.go  each key's newest CRL, which counts even if its set was refused
-//	refusal.go     the checklists that stay refused; crl.go, what both have of a CRL
-//	anchor.go      the same choice for a trust anchor's certificate
-//	examine.go     one copy against its manifest
-//	product.go     the listed objects
-//	state.go, index.go  what is remembered of a set, by content
+//	refusal.go     revoked checklists, which stay refused whatever later CRLs say
+//	crl.go         the form in which those two files keep a CRL
+//	anchor.go      choosing a trust anchor's certificate
+//	examine.go     checking one copy against its manifest
+//	product.go     checking the listed objects
+//	state.go       what the cache remembers of a set
+//	index.go       finding a child certificate by its key or its resources
 package point
 
 import (
@@ -26,35 +44,40 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// Terms are what a point is judged by.
+// Terms are the time and the rules by which a point is judged.
 type Terms struct {
 	Now   time.Time
 	Clock Clock
 	Rules finding.Rules
 }
 
-// A Clock says where the time of the Terms comes from.
+// A Clock says where [Terms.Now] comes from.
 type Clock int
 
 // The clocks.
 const (
-	// Running is the present. Only such a run changes what is last good.
+	// Running means the present time. Only a run at the present time updates the last good
+	// set or trust anchor certificate in the cache.
 	Running Clock = iota
-	// Given is another time than the present. What is dated later did not exist.
+	// Given means a time that the user chose. Objects dated later than that time are
+	// treated as not yet existing.
 	Given
-	// Replayed is the time of a recording, which names the CRLs that counted.
+	// Replayed means the time of a recording. The recording also says which CRLs counted.
 	Replayed
 )
 
-// Lenient returns the rules without their strictness.
+// Lenient returns the rules with strict mode turned off.
 func (t Terms) Lenient() finding.Rules { return finding.Rules{Legacy: t.Rules.Legacy} }
 
-// Facts is what a walk needs of a CA certificate to find its point.
+// Facts are the parts of a CA certificate that a walk needs to find the CA's publication
+// point.
 type Facts struct {
 	Key object.KeyID
-	// Point stands for all of the certificate that its point is checked against.
-	// Another CA may certify the same key under another name or place, and must
-	// not get to share, or spoil, the last complete set of this one.
+	// Point identifies the publication point in the cache. It is a hash of every part of
+	// the certificate that the point is checked against: key, subject, folder and manifest
+	// URI. The key alone would not do. Another CA may certify the same key with a different
+	// name or location, and that must not let it share or overwrite this CA's last complete
+	// set.
 	Point                        store.Key
 	Repository, Manifest, Notify string
 }
@@ -84,17 +107,18 @@ func (f *Facts) fields(c *wire.Codec) {
 	wire.Bytes(c, &f.Notify)
 }
 
-// A CA is one whose certificate is valid.
+// A CA is a certification authority whose certificate has been validated.
 type CA struct {
 	Facts
-	// Where it stands, which tells a sweep whether its set is still wanted.
+	// anchor and parent give the CA's position in the tree. The cache uses them to tell
+	// whether the CA's set is still needed.
 	anchor object.KeyID
 	parent store.Key
 
-	// The certificate is read only if it is needed, by the one goroutine that
-	// has the CA.
+	// The certificate is read and parsed only on demand. There is no lock, because only one
+	// goroutine uses a CA.
 	certificate *object.Certificate
-	der         []byte // nil unless it is still at hand
+	der         []byte // nil if the certificate must be read from file
 	file        store.File
 	read        store.Reader
 }
@@ -118,7 +142,8 @@ func (ca *CA) Certificate() (*object.Certificate, error) {
 	return ca.certificate, nil
 }
 
-// readEach gives each file's content to use, on all cores if there are many.
+// readEach calls use with the content of each file. If there are many files, the calls run
+// concurrently on all cores.
 func readEach(ctx context.Context, read store.Reader, files []store.File, use func(i int, data []byte)) error {
 	const chunk = 32
 	part := func(first int) error {

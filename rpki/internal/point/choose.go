@@ -14,26 +14,30 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/wire"
 )
 
-// This file says what a copy proves. Package walk draws the consequences for a verdict.
+// This file chooses a point's set and gives it a standing. Package walk decides what that
+// means for a verdict.
 
-// A Standing says what a point's set proves. A greater one proves more.
+// A Standing says how far a point's set can be relied on. A greater value is more
+// reliable.
 type Standing int
 
 // The standings.
 const (
 	// None means that there is no valid set.
 	None Standing = iota
-	// Fallback means that a newer set may exist and could not be had, or was
-	// refused. What this one has is true; what it lacks proves nothing.
+	// Fallback means that a newer set may exist, but could not be fetched or was refused.
+	// The objects in this set count. An object that is missing from it may still exist.
 	Fallback
-	// Recent is the same without the fault: nobody has looked lately.
+	// Recent means that the set was fetched within the refresh interval, and no fetch has
+	// been tried since. It proves as much as Fallback, but nothing has gone wrong.
 	Recent
-	// Current alone proves that something is absent.
+	// Current means that the set was just fetched. Only a current set proves that an object
+	// does not exist.
 	Current
 )
 
-// StandingOf gives the standing of a set, if the freshest copy that has it is of
-// an age and nothing newer is known.
+// StandingOf returns the standing of a set, given the age of the freshest copy that
+// contains it. It assumes that no newer set is known.
 func StandingOf(age store.Age) Standing {
 	return [...]Standing{store.Old: Fallback, store.Recent: Recent, store.Current: Current}[age]
 }
@@ -41,45 +45,50 @@ func StandingOf(age store.Age) Standing {
 // A Choice is the set to use for one CA, as RFC 9286 §6 says.
 type Choice struct {
 	Standing Standing
-	// Set is what the default rules accept, or nil. If the strict rules refuse it
-	// the standing is None, and only its revocations count.
+	// Set is the newest set that the default rules accept, or nil. If the run is strict and
+	// the strict rules refuse this set, Standing is None and only the set's revocations
+	// count.
 	Set      *Set
 	Findings finding.List
-	// Torn is set if a copy did not fit its manifest, as if caught mid-change.
+	// Torn is true if a copy's files did not match its manifest, as happens when it is
+	// fetched while the CA is publishing.
 	Torn  bool
-	Unfit []string // the listed files that were absent or altered there
+	Unfit []string // the listed files that were missing or altered in such a copy
 
 	superseded bool       // the CA is known to have signed a newer manifest
-	newer      *candidate // that manifest's, if it is at hand
+	newer      *candidate // the candidate with that newer manifest, if there is one
 	chosen     *candidate
-	blamed     *candidate // the refusal that is reported
+	blamed     *candidate // the refused candidate whose findings are reported
 }
 
-// A candidate is one content that the point has been seen with.
+// A candidate is one version of the point's files. Copies with identical files share a
+// candidate.
 type candidate struct {
 	*examination
-	copy   store.Copy // the freshest that has it
-	served bool       // it is a repository's present content, as far as we know
+	copy   store.Copy // the freshest copy with these files
+	served bool       // as far as we know, a repository is serving these files now
 	found  finding.List
 }
 
-// A Chooser gathers the copies of one CA's point. It is for one goroutine.
+// A Chooser collects the copies of one CA's point and chooses among them. It is not safe
+// for concurrent use.
 type Chooser struct {
 	ca     *CA
 	memory *store.Session
 	rules  finding.Rules
 	clock  Clock
 
-	// last is the newest set ever found complete. Its files may have been let
-	// go, and then it only guards against rollback.
+	// last describes the newest set that an earlier run found complete. The cache may have
+	// discarded that set's files, in which case last only guards against rollback.
 	last       *manifestState
 	candidates []*candidate
 
-	recalled    []*signedCRL // what the cache has as the newest CRL of the CA's key
+	recalled    []*signedCRL // the newest CRLs that the cache remembers for the CA's key
 	hasRecalled bool
 }
 
-// Recall begins with what memory, which may be nil, has of a CA.
+// Recall returns a Chooser for a CA. If memory has the CA's last complete set, that set is
+// the first candidate. memory may be nil.
 func Recall(ca *CA, memory *store.Session, terms Terms) (*Chooser, error) {
 	c := &Chooser{ca: ca, memory: memory, rules: terms.Lenient(), clock: terms.Clock}
 	if memory == nil {
@@ -99,7 +108,7 @@ func Recall(ca *CA, memory *store.Session, terms Terms) (*Chooser, error) {
 	kept := store.Copy{Via: cmp.Or(set.Via, cir.SourceCache), FetchedAt: set.FetchedAt, Digest: set.digest, List: set.Files, Read: memory.Read}
 	e := &examination{set: set, ranked: true, complete: true}
 	if set.rules != rulesVersion {
-		// Another release judged these files. What it concluded is not used.
+		// A release with different checks judged these files, so examine them again.
 		if e, err = examine(ca, kept, memory, c.rules); err != nil {
 			return nil, err
 		}
@@ -109,8 +118,9 @@ func Recall(ca *CA, memory *store.Session, terms Terms) (*Chooser, error) {
 	return c, nil
 }
 
-// Consider takes the copies that are held now. Those of earlier calls still
-// count, as old ones: what has been seen is not unseen by a fetch.
+// Consider adds the given copies as candidates. Candidates from earlier calls remain, but
+// count as old unless they are given again. A fetch therefore cannot make the Chooser
+// forget a set that it has seen.
 func (c *Chooser) Consider(copies []store.Copy) error {
 	for _, known := range c.candidates {
 		known.served, known.copy.Age = false, store.Old
@@ -132,16 +142,18 @@ func (c *Chooser) Consider(copies []store.Copy) error {
 	return nil
 }
 
-// isOutranked spares examining, on every run, a copy that an earlier run found
-// to be no newer than the last set, while another as fresh has that set. At another
-// time than the present, the older copy may be the right one.
+// isOutranked reports whether a copy can be skipped without being examined. That is so if
+// an earlier run found the copy to be no newer than the last complete set, and another
+// copy, at least as fresh, contains that set. Nothing is skipped when judging at a time
+// other than the present, because the older copy may then be the right choice.
 func (c *Chooser) isOutranked(held store.Copy, copies []store.Copy) bool {
 	return c.clock == Running && c.last != nil && slices.Contains(c.last.outranked, held.Digest) &&
 		slices.ContainsFunc(copies, func(other store.Copy) bool { return other.Digest == c.last.digest && other.Age >= held.Age }) &&
 		c.remembered() != nil
 }
 
-// remembered returns the last complete set, if the cache has it with its conclusions.
+// remembered returns the last complete set if it was loaded from the cache and did not
+// need to be examined again. Otherwise it returns nil.
 func (c *Chooser) remembered() *Set {
 	if len(c.candidates) == 0 || c.candidates[0].set.examined {
 		return nil
@@ -149,8 +161,8 @@ func (c *Chooser) remembered() *Set {
 	return c.candidates[0].set
 }
 
-// fresher orders copies of equal rank. It decides what is reported, never which
-// manifest is used.
+// fresher compares two copies by age, then prefers RRDP, then the later fetch. It only
+// breaks ties: it affects what is reported, never which manifest is used.
 func fresher(a, b store.Copy) int {
 	return cmp.Or(cmp.Compare(a.Age, b.Age), oneIf(a.Via == cir.SourceRRDP)-oneIf(b.Via == cir.SourceRRDP), a.FetchedAt.Compare(b.FetchedAt))
 }
@@ -162,8 +174,8 @@ func oneIf(is bool) int {
 	return 0
 }
 
-// rank orders sets by their manifests alone, never by transport, time of fetch
-// or the order in which they were met.
+// rank compares two sets by their manifests alone; the newer set is the greater. The
+// transport, the time of the fetch and the order of discovery play no part.
 func rank(a, b *manifestState) int {
 	return cmp.Or(a.ThisUpdate.Compare(b.ThisUpdate), a.Number.Compare(b.Number), bytes.Compare(a.Manifest[:], b.Manifest[:]))
 }
@@ -186,13 +198,14 @@ func (c *Chooser) Choose(terms Terms) (Choice, error) {
 			choice.chosen = cand
 		}
 	}
-	// A valid copy that loses to a newer one has gone back, or lags.
+	// A valid copy with an older manifest than the chosen set has been rolled back or is
+	// lagging. Refuse it too.
 	for _, cand := range c.candidates {
 		if choice.chosen != nil && !slices.Contains(refused, cand) && cand.set.Manifest != choice.chosen.set.Manifest {
 			cand.found, refused = rolledBack(cand.set, &choice.chosen.set.manifestState), append(refused, cand)
 		}
 	}
-	c.weighRefusals(&choice, refused, terms)
+	c.weighRefusedSets(&choice, refused, terms)
 	if choice.chosen == nil {
 		choice.Findings = finding.List{finding.New(finding.ManifestMissing, "there is no copy of the publication point")}
 		if choice.blamed != nil {
@@ -217,9 +230,10 @@ func (c *Chooser) Choose(terms Terms) (Choice, error) {
 	return choice, nil
 }
 
-// weighRefusals finds whether a newer set than the chosen one is known, and which
-// refusal tells the most.
-func (c *Chooser) weighRefusals(choice *Choice, refused []*candidate, terms Terms) {
+// weighRefusedSets fills in what the refused candidates mean for the choice: whether the
+// CA is known to have signed a newer manifest than the chosen one, which refused candidate
+// best explains the problem, and whether any copy is torn.
+func (c *Chooser) weighRefusedSets(choice *Choice, refused []*candidate, terms Terms) {
 	if choice.chosen != nil {
 		newest := &choice.chosen.set.manifestState
 		for _, cand := range refused {
@@ -233,7 +247,9 @@ func (c *Chooser) weighRefusals(choice *Choice, refused []*candidate, terms Term
 			}
 		}
 	}
-	telling := func(cand *candidate) (n int) {
+	// relevance scores how well a candidate explains the problem. Each merit in the list
+	// outweighs all the later ones.
+	relevance := func(cand *candidate) (n int) {
 		for _, merit := range []bool{cand == choice.newer, cand.served, cand.copy.Age > store.Old, !cand.found.Has(finding.ManifestMissing)} {
 			if n *= 2; merit {
 				n++
@@ -242,11 +258,12 @@ func (c *Chooser) weighRefusals(choice *Choice, refused []*candidate, terms Term
 		return n
 	}
 	for _, cand := range refused {
-		// An old copy that is merely older says nothing about why the newest is wanting.
+		// Skip an old copy unless it has the newer manifest. It does not explain why the
+		// newest set is unavailable.
 		if choice.chosen != nil && cand != choice.newer && cand.copy.Age == store.Old {
 			continue
 		}
-		if choice.blamed == nil || cmp.Or(telling(cand)-telling(choice.blamed), fresher(cand.copy, choice.blamed.copy)) > 0 {
+		if choice.blamed == nil || cmp.Or(relevance(cand)-relevance(choice.blamed), fresher(cand.copy, choice.blamed.copy)) > 0 {
 			choice.blamed = cand
 		}
 		if cand.served && (len(cand.set.absent) > 0 || cand.found.Has(finding.ManifestMissing)) {
@@ -263,16 +280,17 @@ func (c *Chooser) judge(cand *candidate, terms Terms) finding.List {
 	return append(c.checkRollback(cand.set, terms), cand.set.judge(c.ca, terms.Now)...)
 }
 
-// checkRollback refuses a manifest that is not newer than the last one
-// (RFC 9286 §4.2.1). Once that has gone stale its number no longer counts, so a
-// CA restored from a backup can begin again; its time always does.
+// checkRollback refuses a manifest that is not newer than the manifest of the last
+// complete set (RFC 9286 §4.2.1). Its thisUpdate must always be later. Its number must be
+// higher only until the last manifest goes stale, so that a CA restored from a backup can
+// restart its numbering.
 func (c *Chooser) checkRollback(s *Set, terms Terms) finding.List {
 	last := c.last
 	switch {
 	case last == nil:
 	case s.Manifest == last.Manifest:
 		return nil
-	case terms.Clock == Given && terms.Now.Before(last.ThisUpdate): // it did not exist yet
+	case terms.Clock == Given && terms.Now.Before(last.ThisUpdate): // the last manifest did not exist yet
 	case !s.ThisUpdate.After(last.ThisUpdate), s.Number.Compare(last.Number) <= 0 && !terms.Now.After(last.NextUpdate):
 		return rolledBack(s, last)
 	}
@@ -284,9 +302,10 @@ func rolledBack(s *Set, newest *manifestState) finding.List {
 		s.Number.Big(), s.ThisUpdate.Format(time.RFC3339), newest.Number.Big(), newest.ThisUpdate.Format(time.RFC3339))}
 }
 
-// checkRename holds a manifest against the key's newest, if that was in the same
-// folder under another name. The number starts again; the time still
-// guards; and the first manifest with the new name is reported (RFC 9981 §2).
+// checkRename handles a CA that has renamed its manifest within the same folder (RFC 9981
+// §2). The manifest number may start again, but thisUpdate must be later than that of the
+// key's newest manifest under the old name. The first manifest with the new name gets a
+// finding.
 func (c *Chooser) checkRename(s *Set, terms Terms) finding.List {
 	for _, crl := range c.recalled {
 		folder, _ := uri.Split(crl.manifestURI)
@@ -307,9 +326,10 @@ func (c *Chooser) checkRename(s *Set, terms Terms) finding.List {
 // Copy returns the freshest copy that has the chosen set.
 func (choice Choice) Copy() store.Copy { return choice.chosen.copy }
 
-// Inputs returns the copies that were read, for a recording. The main one is the
-// freshest, or the one that explains why there is no set. It is nil if a replay,
-// which has no memory of a rollback, would use it.
+// Inputs returns the copies that were read, for a recording. If a set was chosen, main is
+// the freshest copy that a repository serves. If not, main is the copy that explains why
+// there is no set. The exception is a copy that was refused as a rollback: main is then
+// nil, because a replay does not know the earlier manifest and would accept that copy.
 func (c *Chooser) Inputs(choice Choice) (main *store.Copy, others []store.Copy) {
 	first := choice.blamed
 	if choice.chosen != nil {
@@ -332,10 +352,11 @@ func (c *Chooser) Inputs(choice Choice) (main *store.Copy, others []store.Copy) 
 	return main, others
 }
 
-// Promote queues the chosen set for the cache as the last complete one, if the clock
-// is running.
+// Promote queues the chosen set to be stored as the CA's last complete set. It does
+// nothing unless the run judges at the present time.
 func (c *Chooser) Promote(ctx context.Context, choice Choice, terms Terms) error {
-	// What only the legacy rules allow must not displace what today's do.
+	// A set that only the legacy rules accept must not replace a set that the default rules
+	// accept.
 	if c.memory == nil || choice.chosen == nil || terms.Clock != Running || choice.chosen.found.Failed() {
 		return nil
 	}

@@ -12,7 +12,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// serials are serial numbers, ascending, end to end.
+// serials holds fixed-size serial numbers, concatenated in ascending order.
 type serials []byte
 
 const serialSize = len(object.Number{})
@@ -33,38 +33,43 @@ func (s serials) has(serial object.Number) bool {
 // A signedCRL is a CRL that its issuer signed, and listed on a manifest that it signed.
 // The rest of that manifest's set may have been refused.
 type signedCRL struct {
-	uri          string
-	thisUpdate   time.Time
-	manifest     object.Hash // tells it from others; a refusal and a recording have other hashes here
+	uri        string
+	thisUpdate time.Time
+	// id tells this CRL from others. It is normally the hash of the manifest that listed
+	// the CRL. For a refused checklist it is the checklistID, and for a CRL named by a
+	// recording it is the CRL's own hash.
+	id           object.Hash
 	manifestURI  string
 	manifestTime time.Time // zero unless the manifest is valid
 	revoked      serials
 
-	number   object.Number // the manifest's
-	wasAhead bool          // it was dated ahead when it was first seen
+	number   object.Number // the manifest's number
+	wasAhead bool          // the CRL or its manifest was dated in the future when first seen
 
 	der func() ([]byte, error)
 }
 
-// fields is part of the cache's format, since a CRL cannot be fetched again once its
-// CA has replaced it. Earlier releases wrote one more field, which is not read.
+// fields encodes or decodes the CRL's record. The layout must stay readable by later
+// releases, because a CRL cannot be fetched again once its CA has replaced it. Records
+// from earlier releases have one more field at the end, which is ignored.
 func (crl *signedCRL) fields(c *wire.Codec) {
 	wire.Bytes(c, &crl.uri)
 	c.Time(&crl.thisUpdate)
-	c.Array(crl.manifest[:])
+	c.Array(crl.id[:])
 	wire.Bytes(c, &crl.manifestURI)
 	c.Time(&crl.manifestTime)
 	wire.Bytes(c, &crl.revoked)
 }
 
-// newestFields is the record of a key's newest CRL.
+// newestFields is like fields, for the longer record of a key's newest CRL.
 func (crl *signedCRL) newestFields(c *wire.Codec) {
 	crl.fields(c)
 	c.Array(crl.number[:])
 	c.Bool(&crl.wasAhead)
 }
 
-// recallCRLs decodes the CRLs that one of the cache's methods gives for the CA's key.
+// recallCRLs loads the stored CRLs of the CA's key by calling from, and decodes each
+// record with fields.
 func (c *Chooser) recallCRLs(from func(issuer [20]byte) ([]store.CRL, error), fields func(*signedCRL, *wire.Codec)) ([]*signedCRL, error) {
 	stored, err := from(c.ca.Key)
 	crls := make([]*signedCRL, len(stored))
@@ -84,7 +89,7 @@ func inMemory(der []byte) func() ([]byte, error) {
 func (s *Set) signedCRL() *signedCRL {
 	return &signedCRL{
 		uri: s.CRLURI(), thisUpdate: s.crl.ThisUpdate, revoked: s.revoked,
-		manifest: s.Manifest, manifestURI: s.ca.Manifest, manifestTime: s.ThisUpdate, number: s.Number,
+		id: s.Manifest, manifestURI: s.ca.Manifest, manifestTime: s.ThisUpdate, number: s.Number,
 		der: func() ([]byte, error) {
 			files, err := s.Files()
 			if err != nil {
@@ -104,7 +109,8 @@ func (crl *signedCRL) replaces(earlier *signedCRL, now time.Time) bool {
 	return crl.thisUpdate.After(earlier.thisUpdate) && !crl.isDatedAhead(now)
 }
 
-// existsAt is false for a CRL that is later than the time which a run was asked to judge at.
+// existsAt reports whether the CRL had been issued at the time being judged. It can be
+// false only when the user chose that time.
 func (crl *signedCRL) existsAt(terms Terms) bool {
 	return terms.Clock != Given || !crl.thisUpdate.After(terms.Now)
 }
@@ -112,8 +118,8 @@ func (crl *signedCRL) existsAt(terms Terms) bool {
 // skew is how far ahead of ours a CA's clock may be when it revokes.
 const skew = 24 * time.Hour
 
-// revokes reports whether the CRL lists a serial. An entry that is dated over a day
-// ahead, on a CRL that is too, does not count yet.
+// revokes reports whether the CRL revokes a serial number. An entry does not count yet if
+// both the entry and the CRL are dated more than a day in the future.
 func (crl *signedCRL) revokes(serial object.Number, terms Terms) (bool, error) {
 	listed, limit := crl.existsAt(terms) && crl.revoked.has(serial), terms.Now.Add(skew)
 	if !listed || !crl.thisUpdate.After(limit) {
@@ -129,10 +135,10 @@ func (crl *signedCRL) revokes(serial object.Number, terms Terms) (bool, error) {
 	}), nil
 }
 
-// A Revocation is a CRL's word against one certificate.
+// A Revocation says that a CRL revokes one certificate.
 type Revocation struct {
 	URI      string
-	Manifest object.Hash // that listed the CRL
+	Manifest object.Hash // the hash of the manifest that listed the CRL
 	Findings finding.List
 	// InUse is set if the CRL belongs to a set that was chosen.
 	InUse bool
@@ -144,7 +150,7 @@ type Revocation struct {
 func (r *Revocation) CRL() ([]byte, error) { return r.crl.der() }
 
 func (crl *signedCRL) revocation(role object.Role, serial object.Number) *Revocation {
-	return &Revocation{URI: crl.uri, Manifest: crl.manifest, Findings: revoked(role, serial), crl: crl}
+	return &Revocation{URI: crl.uri, Manifest: crl.id, Findings: revoked(role, serial), crl: crl}
 }
 
 func revoked(role object.Role, serial object.Number) finding.List {

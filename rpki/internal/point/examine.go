@@ -17,7 +17,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// An examination checks one copy against one CA's manifest, in all that does
+// An examination checks one copy against the CA's manifest. It makes every check that does
 // not depend on the time.
 type examination struct {
 	set    *Set
@@ -26,11 +26,11 @@ type examination struct {
 	slim   bool
 	rules  finding.Rules
 
-	// What it came to. The findings are the set's.
-	authentic bool       // the manifest is valid, if perhaps not for this place
-	ranked    bool       // it is valid here, so the set has its number and times
-	complete  bool       // so is all the rest
-	crl       *signedCRL // nil unless the CA signed both it and the manifest
+	// These are the results. The findings are stored in set.
+	authentic bool       // the manifest is valid, though it may belong at another URI
+	ranked    bool       // it also belongs at this URI, so the set can be ranked
+	complete  bool       // the listed files and the CRL pass their checks too
+	crl       *signedCRL // nil unless the CA signed both the CRL and the manifest
 }
 
 func examine(ca *CA, from store.Copy, memory *store.Session, rules finding.Rules) (e *examination, err error) {
@@ -65,8 +65,9 @@ func examine(ca *CA, from store.Copy, memory *store.Session, rules finding.Rules
 	return e, nil
 }
 
-// readTogether reads all of a small folder at once, which costs one query. One
-// with child CAs is left out, since they hold on to its reader.
+// readTogether reads all the files of a small folder in one query, and returns a reader
+// that serves them from memory. It skips a folder with certificates, because child CAs
+// keep their parent's reader and would keep all those files in memory.
 func readTogether(read store.Reader, files store.Listing) store.Reader {
 	const small = 16
 	if len(files) > small || slices.ContainsFunc(files, func(f store.File) bool { return f.Object == 0 || strings.HasSuffix(f.Name, ".cer") }) {
@@ -74,7 +75,7 @@ func readTogether(read store.Reader, files store.Listing) store.Reader {
 	}
 	all, err := read(files)
 	if err != nil {
-		return read // the file at fault may be one that nobody wants
+		return read // the unreadable file may never be needed
 	}
 	return func(wanted []store.File) ([][]byte, error) {
 		contents := make([][]byte, len(wanted))
@@ -95,7 +96,8 @@ func oversized(name string) finding.Finding {
 	return finding.New(finding.LimitExceeded, "%s is over the object size limit of %d bytes", name, fetch.MaxObjectSize)
 }
 
-// checkManifest returns the manifest if the CA signed it, be it valid or not.
+// checkManifest returns the manifest if the CA signed it, even if the manifest is
+// otherwise invalid.
 func (e *examination) checkManifest() (*object.Manifest, error) {
 	s, ca := e.set, e.set.ca
 	folder, name := uri.Split(ca.Manifest)
@@ -156,7 +158,8 @@ func (e *examination) checkFiles(m *object.Manifest) {
 	s.files.Sort()
 }
 
-// whyAbsent explains a gap that a mirror may have through no fault of the CA's.
+// whyAbsent returns a hint to append to the finding about a missing file. A mirror may
+// lack files of some types even though the CA published them.
 func (e *examination) whyAbsent(name string) string {
 	if e.set.Via != cir.SourceOther || isRead(name) || strings.HasSuffix(name, ".crl") {
 		return ""
@@ -164,7 +167,8 @@ func (e *examination) whyAbsent(name string) string {
 	return fmt.Sprintf("; if the mirror is another validator's cache, such as rpki-client's, that may not keep %s files, and every listed file is needed", path.Ext(name))
 }
 
-// checkCRL takes the CRL that the manifest lists and its EE names (RFC 9829).
+// checkCRL checks the CRL that is both listed on the manifest and named by the manifest's
+// EE certificate (RFC 9829).
 func (e *examination) checkCRL(m *object.Manifest) error {
 	s := e.set
 	isCRL := func(f store.File) bool { return strings.HasSuffix(f.Name, ".crl") }
@@ -174,7 +178,8 @@ func (e *examination) checkCRL(m *object.Manifest) error {
 		if !e.failed() {
 			s.findings.Add(finding.ManifestCRL, "the manifest does not list the CRL that its EE certificate names, %s", m.EE.URIs.CRL)
 		}
-		// The set is refused, but another CRL on it still counts as seen.
+		// The set is refused. If the manifest lists some other CRL, check that CRL, so that
+		// its revocations are still noticed.
 		if i = slices.IndexFunc(s.files, isCRL); i < 0 {
 			return nil
 		}
@@ -195,7 +200,8 @@ func (e *examination) checkCRL(m *object.Manifest) error {
 	s.crl, s.revoked = crl.Updates, serialsOf(crl)
 	e.crl = s.signedCRL()
 	e.crl.der = inMemory(contents[0])
-	// It is remembered where its signer put it, since another CA can republish it anywhere.
+	// Remember the URIs that the manifest's EE certificate gives, rather than where the
+	// files were found. Another CA could republish the files anywhere.
 	e.crl.uri, e.crl.manifestURI = cmp.Or(m.EE.URIs.CRL, e.crl.uri), m.EE.URIs.SignedObject
 	if !e.authentic {
 		e.crl.manifestTime = time.Time{}

@@ -14,13 +14,14 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// A registry's point has tens of thousands of children, and a search wants one.
-// The index finds it by key or by resources without reading the others. It only
-// nominates: a child is validated in full before anything rests on it.
+// A registry's point has tens of thousands of child certificates, and a search needs only
+// one. The index finds that certificate by key or by resources without reading the others.
+// It only suggests candidates: each is validated in full before it is used.
 //
-// Every claim of every child is an interval of byte strings, which begin with
-// the resource family or with keyFamily. The intervals are sorted and cut into
-// spans, and a lookup reads just the spans that can hold its value.
+// A claim is a certificate's key or one of its resource ranges. Each claim is stored as an
+// interval of byte strings, whose first byte is the resource family or keyFamily. The
+// intervals are sorted and cut into groups called spans, and a lookup reads only the spans
+// that could contain its value.
 
 const (
 	keyFamily = 0xff
@@ -49,8 +50,9 @@ func (list *intervals) fields(c *wire.Codec) {
 
 func indexValue(family byte, value []byte) []byte { return append([]byte{family}, value...) }
 
-// compare leaves no ties, so that a set is always cut into the same spans. The cache
-// keeps the first spans that it is given for a set, and the last bounds.
+// compare orders intervals with no ties, so that the same set is always cut into the same
+// spans. That matters when a set is stored twice: the cache keeps the spans from the first
+// time and their bounds from the second, and these must agree.
 func (in interval) compare(other interval) int {
 	if order := bytes.Compare(in.first, other.first); order != 0 {
 		return order
@@ -58,7 +60,8 @@ func (in interval) compare(other interval) int {
 	return cmp.Or(bytes.Compare(in.last, other.last), strings.Compare(in.child.Name, other.child.Name))
 }
 
-// usualClaims is how many a certificate mostly has: its key, and a range of each family.
+// usualClaims is the number of claims in a typical certificate: its key, and one range of
+// each resource family.
 const usualClaims = 1 + len(families)
 
 func appendClaims(claims intervals, id object.KeyID, held resources.Delegation, file *store.File) intervals {
@@ -78,14 +81,15 @@ func appendClaims(claims intervals, id object.KeyID, held resources.Delegation, 
 	return claims
 }
 
-// unreadableClaim files a certificate under the zero key, since what it holds is not known.
+// unreadableClaim indexes a certificate under the all-zero key, because its resources are
+// unknown.
 func unreadableClaim(file *store.File) interval {
 	key := indexValue(keyFamily, new(object.KeyID)[:])
 	return interval{key, key, file}
 }
 
-// claimsByHash returns what the index of a remembered set has of each certificate,
-// or nothing if any of it is missing.
+// claimsByHash reads the stored index of a set, and returns each certificate's claims by
+// the certificate's hash. It returns nil if any part of the index is missing.
 func (s *Set) claimsByHash() (map[[32]byte]intervals, error) {
 	var spans []store.Span
 	if err := s.memory.Decode(s.bounds, func(c *wire.Codec) { wire.List(c, &spans, boundsFields) }); err != nil || len(spans) == 0 {
@@ -111,8 +115,9 @@ func (s *Set) claimsByHash() (map[[32]byte]intervals, error) {
 	return claims, nil
 }
 
-// knownClaims returns those that need no parsing, and the certificates that do. They are
-// known from the set's products, or from an earlier set, which may be nil.
+// knownClaims returns the claims that are available without parsing, and the certificates
+// that still have to be parsed. Claims are taken from the set's checked products, or from
+// the index of an earlier set, which may be nil.
 func (s *Set) knownClaims(earlier *Set) (claims intervals, unknown []store.File, err error) {
 	var before map[[32]byte]intervals
 	if s.products == nil && earlier != nil {
@@ -175,7 +180,8 @@ func (s *Set) ChildrenWithKey(ctx context.Context, key object.KeyID) (store.List
 	return s.lookUp(ctx, value, value)
 }
 
-// UnreadableChildren returns the certificates whose resources cannot be decoded, and those of routers.
+// UnreadableChildren returns the certificates whose resources cannot be decoded. The
+// result includes router certificates.
 func (s *Set) UnreadableChildren(ctx context.Context) (store.Listing, error) {
 	return s.ChildrenWithKey(ctx, object.KeyID{})
 }
@@ -234,9 +240,9 @@ func boundsFields(span *store.Span, c *wire.Codec) {
 	wire.Bytes(c, &span.Last)
 }
 
-// checkSpans makes sure that the cache gave every span that includes a value. No
-// checksum guards the columns it selects by, and a lost span would be taken for
-// a CA that does not exist.
+// checkSpans makes sure that the cache returned every span that includes value. The
+// database columns that select the spans have no checksum, and a span lost to damage would
+// make a CA appear not to exist.
 func (s *Set) checkSpans(value []byte, given int) error {
 	return s.memory.Decode(s.bounds, func(c *wire.Codec) {
 		var spans []store.Span

@@ -15,15 +15,15 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// A Product is one listed file, checked in all that cannot change: its profile
-// and its signatures under its CA's key. Its dates, its revocation and whether
-// its CA holds its resources are for Judge, on every run.
+// A Product is one file listed on a manifest, with the results of the checks that never
+// change: its profile, and its signatures under its CA's key. [Product.Judge] makes the
+// other checks on every run: dates, revocation, and whether the CA holds the resources.
 type Product struct {
 	File     store.File
 	Kind     Kind
 	findings finding.List
 
-	// These are of the certificate, or the EE certificate.
+	// These describe the certificate, or the EE certificate of a signed object.
 	Serial    object.Number
 	Validity  object.Validity
 	Resources resources.Delegation
@@ -31,10 +31,11 @@ type Product struct {
 	CA        *Facts
 	ROA       *object.ROAContent
 	ASPA      *object.ASPAContent // without providers if they are over the limit
-	RouterKey *object.PublicKey   // its ID and Raw
+	RouterKey *object.PublicKey   // only ID and Raw are set
 
-	// A CA certificate that was just checked. A search keeps its few parsed. A whole
-	// walk has too many for that, and keeps the DER of those that are not large.
+	// These keep a CA certificate that was just checked, to save reading it again. A search
+	// meets few certificates and keeps them parsed. A sync meets too many for that, and
+	// keeps only the DER of those up to usualCertificate in size.
 	certificate *object.Certificate
 	der         []byte
 }
@@ -44,7 +45,7 @@ type Kind int
 
 // The kinds.
 const (
-	KindOther Kind = iota // hash-checked, and no more
+	KindOther Kind = iota // only the file's hash is checked
 	KindCA
 	KindRouter
 	KindROA
@@ -90,7 +91,7 @@ func isRead(name string) bool {
 	return slices.Contains([]string{".cer", ".roa", ".asa"}, path.Ext(name))
 }
 
-// usualCertificate is the size of most CA certificates, at most.
+// usualCertificate is a size in bytes that most CA certificates do not exceed.
 const usualCertificate = 2 << 10
 
 // checkProduct parses a file as its suffix says, and checks it against its issuer.
@@ -139,8 +140,9 @@ func checkProduct(file store.File, data []byte, issuer *object.Certificate, crlU
 	return p, cert
 }
 
-// Judge returns all the findings about a product of a set, whose CA holds some
-// resources, before any rules are applied. Of the CRLs it knows only the set's.
+// Judge returns all the findings about a product of the set s, whose CA holds the
+// resources in held. The caller must still apply the rules to the findings. Revocation is
+// checked only against the CRL of s.
 func (p *Product) Judge(s *Set, held resources.Set, terms Terms) finding.List {
 	if p.Kind == KindOther {
 		return nil
@@ -156,7 +158,8 @@ func (p *Product) Judge(s *Set, held resources.Set, terms Terms) finding.List {
 	return found
 }
 
-// Role returns what the product's certificate is, as far as dates and CRLs care.
+// Role returns RoleCA for a CA certificate and RoleEE for anything else. The checks of
+// dates and revocation need no finer distinction.
 func (p *Product) Role() object.Role {
 	if p.CA != nil {
 		return object.RoleCA
@@ -164,7 +167,8 @@ func (p *Product) Role() object.Role {
 	return object.RoleEE
 }
 
-// Child returns the CA that a product of a set is, once judged valid.
+// Child returns the CA that this product certifies. The product must be a CA certificate
+// in s that has been judged valid.
 func (p *Product) Child(s *Set) *CA {
 	return &CA{Facts: *p.CA, anchor: s.ca.anchor, parent: s.ca.Point, certificate: p.certificate, der: p.der, file: p.File, read: s.Read}
 }
@@ -202,7 +206,7 @@ func (r *productRecord) fields(c *wire.Codec) {
 	}
 }
 
-// productNamed looks in a list that is in the order of names.
+// productNamed finds a product in a list that is sorted by file name, or returns nil.
 func productNamed(list []Product, name string) *Product {
 	i, found := sort.Find(len(list), func(i int) int { return strings.Compare(name, list[i].File.Name) })
 	if !found {
@@ -211,7 +215,7 @@ func productNamed(list []Product, name string) *Product {
 	return &list[i]
 }
 
-// Products returns everything that the manifest lists but its CRL.
+// Products returns every file that the manifest lists, except the CRL.
 func (s *Set) Products(ctx context.Context) ([]Product, error) {
 	if s.products == nil {
 		list, err := s.checkProducts(ctx)
@@ -225,7 +229,8 @@ func (s *Set) Products(ctx context.Context) ([]Product, error) {
 	return s.products, nil
 }
 
-// checkProducts checks only the files that were not in the CA's previous set.
+// checkProducts returns the set's products. It reuses the cached result for each file that
+// is unchanged since the CA's previous set, and checks the rest.
 func (s *Set) checkProducts(ctx context.Context) ([]Product, error) {
 	var before productRecord
 	if s.memory != nil {
@@ -272,7 +277,8 @@ func (s *Set) checkProducts(ctx context.Context) ([]Product, error) {
 	return list, err
 }
 
-// RememberProducts queues for the cache any that had to be checked.
+// RememberProducts queues the set's products to be stored in the cache, unless the cache
+// already has them.
 func (s *Set) RememberProducts() {
 	if s.unsaved {
 		record := productRecord{rules: rulesVersion, set: s.key, crlName: s.crlName, list: s.products}

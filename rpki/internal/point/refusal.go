@@ -9,23 +9,25 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// A refused checklist stays refused. The cache remembers each checklist that was
-// rejected as revoked, with the CRL as evidence, until the checklist expires. Package
-// store has the cap for each issuing key.
+// A checklist that was once rejected as revoked stays rejected. The cache remembers it,
+// with the CRL as evidence, until the checklist expires. Package store limits how much is
+// kept for each issuing key.
 
-// Refusals are the checklists that stay refused under one key, whatever its CRLs now
-// say. They bind no CA certificate and no ROA.
+// Refusals are the checklists of one issuing key that stay rejected, whatever the key's
+// CRLs now say. They have no effect on CA certificates or ROAs.
 type Refusals struct {
-	// Each of these lists one serial, and has the checklistID in place of a manifest.
+	// checklists has one record for each rejected checklist. The record lists only that
+	// checklist's serial, and its id is the checklistID.
 	checklists []*signedCRL
-	// legacy has the CRLs that earlier releases remembered. It has nothing to do with the legacy rules.
-	legacy []*signedCRL
-	// newest has the key's newest CRL, which may have replaced some of those.
+	// inherited has whole CRLs that earlier releases stored in the cache. The checklists
+	// that they list stay rejected too.
+	inherited []*signedCRL
+	// newest has the key's newest CRLs, which may have replaced some of the inherited CRLs.
 	newest []*signedCRL
 }
 
-// checklistID tells an EE certificate from a later one with the same serial, which a
-// CA that was restored from a backup may issue.
+// checklistID identifies a checklist's EE certificate. The serial alone is not enough,
+// because a CA that was restored from a backup may use a serial again.
 func checklistID(ee *object.Certificate) object.Hash {
 	return wire.Sum(func(c *wire.Codec) {
 		c.Array(ee.Serial[:])
@@ -34,28 +36,29 @@ func checklistID(ee *object.Certificate) object.Hash {
 	})
 }
 
-// RecallRefusals loads those of the CA's key.
+// RecallRefusals loads the rejected checklists of the CA's key from the cache.
 func (c *Chooser) RecallRefusals() (r Refusals, err error) {
 	if r.newest = c.recalled; c.memory == nil {
 		return r, nil
 	}
 	if r.checklists, err = c.recallCRLs(c.memory.Refusals, (*signedCRL).fields); err == nil {
-		r.legacy, err = c.recallCRLs(c.memory.LegacyCRLs, (*signedCRL).fields)
+		r.inherited, err = c.recallCRLs(c.memory.LegacyCRLs, (*signedCRL).fields)
 	}
 	return r, err
 }
 
-// Find returns the revocation for which a checklist stays refused, or nil. inUse is
-// its issuer's set, or nil.
+// Find returns the revocation for which a checklist was rejected before, or nil. inUse is
+// the set chosen for the checklist's issuer, and may be nil.
 func (r Refusals) Find(ee *object.Certificate, inUse *Set, terms Terms) (*Revocation, error) {
 	id := checklistID(ee)
-	own := slices.DeleteFunc(slices.Clone(r.checklists), func(crl *signedCRL) bool { return crl.manifest != id })
-	// A checklist that began after a CRL, which has since been replaced, only shares its serial.
-	legacy := slices.DeleteFunc(slices.Clone(r.legacy), func(crl *signedCRL) bool {
+	own := slices.DeleteFunc(slices.Clone(r.checklists), func(crl *signedCRL) bool { return crl.id != id })
+	// Ignore an inherited CRL if it has been replaced and the checklist's notBefore is
+	// later than the CRL. The entry is then for an older certificate with the same serial.
+	inherited := slices.DeleteFunc(slices.Clone(r.inherited), func(crl *signedCRL) bool {
 		replaces := func(other *signedCRL) bool { return other.replaces(crl, terms.Now) }
-		return ee.NotBefore.After(crl.thisUpdate) && (inUse != nil && replaces(inUse.signedCRL()) || slices.ContainsFunc(slices.Concat(r.newest, r.legacy), replaces))
+		return ee.NotBefore.After(crl.thisUpdate) && (inUse != nil && replaces(inUse.signedCRL()) || slices.ContainsFunc(slices.Concat(r.newest, r.inherited), replaces))
 	})
-	for _, crl := range append(own, legacy...) {
+	for _, crl := range append(own, inherited...) {
 		if listed, err := crl.revokes(ee.Serial, terms); err != nil {
 			return nil, err
 		} else if listed {
@@ -65,18 +68,20 @@ func (r Refusals) Find(ee *object.Certificate, inUse *Set, terms Terms) (*Revoca
 	return nil, nil
 }
 
-// RememberRefusal has the cache keep a checklist that is being rejected as revoked.
+// RememberRefusal records in the cache that a checklist was rejected as revoked.
 func (c *Chooser) RememberRefusal(known Refusals, ee *object.Certificate, r *Revocation) error {
-	refusal := &signedCRL{uri: r.URI, thisUpdate: r.crl.thisUpdate, manifest: checklistID(ee), revoked: ee.Serial[:]}
-	if c.memory == nil || slices.ContainsFunc(known.checklists, sameManifest(refusal)) {
+	refusal := &signedCRL{uri: r.URI, thisUpdate: r.crl.thisUpdate, id: checklistID(ee), revoked: ee.Serial[:]}
+	if c.memory == nil || slices.ContainsFunc(known.checklists, sameID(refusal)) {
 		return nil
 	}
 	der, err := r.CRL()
 	if errors.Is(err, store.ErrDamaged) {
-		return nil // the verdict stands without the file, and a new cache would have no memory at all
+		// The verdict does not need the CRL's file. Returning the error would reset the
+		// cache, which would forget every revocation.
+		return nil
 	} else if err != nil {
 		return err
 	}
-	c.memory.PutRefusal(c.ca.Key, refusal.manifest, ee.NotAfter, wire.Encode(refusal.fields), der)
+	c.memory.PutRefusal(c.ca.Key, refusal.id, ee.NotAfter, wire.Encode(refusal.fields), der)
 	return nil
 }

@@ -17,10 +17,10 @@ func TestAnOutageDoesNotPutAReusedSerialUnderAReplacedLegacyCRL(t *testing.T) {
 		began   time.Duration // before now
 		refused bool
 	}{
-		"replaced by the newest CRL":     {Refusals{legacy: []*signedCRL{listing}, newest: []*signedCRL{later}}, time.Hour, false},
-		"replaced by another legacy CRL": {Refusals{legacy: []*signedCRL{listing, later}}, time.Hour, false},
-		"not replaced":                   {Refusals{legacy: []*signedCRL{listing}, newest: []*signedCRL{ahead}}, time.Hour, true},
-		"the checklist that it listed":   {Refusals{legacy: []*signedCRL{listing}, newest: []*signedCRL{later}}, 4 * time.Hour, true},
+		"replaced by the newest CRL":     {Refusals{inherited: []*signedCRL{listing}, newest: []*signedCRL{later}}, time.Hour, false},
+		"replaced by another legacy CRL": {Refusals{inherited: []*signedCRL{listing, later}}, time.Hour, false},
+		"not replaced":                   {Refusals{inherited: []*signedCRL{listing}, newest: []*signedCRL{ahead}}, time.Hour, true},
+		"the checklist that it listed":   {Refusals{inherited: []*signedCRL{listing}, newest: []*signedCRL{later}}, 4 * time.Hour, true},
 	} {
 		ee := &object.Certificate{Serial: serial, Validity: object.Validity{NotBefore: now.Add(-c.began)}}
 		if r, err := c.known.Find(ee, nil, Terms{Now: now}); err != nil || (r != nil) != c.refused {

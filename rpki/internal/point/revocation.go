@@ -10,23 +10,30 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// A revocation is not hidden by a broken set. The cache remembers each key's newest
-// signed CRL, even if its set was refused, and a search counts it beside the CRL of
-// the set in use. A newer CRL takes its place, whatever entries that has dropped,
-// unless the newer one was dated ahead when it was first seen.
+// A broken set must not hide a revocation. So the cache remembers the newest CRL that each
+// key has signed, even if that CRL's set was refused, and a search checks it as well as
+// the CRL of the chosen set. A newer CRL replaces the remembered CRL, even if it drops
+// entries, unless the newer CRL was dated in the future when it was first seen.
 //
-// If such a CRL revokes the checklist, package walk rejects. If it revokes a CA
-// certificate or a ROA that the set in use still offers, the answer is undetermined.
-// A sync does not count it, since VRPs follow RFC 9286 §6.6 to the letter.
+// If the remembered CRL revokes the checklist, package walk rejects the checklist. If it
+// revokes a CA certificate or a ROA that the chosen set still lists, the answer is
+// undetermined. A sync ignores the remembered CRL, because VRPs follow RFC 9286 §6.6 to
+// the letter.
 //
-// Beside this and the CRL of each point's last complete set, the cache has only the
-// refused checklists of refusal.go.
+// The cache remembers revocations in two other places: the CRL of each point's last
+// complete set, and the rejected checklists of refusal.go.
 
-// worthRemembering returns a key's newest CRL. That is a single one, unless the CA's
-// clock has been ahead: then the dates do not tell which came last, and up to four are kept.
+// worthRemembering returns which of a key's CRLs to keep as its newest. Normally that is a
+// single CRL. If the CA's clock has been ahead, the dates do not show which CRL was issued
+// last, so up to four are kept:
+//
+//   - the latest of those that were not dated in the future when first seen;
+//   - the latest of those that are not dated in the future now;
+//   - the latest of those that are still dated in the future;
+//   - of those still dated in the future, the one with the highest manifest number.
 func worthRemembering(crls []*signedCRL, now time.Time) (kept []*signedCRL) {
 	byDate := func(a, b *signedCRL) int {
-		return cmp.Or(a.thisUpdate.Compare(b.thisUpdate), a.manifestTime.Compare(b.manifestTime), a.number.Compare(b.number), bytes.Compare(a.manifest[:], b.manifest[:]))
+		return cmp.Or(a.thisUpdate.Compare(b.thisUpdate), a.manifestTime.Compare(b.manifestTime), a.number.Compare(b.number), bytes.Compare(a.id[:], b.id[:]))
 	}
 	keepLast := func(order func(a, b *signedCRL) int, except func(*signedCRL) bool) {
 		if rest := slices.DeleteFunc(slices.Clone(crls), except); len(rest) > 0 {
@@ -41,12 +48,13 @@ func worthRemembering(crls []*signedCRL, now time.Time) (kept []*signedCRL) {
 	return slices.Compact(kept)
 }
 
-func sameManifest(as *signedCRL) func(*signedCRL) bool {
-	return func(crl *signedCRL) bool { return crl.manifest == as.manifest }
+func sameID(as *signedCRL) func(*signedCRL) bool {
+	return func(crl *signedCRL) bool { return crl.id == as.id }
 }
 
-// RecallNewestCRL loads what is remembered under the CA's key. A sync leaves that
-// until a copy has changed, and a verdict needs it always.
+// RecallNewestCRL loads the newest CRLs that the cache remembers for the CA's key. A
+// search for one path must always call it. A sync need not, because Choose calls it
+// whenever a copy has changed.
 func (c *Chooser) RecallNewestCRL() (err error) {
 	if c.memory != nil && !c.hasRecalled {
 		c.recalled, err = c.recallCRLs(c.memory.NewestCRLs, (*signedCRL).newestFields)
@@ -55,12 +63,12 @@ func (c *Chooser) RecallNewestCRL() (err error) {
 	return err
 }
 
-// RememberNewestCRL has the cache keep a CRL that was just examined, if it is the
-// key's newest. present is the real time, whatever time the run judges at.
+// RememberNewestCRL stores a CRL that was just examined, if it is the newest for the CA's
+// key. present is the real time, even if the run judges at another time.
 func (c *Chooser) RememberNewestCRL(present time.Time) error {
 	all := slices.Clone(c.recalled)
 	for _, cand := range c.candidates {
-		if cand.crl != nil && !slices.ContainsFunc(all, sameManifest(cand.crl)) {
+		if cand.crl != nil && !slices.ContainsFunc(all, sameID(cand.crl)) {
 			cand.crl.wasAhead, all = cand.crl.isDatedAhead(present), append(all, cand.crl)
 		}
 	}
@@ -69,7 +77,7 @@ func (c *Chooser) RememberNewestCRL(present time.Time) error {
 	}
 	kept := worthRemembering(all, present)
 	for _, crl := range kept {
-		if slices.ContainsFunc(c.recalled, sameManifest(crl)) {
+		if slices.ContainsFunc(c.recalled, sameID(crl)) {
 			continue
 		}
 		der, err := crl.der()
@@ -77,12 +85,14 @@ func (c *Chooser) RememberNewestCRL(present time.Time) error {
 			return err
 		}
 		record := *crl
-		record.revoked = nil // every verdict reads the record, and few need the entries
-		c.memory.PutNewestCRL(c.ca.Key, crl.manifest, crl.thisUpdate, wire.Encode(record.newestFields), der)
+		// The entries are left out: every verdict reads this record, few need the entries,
+		// and the DER has them.
+		record.revoked = nil
+		c.memory.PutNewestCRL(c.ca.Key, crl.id, crl.thisUpdate, wire.Encode(record.newestFields), der)
 	}
 	for _, crl := range c.recalled {
-		if !slices.ContainsFunc(kept, sameManifest(crl)) {
-			c.memory.DropCRL(c.ca.Key, crl.manifest)
+		if !slices.ContainsFunc(kept, sameID(crl)) {
+			c.memory.DropCRL(c.ca.Key, crl.id)
 		}
 	}
 	return nil
@@ -94,12 +104,13 @@ type Revocations struct {
 	inUse map[object.Hash]bool // the manifests of the sets that were chosen
 }
 
-// NewRevocations returns none.
+// NewRevocations returns an empty Revocations.
 func NewRevocations() *Revocations {
 	return &Revocations{byKey: map[object.KeyID][]*signedCRL{}, inUse: map[object.Hash]bool{}}
 }
 
-// Count grows with whatever is learnt.
+// Count returns a number that grows whenever a new CRL or chosen set is added. Callers
+// compare two counts to see whether anything was learnt in between.
 func (r *Revocations) Count() (n int) {
 	for _, list := range r.byKey {
 		n += len(list)
@@ -107,13 +118,14 @@ func (r *Revocations) Count() (n int) {
 	return n + len(r.inUse)
 }
 
-// Learn takes in the CRLs that count at a point: that of the set in use, and any
-// other, in a copy or remembered, that no copy's CRL has replaced.
+// Learn adds the CRLs that count at a point. The CRL of the chosen set always counts. Any
+// other CRL, from a copy or from the cache's memory, counts unless some copy has a CRL
+// that replaces it.
 func (r *Revocations) Learn(c *Chooser, choice Choice, terms Terms) error {
 	var inCopies []*signedCRL
 	for _, cand := range c.candidates {
 		switch {
-		case cand != choice.chosen && terms.Clock == Replayed: // a recording names the others that counted
+		case cand != choice.chosen && terms.Clock == Replayed: // a replay gets the other CRLs from LearnRecorded
 		case cand.crl != nil:
 			inCopies = append(inCopies, cand.crl)
 		case cand.complete:
@@ -125,7 +137,7 @@ func (r *Revocations) Learn(c *Chooser, choice Choice, terms Terms) error {
 	}
 	for _, crl := range slices.Concat(inCopies, c.recalled) {
 		isReplaced := slices.ContainsFunc(inCopies, func(other *signedCRL) bool { return other.replaces(crl, terms.Now) })
-		if isReplaced && !r.inUse[crl.manifest] || slices.ContainsFunc(r.byKey[c.ca.Key], sameManifest(crl)) {
+		if isReplaced && !r.inUse[crl.id] || slices.ContainsFunc(r.byKey[c.ca.Key], sameID(crl)) {
 			continue
 		}
 		if slices.Contains(c.recalled, crl) {
@@ -138,7 +150,8 @@ func (r *Revocations) Learn(c *Chooser, choice Choice, terms Terms) error {
 	return nil
 }
 
-// readEntries completes a remembered CRL, which from then on does not need the cache.
+// readEntries loads the revoked serials of a remembered CRL from its DER. Afterwards the
+// CRL can be used without the cache.
 func (crl *signedCRL) readEntries() error {
 	der, err := crl.der()
 	if err != nil {
@@ -152,7 +165,7 @@ func (crl *signedCRL) readEntries() error {
 	return nil
 }
 
-// LearnRecorded takes in a CRL that a recording names, if the CA signed it.
+// LearnRecorded adds a CRL that a recording names, if the CA signed it.
 func (r *Revocations) LearnRecorded(ca *CA, crlURI string, hash object.Hash, der []byte) error {
 	issuer, err := ca.Certificate()
 	if err != nil {
@@ -162,14 +175,15 @@ func (r *Revocations) LearnRecorded(ca *CA, crlURI string, hash object.Hash, der
 	if parsed == nil || parsed.CheckIssuer(issuer).Failed() {
 		return nil
 	}
-	crl := &signedCRL{uri: crlURI, thisUpdate: parsed.ThisUpdate, manifest: hash, revoked: serialsOf(parsed), der: inMemory(der)}
-	if !slices.ContainsFunc(r.byKey[ca.Key], sameManifest(crl)) {
+	crl := &signedCRL{uri: crlURI, thisUpdate: parsed.ThisUpdate, id: hash, revoked: serialsOf(parsed), der: inMemory(der)}
+	if !slices.ContainsFunc(r.byKey[ca.Key], sameID(crl)) {
 		r.byKey[ca.Key] = append(r.byKey[ca.Key], crl)
 	}
 	return nil
 }
 
-// Find returns what revokes a certificate of an issuer, or nil. It prefers a CRL in use.
+// Find returns the revocation of one of the issuer's certificates, or nil. If several CRLs
+// list the certificate, it prefers the CRL of a chosen set.
 func (r *Revocations) Find(issuer object.KeyID, role object.Role, serial object.Number, notBefore time.Time, terms Terms) (*Revocation, error) {
 	var found *Revocation
 	for _, crl := range r.byKey[issuer] {
@@ -177,27 +191,30 @@ func (r *Revocations) Find(issuer object.KeyID, role object.Role, serial object.
 		if err != nil {
 			return nil, err
 		}
-		if listed && (found == nil || r.inUse[crl.manifest]) && !r.isFreedByRecording(issuer, crl, notBefore, terms) {
+		if listed && (found == nil || r.inUse[crl.id]) && !r.isOverriddenInReplay(issuer, crl, notBefore, terms) {
 			found = crl.revocation(role, serial)
-			found.InUse = r.inUse[crl.manifest]
+			found.InUse = r.inUse[crl.id]
 		}
 	}
 	return found, nil
 }
 
-// isFreedByRecording is for the evidence of earlier releases, which counted replaced
-// CRLs too. They recorded the key's newest CRL beside such a one, to say that it binds
-// no certificate which began after it: a restored CA may use a serial again.
-func (r *Revocations) isFreedByRecording(issuer object.KeyID, crl *signedCRL, notBefore time.Time, terms Terms) bool {
-	return terms.Clock == Replayed && !r.inUse[crl.manifest] && notBefore.After(crl.thisUpdate) &&
-		slices.ContainsFunc(r.byKey[issuer], func(other *signedCRL) bool { return !r.inUse[other.manifest] && other.replaces(crl, terms.Now) })
+// isOverriddenInReplay reports whether a replay must ignore crl for a certificate with the
+// given notBefore. It matters only for evidence written by earlier releases, which also
+// counted CRLs that had been replaced. Such evidence has the key's newest CRL beside the
+// replaced CRL. That means that the replaced CRL does not apply to certificates that began
+// after it, since a CA restored from a backup may use a serial again.
+func (r *Revocations) isOverriddenInReplay(issuer object.KeyID, crl *signedCRL, notBefore time.Time, terms Terms) bool {
+	return terms.Clock == Replayed && !r.inUse[crl.id] && notBefore.After(crl.thisUpdate) &&
+		slices.ContainsFunc(r.byKey[issuer], func(other *signedCRL) bool { return !r.inUse[other.id] && other.replaces(crl, terms.Now) })
 }
 
-// Lists returns a test of whether an issuer's CRLs or its refusals have a serial. It
-// holds on to nothing else.
+// Lists returns a function that reports whether a serial is on any of the issuer's CRLs or
+// among its rejected checklists. The function keeps only the serials in memory, so it is
+// cheap to retain.
 func (r *Revocations) Lists(issuer object.KeyID, refused Refusals) func(object.Number) bool {
 	var lists []serials
-	for _, crl := range slices.Concat(r.byKey[issuer], refused.checklists, refused.legacy) {
+	for _, crl := range slices.Concat(r.byKey[issuer], refused.checklists, refused.inherited) {
 		lists = append(lists, crl.revoked)
 	}
 	return func(serial object.Number) bool {

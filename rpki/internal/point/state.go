@@ -13,32 +13,33 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// rulesVersion is written into every conclusion that the cache remembers. Raise
-// it whenever a check or the layout of such a record changes: the conclusions
-// are then drawn again from the files, which stay.
+// rulesVersion is stored with every validation result in the cache. Raise it whenever a
+// check or the layout of such a record changes. Results with another version are ignored,
+// and computed again from the cached files.
 const rulesVersion = 5
 
-// A manifestState is what a manifest and its CRL say that holds at any time and under
-// any rules. Time and revocation are judged from it on every run.
+// A manifestState holds the facts about a manifest and its CRL that do not depend on the
+// time or the rules. The cache stores it, and every run checks dates and revocation
+// against it.
 type manifestState struct {
-	// These are part of the cache's format, and every release can read them.
+	// The fields down to rules have a fixed layout, so that every release can read them.
 	Manifest object.Hash
 	Number   object.Number
 	object.Updates
-	key       store.Key // of the set
+	key       store.Key // identifies the set in the cache
 	FetchedAt time.Time
 	rules     int
 
 	Via          cir.Source
-	digest       [32]byte   // of the copy in which the set was found
-	outranked    [][32]byte // the digests of other copies, found to be no newer
+	digest       [32]byte   // the digest of the copy in which the set was found
+	outranked    [][32]byte // the digests of other copies, found to be no newer than this set
 	ManifestSize int
 	ee           object.Validity
 	crlName      string
 	crl          object.Updates
 	revoked      serials
 	HasROAs      bool
-	bounds       []byte // of the index's spans: a record
+	bounds       []byte // the encoded first and last value of each span of the index
 	findings     finding.List
 }
 
@@ -78,7 +79,8 @@ func (m *manifestState) judge(ca *CA, now time.Time) finding.List {
 	return append(found, m.findings...)
 }
 
-// Expires returns when the manifest or the CRL runs out.
+// Expires returns when the manifest, its EE certificate or the CRL expires, whichever is
+// first.
 func (m *manifestState) Expires() time.Time {
 	return slices.MinFunc([]time.Time{m.NextUpdate, m.ee.NotAfter, m.crl.NextUpdate}, time.Time.Compare)
 }
@@ -90,16 +92,17 @@ type Set struct {
 
 	ca     *CA
 	memory *store.Session // nil without a cache
-	// files holds the manifest too. A set that was remembered, rather than
-	// examined in this walk, leaves its files and its index in the cache.
+	// files lists the manifest and the listed files. Both files and index are empty if the
+	// set was loaded from the cache rather than examined in this walk; they are then read
+	// from the cache on demand.
 	files    store.Listing
 	index    []store.Span
 	examined bool
 	indexed  bool
-	products []Product // once they have been asked for
-	unsaved  bool      // the cache has other products, or none
-	// absent has the listed files that the copy lacks. A set that is used has
-	// none, unless a slim recording left them out.
+	products []Product // nil until Products is called
+	unsaved  bool      // products has yet to be stored in the cache
+	// absent names the listed files that are missing or altered in the copy. A chosen set
+	// has none, unless it comes from a slim recording.
 	absent []string
 }
 
@@ -111,7 +114,8 @@ func (s *Set) Files() (store.Listing, error) {
 	return s.memory.Files(s.key)
 }
 
-// Lacks reports whether a listed file with a suffix is not at hand.
+// Lacks reports whether any listed file whose name ends in suffix is missing from the
+// copy.
 func (s *Set) Lacks(suffix string) bool {
 	return slices.ContainsFunc(s.absent, func(name string) bool { return strings.HasSuffix(name, suffix) })
 }
