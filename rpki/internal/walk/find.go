@@ -13,16 +13,19 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// A Query asks for the path to the CA with a key that holds some resources.
+// A Query asks for the path to the CA that has Key and holds Resources.
 type Query struct {
 	Key       object.KeyID
 	Resources resources.Set
-	Hint      string
+	// Hint is a URI near the CA. It only affects the order of the search.
+	Hint string
 	// EE, if set, is judged against that CA.
 	EE *object.Certificate
-	// Tracing judges only who signed the EE, and whether it is revoked.
+	// Tracing asks what has become of the EE certificate's issuer. The certificate is
+	// checked only for who signed it and whether it is revoked, not for its dates or
+	// resources.
 	Tracing bool
-	// Was, for tracing, is where the CA stood when it was last seen.
+	// Was, when tracing, gives the CA's position in the tree when it was last seen.
 	Was Holder
 	// Routes are also looked up, if the path is valid.
 	Routes []Route
@@ -59,7 +62,8 @@ type answer struct {
 	*pass
 	path   *Path
 	issuer *step // if the path is valid
-	final  bool  // fresher data could not change it for the better
+	// final is true if fresher data could not improve the answer.
+	final bool
 }
 
 func (w *walk) find(ctx context.Context, q Query) (answer, error) {
@@ -71,12 +75,14 @@ func (w *walk) find(ctx context.Context, q Query) (answer, error) {
 		case err != nil:
 			return a, err
 		case !a.final && wanted == store.Recent && w.fixed == nil && a.restsOnRecentData():
-			// Absence needs current data, and so does giving up.
+			// Only current data can show that a path does not exist, or justify giving up.
+			// Search again with current data.
 			wanted = store.Current
 		case q.Record == nil:
 			return a, nil
 		case !w.terms().Now.Equal(began):
-			w.stopped = w.Now() // a recording must hold at one instant
+			// A recording must be valid at one instant, so stop the clock and search again.
+			w.stopped = w.Now()
 		default:
 			w.stopped = began
 			return a, a.record(ctx, q.Record)
@@ -84,8 +90,10 @@ func (w *walk) find(ctx context.Context, q Query) (answer, error) {
 	}
 }
 
-// settle makes a pass, and another if what came late in it bears on what was
-// judged early: a CRL at a key's second point, or a fetch that changed a point above.
+// settle searches in passes until the answer is stable. A pass is repeated if something
+// that it found late could change what it judged early. That happens in two ways: a fetch
+// updated a repository that the pass had already used, or a key has a second publication
+// point with another CRL.
 func (w *walk) settle(ctx context.Context, q Query, wanted store.Age) (answer, error) {
 	next := &pass{walk: w, wanted: wanted, revocations: point.NewRevocations()}
 	for tries := 1; ; tries++ {
@@ -97,7 +105,7 @@ func (w *walk) settle(ctx context.Context, q Query, wanted store.Age) (answer, e
 		switch {
 		case err != nil:
 			return a, err
-		case w.overtaken() > overtaken && tries < 4: // other runs can go on fetching for ever
+		case w.overtaken() > overtaken && tries < 4: // limited, because other runs may keep fetching
 			next = &pass{walk: w, wanted: wanted, revocations: point.NewRevocations()}
 		case a.metAKeyTwice() && a.revocations.Count() > known:
 			next = &pass{walk: w, wanted: wanted, revocations: a.revocations, earlier: a.pass}

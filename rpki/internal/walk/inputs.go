@@ -13,7 +13,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/store"
 )
 
-// A Recording receives the input of a run. Package rpki documents it.
+// A Recording receives the input of a run. See Recording in package rpki.
 type Recording struct {
 	Keep     func(hash [32]byte, data []byte) error
 	Input    *cir.Base
@@ -21,14 +21,15 @@ type Recording struct {
 	Extended bool
 }
 
-// An inputs notes what a walk read, ranked and marked so that a replay, which has
-// neither cache nor network, comes to the same choices.
+// An inputs writes the files that a walk read into a recording. It notes how each file was
+// used, so that a replay makes the same choices without the cache or the network.
 type inputs struct {
 	*walk
 	*record.Recorder
 }
 
-// source is the transport, except that a sync tells what it did not fetch itself.
+// source returns the origin to record for a copy. That is the copy's transport, except
+// that a sync records the cache as the origin of any copy that it did not fetch itself.
 func (in inputs) source(c store.Copy) cir.Source {
 	if in.scope == collect.Everything && in.fixed == nil && (c.Age != store.Current || in.config.Offline) {
 		return cir.SourceCache
@@ -38,7 +39,7 @@ func (in inputs) source(c store.Copy) cir.Source {
 
 func (in inputs) markStanding(standing point.Standing, fileURI string, hash [32]byte) {
 	switch {
-	case in.scope == collect.Everything: // no absence rests on it
+	case in.scope == collect.Everything: // a sync proves no absence, so standings do not matter
 	case standing == point.Fallback:
 		in.Mark(record.Fallback, fileURI, hash)
 	case standing == point.Recent:
@@ -51,7 +52,7 @@ func (in inputs) anchor(a *Anchor, choice *point.AnchorChoice) error {
 		return err
 	}
 	for _, c := range choice.All {
-		// The cache knows an anchor by its key, so the URI may be an older TAL's.
+		// The cache stores a trust anchor by its key, so the URI may come from an older TAL.
 		if !slices.Contains(a.TAL.URIs, c.URI) {
 			c.URI = a.TAL.URIs[0]
 		}
@@ -71,7 +72,8 @@ func (in inputs) anchor(a *Anchor, choice *point.AnchorChoice) error {
 	return nil
 }
 
-// set records a chosen set: the files that wanted accepts, and the manifest and CRL.
+// set records a chosen set: its manifest, its CRL, and the other files for which wanted
+// returns true.
 func (in inputs) set(ctx context.Context, ca *authority, choice point.Choice, wanted func(store.File) bool) error {
 	set := choice.Set
 	all, err := set.Files()
@@ -79,7 +81,7 @@ func (in inputs) set(ctx context.Context, ca *authority, choice point.Choice, wa
 		return err
 	}
 	files := slices.DeleteFunc(slices.Clone(all), func(f store.File) bool {
-		return !wanted(f) && !isFrame(f, set)
+		return !wanted(f) && !isManifestOrCRL(f, set)
 	})
 	if len(files) < len(all) {
 		in.Mark(record.Slim, ca.Manifest, set.Manifest)
@@ -88,8 +90,9 @@ func (in inputs) set(ctx context.Context, ca *authority, choice point.Choice, wa
 	return in.Files(ctx, ca.Repository, files, set.Read, in.source(choice.Copy()), record.Used)
 }
 
-// isFrame reports whether a file is one without which a set cannot be judged at all.
-func isFrame(f store.File, set *point.Set) bool {
+// isManifestOrCRL reports whether f is the set's manifest or a CRL. A set cannot be judged
+// without those.
+func isManifestOrCRL(f store.File, set *point.Set) bool {
 	return f.Hash == set.Manifest || path.Ext(f.Name) == ".crl"
 }
 
@@ -127,7 +130,7 @@ func (in inputs) copy(ctx context.Context, ca *authority, c store.Copy, use reco
 	return files, in.Files(ctx, ca.Repository, files, c.Read, in.source(c), use)
 }
 
-// record fills in a recording with all that an answer rests on.
+// record writes everything that the answer depends on into a recording.
 func (a answer) record(ctx context.Context, into *Recording) error {
 	in := inputs{a.walk, record.NewRecorder(into.Keep)}
 	var tops, entered []*step
@@ -148,7 +151,9 @@ func (a answer) record(ctx context.Context, into *Recording) error {
 		}
 	}
 	for _, r := range binding {
-		// A replay meets this CRL by itself. It may never search another anchor than the path's.
+		// Skip the CRL of a chosen set under the path's trust anchor, because a replay finds
+		// that CRL anyway. A replay might never search the other anchors, so their CRLs are
+		// recorded.
 		if slices.ContainsFunc(entered, func(at *step) bool {
 			return at.set != nil && at.set.Manifest == r.Manifest && at.anchor.Name == a.path.Anchor
 		}) {
@@ -175,7 +180,7 @@ func (in inputs) step(ctx context.Context, at *step, slim bool, status Status) e
 			return at.needed[f.Name] || slices.Contains(at.neededKinds, path.Ext(f.Name))
 		})
 	case slim && status == Valid:
-		return nil // the point is as unusable without its files
+		return nil // a replay finds the point unusable even without its files
 	}
 	return in.point(ctx, at.ca, at.chooser, at.choice)
 }

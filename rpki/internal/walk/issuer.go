@@ -13,7 +13,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// An issuerSearch looks for one CA, and may judge an EE against it.
+// An issuerSearch looks for one CA. If ee is set, it also validates that certificate
+// against the CA.
 type issuerSearch struct {
 	*search
 	ee      *object.Certificate
@@ -22,8 +23,11 @@ type issuerSearch struct {
 	holders []*step // the other valid CAs that hold the resources, if tracing
 	was     Holder
 
-	issuers []*step // not excluded, with a usable point, and holding the resources
-	// A refusal that holds on one path, or with ended on every path.
+	// issuers has the matching CAs that hold the resources, have a usable point and are not
+	// excluded.
+	issuers []*step
+	// refusal says why the EE certificate was refused at the step refusedAt. Another path
+	// may still accept it, unless search.ended is set.
 	refusedAt *step
 	refusal   finding.List
 }
@@ -39,7 +43,8 @@ func (p *pass) findIssuer(ctx context.Context, q Query) (*issuerSearch, error) {
 		}
 		return true, s.tryIssuer(ctx, at)
 	}
-	// A checklist that names another CRL may be of a point under another anchor.
+	// Keep searching until an issuer has the CRL that the checklist names. The same key may
+	// have another publication point under another trust anchor.
 	s.answered = func() bool { return slices.ContainsFunc(s.issuers, s.hasNamedCRL) }
 	err := s.run(ctx, nil)
 	if err == nil && s.tracing && !s.ended && len(s.issuers) == 0 {
@@ -59,7 +64,8 @@ func (s *issuerSearch) tryIssuer(ctx context.Context, at *step) error {
 		s.refusedAt, s.refusal, s.ended = at, notIssued, true
 		return nil
 	}
-	// The key's CRLs count wherever they are, so the point is entered in any case.
+	// Enter the point even if this path is unusable, because a CRL signed by the key counts
+	// wherever it is published.
 	if err := s.enter(ctx, at, s.giveUpAt()); err != nil {
 		return err
 	}
@@ -85,8 +91,9 @@ func (s *issuerSearch) tryIssuer(ctx context.Context, at *step) error {
 	return nil
 }
 
-// checklistRevocation returns what revokes the EE, or nil: a CRL that counts now, or
-// the one for which it was refused before.
+// checklistRevocation returns the revocation of the EE certificate, or nil. It looks at
+// the CRLs that count now, and then at the cache's record of checklists that were rejected
+// as revoked before.
 func (s *issuerSearch) checklistRevocation(issuer *step) (r *point.Revocation, err error) {
 	if issuer.refusals, err = issuer.chooser.RecallRefusals(); err != nil {
 		return nil, err
@@ -120,7 +127,8 @@ func (s *issuerSearch) hasNamedCRL(at *step) bool {
 	return s.ee == nil || s.ee.URIs.CRL == at.set.CRLURI()
 }
 
-// best returns the issuer to report, or nil, whatever the order they were met in.
+// best returns the issuer to report, or nil. The result does not depend on the order in
+// which the issuers were found.
 func (s *issuerSearch) best() *step {
 	if len(s.issuers) == 0 {
 		return nil
@@ -137,7 +145,8 @@ func (s *issuerSearch) best() *step {
 	})
 }
 
-// conclude gives the answer, and whether fresher data could not change it for the better.
+// conclude returns the result of the search. final is true if fresher data could not
+// improve it.
 func (s *issuerSearch) conclude() (path *Path, final bool) {
 	now, best := s.terms().Now, s.best()
 	if s.ended {
@@ -148,9 +157,11 @@ func (s *issuerSearch) conclude() (path *Path, final bool) {
 		if found.Failed() {
 			return best.refusal(now, found), true
 		}
-		// The CRL is the one on the manifest, whatever the EE says. But if the EE
-		// names another point of its issuer, that one must be heard, and it may lie
-		// below any point of this anchor's that could not be read.
+		// The CRL that counts is the CRL on the issuer's manifest, whichever CRL the EE
+		// certificate names. But the certificate may name a CRL at a second publication
+		// point of the same issuer, and that CRL might revoke it. The answer is undetermined
+		// if that point could not be read, or if it could lie below another unreadable point
+		// under this trust anchor.
 		if !s.hasNamedCRL(best) {
 			named, _ := uri.Split(s.ee.URIs.CRL)
 			if slices.ContainsFunc(s.gaps, func(at *step) bool {
@@ -195,11 +206,12 @@ func distinct(list finding.List) (once finding.List) {
 	return once
 }
 
-// absence tells why the data that was read holds no valid path.
+// absence returns a path that explains why the data that was read contains no valid path.
 func (s *issuerSearch) absence(now time.Time) *Path {
 	notFound := finding.List{finding.New(finding.IssuerNotFound,
 		"no valid CA that holds %s has the key %s", s.resources.Brief(), s.key)}
-	// An invalid certificate for the very key says the most.
+	// Prefer an invalid certificate for the key that was sought, since it explains the
+	// most.
 	var invalid *step
 	for _, at := range s.invalid {
 		if invalid == nil || at.key == s.key {

@@ -13,16 +13,18 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// This file says what has become of an issuer that has no valid path with the resources.
-// "It has lost them" can end a customer's service, so it needs proof.
+// This file decides what has become of an issuer when a trace finds no valid path to it.
+// Reporting that the issuer has lost its resources can end a customer's service, so that
+// answer needs proof.
 
-// whereabouts follows the resources down from the anchors. The path is Invalid only if the
-// way to the issuer has ended. Then a valid CA's current, complete manifest has shown that
-// the certificate which led there is gone, revoked, or without the resources.
+// whereabouts returns the result of a trace that found no valid issuer. The path is
+// Invalid only if a valid CA's current, complete manifest shows that the certificate which
+// led to the issuer is gone, is revoked, or no longer has the resources.
 //
-// Wherever the resources cannot be followed further, the issuer or its successor may be
-// below, and the path is Undetermined. The exception is a sale: if the issuer's own parent
-// shows that its certificate has ended, it does not matter whether the buyer can be read.
+// If the search could not see below some CA that has the resources, the issuer or its
+// successor may be there, and the path is Undetermined. The exception is a transfer of the
+// resources: if the issuer's own parent shows that the issuer's certificate has ended, it
+// does not matter whether the new holder can be read.
 func (s *issuerSearch) whereabouts(was Holder, now time.Time) *Path {
 	obstacles := s.obstacles()
 	parent := s.parentOf(was)
@@ -30,7 +32,8 @@ func (s *issuerSearch) whereabouts(was Holder, now time.Time) *Path {
 	if len(obstacles) > 0 && !sold {
 		return s.obstructed(obstacles, was, now)
 	}
-	if sold { // the report ends at the parent, and what is wrong elsewhere is not the reason
+	// End the reported chain at the parent, and leave out problems with other CAs.
+	if sold {
 		s.deepest = parent
 		s.invalid = slices.DeleteFunc(s.invalid, func(at *step) bool { return at.key != s.key })
 	}
@@ -43,15 +46,17 @@ func (s *issuerSearch) whereabouts(was Holder, now time.Time) *Path {
 	return path
 }
 
-// An obstacle is a CA that holds the resources, or claims to, and that cannot be seen through.
+// An obstacle is a CA that holds or claims the resources, and below which the search could
+// not see reliably.
 type obstacle struct {
 	at *step
-	// why has an error.
+	// why explains the problem, and includes at least one error.
 	why finding.List
 }
 
-// findFaulty notes the certificates that are listed with the resources, or whose resources
-// cannot be decoded, and that are invalid for any other reason than a revocation.
+// findFaulty fills in s.faulty with the listed certificates that are invalid but not
+// revoked, and that might hold the resources. Those are the certificates that claim the
+// resources, and those whose resources cannot be decoded.
 func (s *issuerSearch) findFaulty(ctx context.Context) error {
 	invalid := slices.Clone(s.invalid)
 	for _, at := range s.consulted {
@@ -72,11 +77,12 @@ func (s *issuerSearch) findFaulty(ctx context.Context) error {
 		}
 	}
 	for _, at := range invalid {
-		// A loop leads nowhere that the search has not been.
+		// Skip certificates for other resources. Skip loops too: they lead only to CAs that
+		// were already searched.
 		if !at.claims.IsEmpty() && !at.claims.Contains(s.resources) || at.found.Has(finding.ChainLoop) {
 			continue
 		}
-		// Whether a certificate with another fault is revoked too has not been asked yet.
+		// A certificate that failed another check has not been checked for revocation yet.
 		revocation, err := s.revocation(at.parent, object.RoleCA, at.serial, object.Validity{NotBefore: at.notBefore})
 		if err != nil {
 			return err
@@ -106,8 +112,9 @@ func (s *issuerSearch) obstacles() (obstacles []obstacle) {
 	return obstacles
 }
 
-// parentOf returns a valid CA that holds the resources and stands where the issuer's
-// parent did, or nil. It is known by its folder too, since it may have rolled its key.
+// parentOf returns the issuer's former parent, if that CA is valid, holds the resources
+// and has a current set. Otherwise it returns nil. The parent is recognised by its key or
+// by its folder, since it may have rolled its key.
 func (s *issuerSearch) parentOf(was Holder) *step {
 	i := slices.IndexFunc(s.consulted, func(at *step) bool {
 		return (at.key == was.ParentSKI || at.repository == was.ParentRepository) && at.choice.Standing == point.Current
@@ -118,9 +125,9 @@ func (s *issuerSearch) parentOf(was Holder) *step {
 	return s.consulted[i]
 }
 
-// isOnTheWay reports whether an obstacle stands where the issuer, its parent or a CA above
-// those does. Any of them may be in the middle of a key roll (RFC 6489), so the parent's
-// manifest then proves nothing.
+// isOnTheWay reports whether the obstacle has the key or the folder of the issuer, of its
+// parent, or of any CA above them. Such a CA may be in the middle of a key rollover (RFC
+// 6489), and then the issuer's absence from the parent's manifest proves nothing.
 func (o obstacle) isOnTheWay(was Holder, parent *step) bool {
 	for at := parent; at != nil; at = at.parent {
 		if o.at == at || o.at.key == at.key || o.at.repository == at.repository {
@@ -130,14 +137,15 @@ func (o obstacle) isOnTheWay(was Holder, parent *step) bool {
 	return o.at.key == was.SKI || o.at.repository == was.Repository || o.at.repository == was.ParentRepository
 }
 
-// isSucceededBy reports whether a CA publishes where the issuer did. A parent that shares
-// its child's folder is not its successor.
+// isSucceededBy reports whether the CA at publishes in the folder that the issuer used. If
+// the issuer shared that folder with its parent, the parent does not count as a successor.
 func (was Holder) isSucceededBy(at *step) bool {
 	sharesFolder := was.Repository == was.ParentRepository
 	return at.repository == was.Repository && at.key != was.ParentSKI && (!sharesFolder || at.parent.repository == was.Repository)
 }
 
-// obstructed reports the obstacle that is likeliest to hide the issuer, and then the others.
+// obstructed returns an Undetermined path to the obstacle that is most likely to hide the
+// issuer. Its findings describe that obstacle first, and then the others.
 func (s *issuerSearch) obstructed(obstacles []obstacle, was Holder, now time.Time) *Path {
 	nearness := func(o obstacle) int {
 		return slices.Index([]bool{o.at.key == was.SKI, o.at.repository == was.Repository, o.at.repository == was.ParentRepository, true}, true)
@@ -153,8 +161,9 @@ func (s *issuerSearch) obstructed(obstacles []obstacle, was Holder, now time.Tim
 	return path
 }
 
-// blameIssuer returns the findings about an invalid certificate, with a word on who can
-// mend it. That is nobody if only our own settings refuse it.
+// blameIssuer returns the findings about an invalid certificate, and adds to the first
+// error which CA has to mend it. It adds nothing if the certificate is refused only
+// because of this relying party's settings.
 func (s *step) blameIssuer() finding.List {
 	found := slices.Clone(s.found)
 	i := slices.IndexFunc(found, isError)
@@ -169,5 +178,5 @@ func (s *step) blameIssuer() finding.List {
 
 func isError(f finding.Finding) bool { return f.Severity == finding.Error }
 
-// shortKey names a CA as a report's chain does.
+// shortKey abbreviates a key identifier in the same way as the chain in a report.
 func shortKey(key object.KeyID) string { return strings.ToUpper(key.String()[:8]) }

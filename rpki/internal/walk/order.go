@@ -14,8 +14,9 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// orderAnchors puts the likeliest anchor first, since each wrong one costs its
-// registry's widest folder. It only orders the search: resources are transferred.
+// orderAnchors returns the trust anchors with the likeliest first, because searching a
+// wrong anchor means fetching its registry's largest folder. If first is not nil, it leads
+// the list. No anchor is left out, since resources are transferred between registries.
 func (p *pass) orderAnchors(ctx context.Context, t target, first *Anchor) ([]*Anchor, error) {
 	anchors := make([]*Anchor, len(p.config.Anchors))
 	for i := range anchors {
@@ -59,8 +60,9 @@ func (p *pass) orderAnchors(ctx context.Context, t target, first *Anchor) ([]*An
 	return anchors, nil
 }
 
-// isKnownToHold reports whether the cache, as it is, has a CA under an anchor that
-// holds some resources. One that holds every address tells nothing.
+// isKnownToHold reports whether the cache, without fetching, has a CA below the trust
+// anchor that holds the given resources. A CA that holds all of IPv4 is ignored, since it
+// says nothing about which registry has the resources.
 func (p *pass) isKnownToHold(ctx context.Context, a *Anchor, held resources.Set) (bool, error) {
 	run, ok := p.source.(*collect.Run)
 	if !ok {

@@ -11,7 +11,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// A Status is one of the three answers. Package rpki documents these types.
+// A Status says whether a path is valid, invalid or undetermined. Package rpki has types
+// of the same names as those in this file, and documents their fields.
 type Status int
 
 // The statuses.
@@ -29,7 +30,7 @@ type Link struct {
 	FetchedAt  time.Time
 	Failed     bool
 
-	// What the link rests on.
+	// These say how fresh the CA's data is, and how it was fetched.
 	Standing point.Standing
 	Via      cir.Source
 }
@@ -57,11 +58,11 @@ type Holder struct {
 	ParentRepository string
 }
 
-// findings returns those of the certificate and of the point.
+// findings returns the findings about the step's certificate and its publication point.
 func (s *step) findings() finding.List { return slices.Concat(s.found, s.choice.Findings) }
 
-// path describes the way down to s, which may be nil, with more findings. It is
-// Valid unless there is an error among them.
+// path returns the path from the trust anchor down to s, with the findings in more
+// appended. The path is Valid if s is usable and no finding is an error. s may be nil.
 func (s *step) path(now time.Time, more finding.List) *Path {
 	p := &Path{Status: Invalid, At: now}
 	for at := s; at != nil; at = at.parent {
@@ -70,7 +71,7 @@ func (s *step) path(now time.Time, more finding.List) *Path {
 		if link.Standing != point.None {
 			link.NextUpdate, link.FetchedAt, link.Via = at.set.NextUpdate, at.set.FetchedAt.UTC().Truncate(time.Second), at.set.Via
 		}
-		// An anchor's link stands no better than its certificate.
+		// A trust anchor's standing is the lower of its certificate's and its point's.
 		if c := at.certificate; c != nil && (at.chooser == nil || c.Standing < link.Standing) {
 			link.Standing = c.Standing
 		}
@@ -83,8 +84,8 @@ func (s *step) path(now time.Time, more finding.List) *Path {
 	return p
 }
 
-// refusal is path for an answer that rests on an error in more, and not on the
-// step's own point.
+// refusal returns an Invalid path down to s, for which the reason is an error in more.
+// Problems along the chain are not the reason, so they are reported as warnings.
 func (s *step) refusal(now time.Time, more finding.List) *Path {
 	p := s.path(now, nil)
 	for i := range p.Chain {

@@ -21,7 +21,8 @@ const (
 	recentFor = 24 * time.Hour
 )
 
-// recentPaths has the valid paths that a long-running process has used.
+// recentPaths remembers the valid paths that a long-running process has used, so that
+// KeepFresh can refresh them and Find can reuse them.
 type recentPaths struct {
 	mu    sync.Mutex
 	paths map[object.KeyID]recentPath // nil unless KeepFresh is running
@@ -30,9 +31,10 @@ type recentPaths struct {
 type recentPath struct {
 	target target
 	usedAt time.Time
-	dueAt  time.Time // KeepFresh has nothing to fetch for it before then
+	dueAt  time.Time // KeepFresh skips this path until then
 
-	// The path is reused without another walk until that time, or until another fetch has ended.
+	// Find reuses path without walking, as long as the time until has not come and the
+	// Walker's count of ended fetches still equals fetchesEnded.
 	until        time.Time
 	fetchesEnded uint64
 	path         Path
@@ -49,7 +51,8 @@ func (wr *Walker) fetchesEnded() uint64 {
 	return wr.fetcher.Ended()
 }
 
-// KeepFresh runs until ctx ends. Package rpki documents it.
+// KeepFresh refreshes recently used paths until ctx ends. See RelyingParty.KeepFresh in
+// package rpki.
 func (wr *Walker) KeepFresh(ctx context.Context) {
 	wr.recent.reset(map[object.KeyID]recentPath{})
 	defer wr.recent.reset(nil)
@@ -71,8 +74,8 @@ func (wr *Walker) KeepFresh(ctx context.Context) {
 		group.SetLimit(4)
 		for _, t := range targets {
 			group.Go(func() error {
-				// A slow fetch goes on without us, and an error is for the next
-				// call to meet and report.
+				// A slow fetch continues in the background after this timeout. Errors are
+				// ignored here: the next call of Find meets them again and reports them.
 				ctx, cancel := context.WithTimeout(ctx, max(interval, time.Second))
 				defer cancel()
 				_, err := wr.run(ctx, plan{scope: collect.OnePath, refresh: early, batch: collect.NewBatch()}, func(w *walk) error {
@@ -102,8 +105,9 @@ func every(ctx context.Context, interval time.Duration, do func()) {
 	}
 }
 
-// keepSwept reclaims space, which a process that is never idle otherwise would
-// not. An error is for a call to meet and report.
+// keepSwept regularly reclaims unused space in the cache. The usual sweep waits for the
+// cache to be idle, which may never happen in a server. Errors are ignored here: the next
+// call of Find meets them again and reports them.
 func (wr *Walker) keepSwept(ctx context.Context, interval time.Duration) {
 	every(ctx, interval, func() {
 		session, err := wr.cache.Begin(ctx)
@@ -123,7 +127,7 @@ func (r *recentPaths) reset(paths map[object.KeyID]recentPath) {
 	r.paths = paths
 }
 
-// postpone has KeepFresh leave a path alone until a time.
+// postpone tells KeepFresh to skip a key's path until dueAt.
 func (r *recentPaths) postpone(key object.KeyID, dueAt time.Time) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -133,8 +137,9 @@ func (r *recentPaths) postpone(key object.KeyID, dueAt time.Time) {
 	}
 }
 
-// freshUntil returns when the first copy that a pass used will be older than refresh,
-// or will expire. It is zero if one is wanting already.
+// freshUntil returns the earliest time at which a copy that the pass used will expire or
+// become older than refresh. It returns the zero time if some point already lacks a recent
+// set.
 func (p *pass) freshUntil(refresh time.Duration) time.Time {
 	until := time.Now().Add(refresh)
 	for _, top := range p.tops {
@@ -161,7 +166,8 @@ func (r *recentPaths) dueTargets() (targets []target) {
 	return targets
 }
 
-// note takes the answer to a query, with the time and the count of ended fetches when that began.
+// note remembers the answer to a query for reuse. began and fetchesEnded are the time and
+// the count of ended fetches at the start of the query.
 func (r *recentPaths) note(wr *Walker, q Query, a answer, began time.Time, fetchesEnded uint64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -183,7 +189,8 @@ func (r *recentPaths) note(wr *Walker, q Query, a answer, began time.Time, fetch
 			until = earliest(until, due)
 		}
 	}
-	// Which of a key's two points is heard depends on the EE.
+	// Do not reuse the path if a key has two publication points, because the right point
+	// depends on the EE certificate.
 	issuer, err := a.issuer.ca.Certificate()
 	if err != nil || a.metAKeyTwice() || a.earlier != nil {
 		until = time.Time{}
@@ -194,7 +201,9 @@ func (r *recentPaths) note(wr *Walker, q Query, a answer, began time.Time, fetch
 	}
 }
 
-// validate gives a recent path if an EE is faultless under it, and otherwise nil.
+// validate returns the remembered path to the EE certificate's issuer, if that path is
+// still reusable and the certificate passes every check with no finding. Otherwise it
+// returns nil, and the caller must walk.
 func (r *recentPaths) validate(wr *Walker, ee *object.Certificate) *Path {
 	r.mu.Lock()
 	recent := r.paths[ee.AKI]

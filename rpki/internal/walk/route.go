@@ -35,8 +35,9 @@ type Payload struct {
 // maxCovering is how many payloads are kept for one route.
 const maxCovering = 32
 
-// noteCovering keeps the payloads that tell most about a route: its origin's first, and
-// then those that allow the longest prefixes.
+// noteCovering adds the ROA's payloads that cover the route to r.Covering. It keeps the
+// maxCovering most informative: those of the route's origin first, and then those that
+// allow the longest prefixes.
 func (r *RouteResult) noteCovering(roa *object.ROAContent) {
 	for _, p := range roa.Prefixes {
 		if r.isWithin(p) {
@@ -56,8 +57,8 @@ func (r *RouteResult) noteCovering(roa *object.ROAContent) {
 	r.Covering = r.Covering[:min(len(r.Covering), maxCovering)]
 }
 
-// lookUpRoute reads the ROAs of the CAs that hold the prefix: only they can
-// have issued one that covers it.
+// lookUpRoute looks for a ROA that matches the route. It reads only the ROAs of CAs that
+// hold the prefix, since no other CA can issue a valid ROA that covers it.
 func (p *pass) lookUpRoute(ctx context.Context, route Route, first *Anchor) (RouteResult, error) {
 	result := RouteResult{Route: route, Status: Invalid}
 	s := p.newSearch(target{resources: resources.FromPrefixes(route.Prefix)})
@@ -84,8 +85,8 @@ func (p *pass) lookUpRoute(ctx context.Context, route Route, first *Anchor) (Rou
 	return result, nil
 }
 
-// hasROA reports whether a step has a ROA for the route that counts. It also notes the
-// valid ROAs there that cover the route, which are at hand anyway.
+// hasROA reports whether the step's CA has a valid ROA that matches the route. It also
+// adds the CA's valid ROAs that cover the route to route.Covering.
 func (s *search) hasROA(ctx context.Context, at *step, route *RouteResult) (has bool, err error) {
 	if err := s.consult(ctx, at, ".roa"); err != nil || at.excludesBelow() || !at.set.HasROAs {
 		return false, err

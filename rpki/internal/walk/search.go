@@ -16,41 +16,45 @@ import (
 
 // A target says which branches a search descends.
 type target struct {
-	// resources prunes: only a CA that holds all of them is entered.
+	// resources limits the search to the CAs that hold all of them.
 	resources resources.Set
-	// key, if set, is the CA sought. Its certificate is examined wherever it is
-	// met, so that a search can say what it lacks.
+	// key, if set, identifies the CA that is sought. A certificate with this key is
+	// examined even if it lacks the resources, so that the search can report what is
+	// missing.
 	key object.KeyID
-	// hint is a URI near the CA. It comes from a stranger, so it orders the
-	// search and is never fetched.
+	// hint is a URI near the CA. It comes from an untrusted certificate, so it only affects
+	// the order of the search and is never fetched.
 	hint string
-	// heedBarred counts what is wanting under an anchor that the constraints bar. They are
-	// our own setting, and say nothing of who holds the resources.
+	// heedBarred makes missing data count even under a trust anchor whose constraints
+	// exclude the resources. A trace sets it, because constraints are a local setting and
+	// say nothing about who holds the resources.
 	heedBarred bool
 }
 
-// A search is the pruned descent for one target. Under an anchor it follows every
-// branch that holds the resources, even once one has led to what it seeks, so that
-// the order in which they are met changes nothing.
+// A search descends from the trust anchors through only those CAs that hold the target's
+// resources. Under one anchor it follows every such branch, even after it has found what
+// it seeks, so that the result does not depend on the order of the branches.
 type search struct {
 	*pass
 	target
-	// reach is called for each valid CA that holds the resources or has the key,
-	// before its children. It returns true if they are not wanted.
+	// reach is called for each valid CA that holds the resources or has the key, before the
+	// CA's children are visited. It returns true to skip the children.
 	reach func(*step) (bool, error)
-	// answered is asked after each anchor.
+	// answered reports whether the search has found what it seeks. If so, no further trust
+	// anchor is searched.
 	answered func() bool
-	ended    bool // set by reach, if nothing else can matter
+	ended    bool // set by reach to stop the whole search
 
 	visited    map[searchVisit]bool
 	revisits   revisits
 	answeredAt time.Time
 	deepest    *step
-	invalid    []*step // the certificates that were nominated, and are invalid
+	invalid    []*step // the invalid certificates among those that the index suggested
 
-	// An absence rests on the listings that were consulted.
+	// These decide whether finding nothing proves that there is nothing. consulted has the
+	// CAs whose points were searched.
 	consulted []*step
-	gaps      []*step // where there was no listing to consult
+	gaps      []*step // the CAs that had no usable set or certificate
 	doubts    []doubt
 }
 
@@ -59,7 +63,7 @@ type searchVisit struct {
 	excluded bool
 }
 
-// A doubt is a reason why what a search did not find may exist all the same.
+// A doubt is a reason why an object that the search did not find may still exist.
 type doubt struct {
 	at    *step
 	uri   string
@@ -86,8 +90,9 @@ func (s *search) run(ctx context.Context, first *Anchor) error {
 		return err
 	}
 	for _, a := range anchors {
-		// An anchor that may not vouch for the resources is searched only to say so.
-		// Nothing that it lacks or withholds matters.
+		// If an anchor's constraints exclude the resources, it is searched only to report
+		// that the issuer is there. Missing data under it is ignored, unless heedBarred is
+		// set.
 		barred, gaps, doubts := len(a.checkBounds(s.resources)) > 0, s.gaps, s.doubts
 		if barred && s.key == (object.KeyID{}) {
 			continue
@@ -118,8 +123,9 @@ func (s *search) descendFrom(ctx context.Context, a *Anchor) error {
 	return s.descend(ctx, top)
 }
 
-// sideBranchWait bounds the wait for other branches once one has given the answer, so
-// that a dead CA beside the path cannot hold up a valid proof.
+// sideBranchWait limits how long the search waits for fetches on other branches after one
+// branch has given the answer. An unreachable CA that is not on the path then cannot hold
+// up a valid proof.
 const sideBranchWait = 5 * time.Second
 
 func (s *search) giveUpAt() time.Time {
@@ -154,8 +160,9 @@ func (s *search) descend(ctx context.Context, at *step) error {
 	return s.descendChildren(ctx, at)
 }
 
-// consult enters a point to look for files with a suffix, and notes what it means
-// if they are not there. Only a current listing proves an absence.
+// consult enters a point in order to look for files with the given suffix. Only a current
+// set with all those files can prove that an object is absent, so for any other set it
+// records a gap or a doubt.
 func (s *search) consult(ctx context.Context, at *step, suffix string) error {
 	if err := s.enter(ctx, at, s.giveUpAt()); err != nil || at.excluded {
 		return err
@@ -183,7 +190,8 @@ func including[T comparable](list []T, item T) []T {
 	return append(list, item)
 }
 
-// descendChildren follows the certificates that the index nominates.
+// descendChildren visits the child certificates that, according to the set's index, have
+// the key or may hold the resources.
 func (s *search) descendChildren(ctx context.Context, at *step) (err error) {
 	var withKey store.Listing
 	if s.key != (object.KeyID{}) {
@@ -201,7 +209,8 @@ func (s *search) descendChildren(ctx context.Context, at *step) (err error) {
 		if err != nil {
 			return err
 		}
-		// One that cannot be decoded has no key to show in a path.
+		// Leave out a certificate that cannot be decoded, since it has no key to show in a
+		// path.
 		if child.found.Failed() && child.key != (object.KeyID{}) && !at.excludesBelow() {
 			s.invalid = including(s.invalid, child)
 		}
@@ -221,16 +230,18 @@ func (s *search) descendChildren(ctx context.Context, at *step) (err error) {
 	return nil
 }
 
-// doubtIfReissuable takes the revocation, or nil, of a CA certificate or a ROA that a
-// step's set offers. If the CRL's own set is not in use, that set may have a
-// replacement, since CAs revoke and reissue. The answer is then undetermined.
+// doubtIfReissuable records a doubt if r, which may be nil, comes from a CRL outside the
+// chosen set. r revokes a CA certificate or a ROA that the step's set lists. CAs often
+// revoke an object and issue it again, so the CRL's own set, which could not be used, may
+// contain a replacement. The answer is then undetermined.
 func (s *search) doubtIfReissuable(at *step, r *point.Revocation) {
 	if r != nil && !r.InUse && !at.excluded {
 		s.doubt(at, reissuable)
 	}
 }
 
-// openDoubts returns an error for each doubt, and what is wrong there.
+// openDoubts returns an error finding for each doubt, and the steps at which the doubts
+// arose.
 func (s *search) openDoubts() (errors finding.List, where []*step) {
 	for _, d := range s.doubts {
 		errors, where = append(errors, d.finding()), including(where, d.at)
@@ -244,8 +255,9 @@ func (d doubt) finding() finding.Finding {
 	return f
 }
 
-// provedAbsence has a slim recording keep the files with some suffixes, wherever
-// the search looked.
+// provedAbsence notes that the answer depends on an object being absent. A slim recording
+// must then keep every file with one of the suffixes, at every point that the search
+// consulted.
 func (s *search) provedAbsence(suffixes ...string) {
 	for _, at := range s.consulted {
 		for _, suffix := range suffixes {

@@ -18,48 +18,51 @@ type step struct {
 	anchor *Anchor
 	uri    string
 	key    object.KeyID
-	// excluded is set where a path can prove nothing: at an invalid certificate, and
-	// below what only the default rules accept, in a strict run. The search goes on
-	// there for the revocations that the default would see, so that the strict rules
-	// never say yes more often.
+	// excluded is true if no valid path can pass through this step. That happens at an
+	// invalid certificate, and in a strict run below anything that only the default rules
+	// accept. The search still continues there, to see the same revocations as a default
+	// run. Otherwise a strict run could accept what a default run rejects.
 	excluded bool
 
-	// Its certificate. repository and claims are what that says, as far as it can be decoded.
+	// These describe the CA's certificate. repository and claims are the folder and the
+	// resources that it gives, as far as it can be decoded.
 	repository  string
 	claims      resources.Set
-	ca          *authority // nil if that is invalid by the default rules
+	ca          *authority // nil if the certificate is invalid by the default rules
 	found       finding.List
 	revocation  *point.Revocation
 	serial      object.Number
 	notBefore   time.Time
-	certificate *point.AnchorChoice // of an anchor
+	certificate *point.AnchorChoice // set only for a trust anchor
 
-	// Its point, once entered.
+	// These describe the CA's publication point, and are set by enter.
 	chooser  *point.Chooser
-	cutShort bool // a fetch was not waited for
+	cutShort bool // enter stopped waiting for a fetch
 	choice   point.Choice
 	set      *point.Set // nil if there is none
 	children map[string]*step
 	refusals point.Refusals // loaded only at the issuer of a checklist
 
-	// What a recording needs.
+	// These are the files that a slim recording must keep, by name and by suffix.
 	needed      map[string]bool // by name
 	neededKinds []string
 }
 
-// excludesBelow reports whether what the step's point lists can prove nothing.
+// excludesBelow reports whether the objects at the step's point are unusable for a valid
+// path.
 func (s *step) excludesBelow() bool { return s.excluded || s.choice.Standing == point.None }
 
-// A pass is the searches of one call, which share their steps. It is for one goroutine.
+// A pass is one try at answering a query: the search for the issuer, and a search for each
+// route. These searches share their steps. A pass is not safe for concurrent use.
 type pass struct {
 	*walk
 	wanted      store.Age
 	revocations *point.Revocations
-	earlier     *pass // the one that learnt some of those
+	earlier     *pass // the previous pass, if this pass shares its revocations
 
 	tops    []*step
 	entered []*step
-	binding []*point.Revocation // those that ended a certificate
+	binding []*point.Revocation // the revocations that applied to a certificate in this pass
 }
 
 func (p *pass) top(ctx context.Context, a *Anchor) (*step, error) {
@@ -76,8 +79,8 @@ func (p *pass) top(ctx context.Context, a *Anchor) (*step, error) {
 	return top, err
 }
 
-// enter chooses a step's set, and learns its CRLs. It waits for fetches until
-// giveUpAt, if that is set.
+// enter chooses the set of a step's publication point, fetching if necessary, and adds the
+// point's CRLs to p.revocations. If giveUpAt is set, it waits for fetches only until then.
 func (p *pass) enter(ctx context.Context, at *step, giveUpAt time.Time) (err error) {
 	if at.chooser != nil && (!at.cutShort || !giveUpAt.IsZero()) {
 		return nil
@@ -105,8 +108,9 @@ func (p *pass) enter(ctx context.Context, at *step, giveUpAt time.Time) (err err
 	})
 }
 
-// stepAt returns the step by which a pass, which may be nil, or an earlier one chose
-// a CA's set. Passes that share their CRLs share those choices, as a replay will.
+// stepAt returns the step at which p or an earlier pass chose the CA's set, or nil. p may
+// be nil. Passes that share their revocations must also use the same sets, because a
+// replay has only one choice for each CA.
 func (p *pass) stepAt(ca *authority) *step {
 	for ; p != nil; p = p.earlier {
 		for _, at := range p.entered {
@@ -118,7 +122,7 @@ func (p *pass) stepAt(ca *authority) *step {
 	return nil
 }
 
-// revocation returns what revokes a certificate that a step's CA issued, or nil.
+// revocation returns the revocation of a certificate that the step's CA issued, or nil.
 func (p *pass) revocation(at *step, role object.Role, serial object.Number, validity object.Validity) (*point.Revocation, error) {
 	r, err := p.revocations.Find(at.key, role, serial, validity.NotBefore, p.terms())
 	if r != nil {
@@ -127,7 +131,8 @@ func (p *pass) revocation(at *step, role object.Role, serial object.Number, vali
 	return r, err
 }
 
-// judgeListed is judge, with every CRL that is known.
+// judgeListed is like walk.judge, but checks revocation against every CRL that the pass
+// knows, and not just the CRL of the step's set.
 func (p *pass) judgeListed(at *step, product *point.Product) (finding.List, *point.Revocation, error) {
 	found := p.judge(product, at.ca, at.set, p.terms())
 	listed := found.Has(finding.CARevoked) || found.Has(finding.EERevoked)
@@ -141,7 +146,7 @@ func (p *pass) judgeListed(at *step, product *point.Product) (finding.List, *poi
 	return found, r, err
 }
 
-// child validates one certificate that the index nominated.
+// child validates one certificate at the step's point, and returns the step for it.
 func (p *pass) child(at *step, file store.File) (*step, error) {
 	if known := at.children[file.Name]; known != nil {
 		return known, nil

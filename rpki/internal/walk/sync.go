@@ -15,10 +15,10 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/store"
 )
 
-// A Tally adds up a sync as it goes, since the objects are too many to hold. It is
-// never called concurrently.
+// A Tally receives the results of a sync as they are produced, since there are too many
+// objects to hold in memory. Its methods are never called concurrently.
 type Tally interface {
-	// Begin forgets everything: a sync may start again.
+	// Begin discards any earlier results. It is called again if the sync restarts.
 	Begin()
 	Anchor(name string, valid bool, found finding.List)
 	Point(v *Visit, done, found int)
@@ -31,9 +31,9 @@ type Visit struct {
 	Anchor string
 	URI    string
 	CA     point.Facts
-	// Again is set if the CA has been visited, on a path that ends sooner.
+	// Again is true if the CA was visited before, by a path that expires sooner.
 	Again    bool
-	Expires  time.Time // when the path to the CA first ends
+	Expires  time.Time // the earliest expiry on the path to the CA
 	Findings finding.List
 
 	Set      *point.Set // nil if the point is unusable
@@ -41,12 +41,12 @@ type Visit struct {
 	Verdicts []finding.List // one for each product
 }
 
-// Sync fetches and validates everything under every anchor. It returns the time of
-// its end, and findings about the run itself.
+// Sync fetches and validates everything under every trust anchor. It returns the time at
+// which validation ended, and findings about the run itself.
 func (wr *Walker) Sync(ctx context.Context, tally Tally, into *Recording) (at time.Time, notes finding.List, err error) {
 	notes, err = wr.run(ctx, plan{scope: collect.Everything, batch: collect.NewBatch()}, func(w *walk) error {
-		// A recording must hold at one instant, so if the clock is running the walk
-		// goes twice: to fetch, then with the clock stopped.
+		// A recording must be valid at one instant. So when recording at the present time,
+		// walk twice: first to fetch, and then with the clock stopped.
 		if into == nil || w.clock == point.Running {
 			if err := w.sync(ctx, tally, nil); err != nil {
 				return err
@@ -64,7 +64,7 @@ func (wr *Walker) Sync(ctx context.Context, tally Tally, into *Recording) (at ti
 	return at, notes, err
 }
 
-// A syncer is the walk without pruning.
+// A syncer is the state of a sync, which visits every CA.
 type syncer struct {
 	*walk
 	group  *errgroup.Group
@@ -111,7 +111,8 @@ func (w *walk) sync(ctx context.Context, tally Tally, in *inputs) error {
 	var ending sync.WaitGroup
 	ending.Go(tally.End)
 	defer ending.Wait()
-	// A run at another time meets other CAs than the cache has to serve.
+	// Do not prune the cache after a run at another time, which may not have reached the
+	// CAs that are needed now.
 	if err := w.flush(); err != nil || !w.fetches() || w.clock != point.Running {
 		return err
 	}
@@ -139,7 +140,8 @@ func (s *syncer) start(ctx context.Context, a *Anchor) error {
 	return nil
 }
 
-// want keeps what the cache has of a CA from the sweep. It needs s.mu.
+// want marks a CA's data as still needed, so that it is not removed from the cache. The
+// caller must hold s.mu.
 func (s *syncer) want(ca *point.Facts) store.Locations {
 	if _, met := s.reachable.Points[ca.Point]; !met {
 		s.reachable.Points[ca.Point] = false
@@ -151,8 +153,9 @@ func (s *syncer) want(ca *point.Facts) store.Locations {
 	return locations
 }
 
-// enqueue needs s.mu. A second path to a CA is walked only if it lasts longer. It
-// gives false if the path is one too many.
+// enqueue schedules a visit to a CA. A second path to the same CA is walked only if it
+// expires later than the first. enqueue returns false if the path is over the maxRevisits
+// limit. The caller must hold s.mu.
 func (s *syncer) enqueue(ctx context.Context, ca *authority) bool {
 	v := ca.visit()
 	expires, met := s.visited[v]
@@ -218,12 +221,14 @@ func (s *syncer) validate(ctx context.Context, ca *authority, again bool) error 
 	for i := range v.Products {
 		v.Verdicts[i] = s.judge(&v.Products[i], ca, v.Set, terms).Under(terms.Rules)
 	}
-	// A registry's records take a while to make, and its children need not wait for them.
+	// Enqueue the children first, because encoding a registry's products for the cache is
+	// slow.
 	s.add(ctx, ca, v)
 	if v.Set != nil {
 		v.Set.RememberProducts()
 	}
-	// The set has been used, so it guards against rollback even if the run is cut short.
+	// Store the set even if the run was cancelled: it has been used, so it must guard
+	// against rollback.
 	return s.promote(context.WithoutCancel(ctx), chooser, choice)
 }
 

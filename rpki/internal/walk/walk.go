@@ -1,18 +1,37 @@
-// Package walk descends from the trust anchors, along one branch or through
-// everything. At each CA it takes copies from package collect and has package
-// point choose among them, until the choice will do or nothing is left to fetch.
+// Package walk descends from the trust anchors. [Walker.Find] searches for the path to one
+// CA, and [Walker.Sync] visits every CA. At each CA, the walk gets copies of the
+// publication point from package collect and has package point choose among them. It
+// fetches again until the choice is fresh enough or there is nothing left to try.
 //
-//	walker.go   a run on the cache: damage, a full disk, sweeping
-//	walk.go     one anchor, one point, one child
-//	search.go   the pruned descent, and what it leaves in doubt
-//	step.go     one CA on that descent; path.go, how it is reported
-//	order.go    which anchor to try first
-//	issuer.go   the verdict on an EE certificate; route.go, on a ROA
+// These words are used throughout:
+//
+//   - A point is a publication point. A copy is its files as one transport delivered
+//     them.
+//   - A set is a manifest together with all the files that it lists, and a product is one
+//     of those files. The set's standing ([point.Standing]) says how sure we are that it
+//     is the CA's newest.
+//   - A step is one CA that a search has reached.
+//   - A gap is a CA with no usable data, and a doubt is a CA whose data may be outdated
+//     or partial. After either, finding nothing does not prove that there is nothing.
+//   - A trace asks what has become of the issuer of an old certificate.
+//   - A recording is the saved input of a run, and a replay validates it again later. A
+//     slim recording leaves out the listed files that the run did not need.
+//
+// The files are:
+//
+//	walker.go   running on the cache: damage, a full disk, reclaiming space
+//	walk.go     validating one trust anchor, one point or one child
+//	search.go   descending through the CAs that hold some resources
+//	step.go     one CA in a search
+//	path.go     reporting the chain of steps
+//	order.go    which trust anchor to try first
+//	issuer.go   the verdict on an EE certificate
+//	route.go    looking for a ROA that matches a route
 //	moved.go    whether an issuer that is not found has lost its resources
-//	find.go     searching again: on current data, or with what was learnt
-//	sync.go     the whole descent
+//	find.go     repeating a search, on fresher data or with more CRLs
+//	sync.go     visiting every CA
 //	inputs.go   what goes into a recording
-//	recent.go   what makes a server cheap
+//	recent.go   reusing and refreshing paths in a server
 package walk
 
 import (
@@ -44,11 +63,11 @@ type walk struct {
 	scope   collect.Scope
 	source  source
 	memory  *store.Session // nil unless the source is the cache
-	stopped time.Time      // the clock's reading, while a recording is made
+	stopped time.Time      // if set, the fixed time to judge at while a recording is made
 }
 
-// terms reads the clock anew each time, so that what was published during a
-// fetch does not look premature.
+// terms returns the time and the rules to judge by. It reads the clock on every call, so
+// that an object published during a slow fetch does not appear to be from the future.
 func (w *walk) terms() point.Terms {
 	t := point.Terms{Now: w.stopped, Clock: w.clock, Rules: w.config.Rules}
 	if t.Now.IsZero() {
@@ -64,8 +83,8 @@ func (w *walk) flush() error {
 	return w.memory.Flush()
 }
 
-// gather has the copies of a point judged, and fetches while their standing is
-// less than that of the wanted age.
+// gather calls judge on the copies of a point. It fetches and judges again until their
+// standing is good enough for the wanted age, or there is nothing left to fetch.
 func gather(ctx context.Context, fetch *collect.PointFetch, wanted store.Age, judge func([]store.Copy) (point.Standing, collect.Lack, error)) error {
 	for more := true; ; {
 		copies, err := fetch.Held()
@@ -80,7 +99,8 @@ func gather(ctx context.Context, fetch *collect.PointFetch, wanted store.Age, ju
 			fetch.Satisfied()
 			return nil
 		}
-		// Even a fetch that fails takes time, so the copies are judged once more.
+		// Judge once more even if the fetch fails, because a copy may have expired in the
+		// meantime.
 		if more, err = fetch.Fetch(ctx, lack); err != nil {
 			return err
 		}
@@ -95,16 +115,19 @@ type authority struct {
 	depth     int
 	uri       string
 	resources resources.Set // with inherit resolved
-	expires   time.Time     // when the path to it first ends
-	line      store.Key     // stands for the points on that path, whatever their certificates
+	expires   time.Time     // the earliest expiry on the path to the CA
+	// line is a hash of the sequence of publication points on the path. Paths through the
+	// same points have the same line, even if they use different certificates.
+	line store.Key
 }
 
-// maxRevisits is how often a walk comes again to a CA by one line of points.
-// Certificates that differ in their resources would otherwise multiply at each level.
-// Counting by line leaves a CA's share to be used up only by its own ancestors.
+// maxRevisits limits how often a walk returns to a CA through the same sequence of
+// publication points. A parent can issue many certificates with different resources for
+// one child, and without a limit the paths would multiply at each level. Each sequence has
+// its own count, so that only a CA's own ancestors can use up its allowance.
 const maxRevisits = 16
 
-// revisits counts them.
+// revisits counts the repeated visits to each CA, to enforce maxRevisits.
 type revisits struct {
 	met    map[point.Facts]bool
 	byLine map[store.Key]int
@@ -112,7 +135,7 @@ type revisits struct {
 
 func newRevisits() revisits { return revisits{map[point.Facts]bool{}, map[store.Key]int{}} }
 
-// admit reports whether a CA may be visited.
+// admit counts a visit to a CA, and reports whether the visit is within the limit.
 func (r revisits) admit(ca *authority) bool {
 	if !r.met[ca.Facts] {
 		r.met[ca.Facts] = true
@@ -126,7 +149,8 @@ func tooManyPaths() finding.Finding {
 	return finding.New(finding.LimitExceeded, "the certificates for this CA and its ancestors are over the limit of %d paths", maxRevisits)
 }
 
-// chooseAnchor returns the top of a tree, or nil. The findings are the choice's.
+// chooseAnchor fetches and chooses a trust anchor's certificate. The authority is nil if
+// there is no valid certificate. The findings are in the returned choice.
 func (w *walk) chooseAnchor(ctx context.Context, a *Anchor, wanted store.Age) (*authority, point.AnchorChoice, error) {
 	var choice point.AnchorChoice
 	fetch := w.source.Anchor(&a.Anchor, wanted)
@@ -160,8 +184,9 @@ func (w *walk) fetchOf(ca *authority, wanted store.Age) *collect.PointFetch {
 	return w.source.Point(collect.Place{Anchor: &ca.anchor.Anchor, Notify: ca.Notify, Repository: ca.Repository, Manifest: ca.Manifest}, wanted)
 }
 
-// choosePoint returns the set to use for a CA, which the caller is to promote. Its
-// findings have the trouble of fetching too.
+// choosePoint fetches a CA's point as needed, and chooses the set to use. The choice's
+// findings include any problems with fetching. The caller should pass the result to
+// promote.
 func (w *walk) choosePoint(ctx context.Context, ca *authority, fetch *collect.PointFetch, wanted store.Age) (chooser *point.Chooser, choice point.Choice, err error) {
 	if err := ctx.Err(); err != nil {
 		return nil, choice, err
@@ -179,7 +204,8 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, fetch *collect.Po
 		}
 		return choice.Standing, collect.Lack{HasFallback: choice.Standing != point.None, Torn: choice.Torn, Unfit: choice.Unfit}, err
 	})
-	// What was seen before a run was cut short has still been seen.
+	// Remember the newest CRL even after an error, so that a cancelled run does not lose a
+	// revocation.
 	if err = errors.Join(err, chooser.RememberNewestCRL(time.Now())); err != nil {
 		return nil, choice, err
 	}
@@ -187,7 +213,7 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, fetch *collect.Po
 	return chooser, choice, nil
 }
 
-// promote has the cache keep a choice.
+// promote stores the chosen set in the cache as the CA's last complete set.
 func (w *walk) promote(ctx context.Context, chooser *point.Chooser, choice point.Choice) error {
 	if w.memory == nil {
 		return nil
@@ -228,7 +254,8 @@ func (w *walk) checkPath(key object.KeyID, parent *authority) (found finding.Lis
 	return found
 }
 
-// child returns the authority that a CA product of a set is, once judged valid.
+// child returns the authority for a child certificate in ca's set. The certificate must
+// have been judged valid.
 func (ca *authority) child(p *point.Product, set *point.Set) *authority {
 	line := sha256.Sum256(slices.Concat(ca.line[:], ca.Point[:], p.CA.Point[:]))
 	return &authority{
@@ -240,9 +267,10 @@ func (ca *authority) child(p *point.Product, set *point.Set) *authority {
 
 func earliest(times ...time.Time) time.Time { return slices.MinFunc(times, time.Time.Compare) }
 
-// A visit tells the paths to a CA apart where they can differ in what is valid
-// below it. It is recorded only for a CA that has validated, so a broken one
-// that names another's files cannot shadow them.
+// A visit identifies a CA together with everything about its path that can affect what is
+// valid below it. Two paths with the same visit need only one descent. A visit is recorded
+// only after the CA has validated, so an invalid certificate that points at another CA's
+// files cannot cause them to be skipped.
 type visit struct {
 	anchor *Anchor
 	path   store.Key

@@ -31,7 +31,7 @@ func (a *Anchor) checkBounds(claimed resources.Set) (found finding.List) {
 	return found
 }
 
-// Config is what holds for every walk of a Walker.
+// Config holds the settings that apply to every walk of a Walker.
 type Config struct {
 	Anchors  []Anchor
 	At       time.Time // zero for the present
@@ -41,19 +41,21 @@ type Config struct {
 	Offline  bool
 }
 
-// A Walker makes walks on one source. It is safe for concurrent use.
+// A Walker validates the data from one source: a cache, a mirror or a recording. It is
+// safe for concurrent use.
 type Walker struct {
 	config Config
 	clock  point.Clock
 
-	// The copies come from the cache, by way of the fetcher, or from fixed.
+	// Copies come either from cache, which fetcher fills, or from fixed, which is a mirror
+	// or a recording.
 	cache   *store.Cache
 	fetcher *collect.Fetcher
 	fixed   source
-	player  *record.Player // fixed, in a replay
+	player  *record.Player // the same as fixed in a replay, and otherwise nil
 
 	recent *recentPaths
-	batch  *collect.Batch // set if its calls count as one
+	batch  *collect.Batch // set if calls of Find share their fetches: see Batch
 }
 
 func newWalker(config Config) *Walker {
@@ -85,7 +87,8 @@ func OnRecording(config Config, player *record.Player) *Walker {
 	return w
 }
 
-// Batch returns a Walker whose calls of Find count as one that begins now.
+// Batch returns a Walker whose calls of Find share their fetches. Whatever is fetched from
+// now on is current for all those calls.
 func (wr *Walker) Batch() *Walker {
 	view := *wr
 	view.batch = collect.NewBatch()
@@ -101,7 +104,8 @@ func (wr *Walker) Now() time.Time {
 	return now.UTC().Truncate(time.Second)
 }
 
-// CheckCache returns the error that every walk would, if the cache cannot be used.
+// CheckCache returns an error if the cache cannot be used. Every walk would fail with the
+// same error.
 func (wr *Walker) CheckCache(ctx context.Context) error {
 	if wr.fixed != nil {
 		return nil
@@ -110,7 +114,8 @@ func (wr *Walker) CheckCache(ctx context.Context) error {
 	return err
 }
 
-// sweepGrowth is the least growth of the cache that is worth a sweep before its hour.
+// sweepGrowth is how many bytes the cache must grow by before unused space is reclaimed
+// ahead of the hourly sweep.
 const sweepGrowth = 4 << 20
 
 // A plan says what kind of walk a call needs.
@@ -120,8 +125,9 @@ type plan struct {
 	batch   *collect.Batch // what was fetched since it began is current
 }
 
-// run gives job a walk to do, and again after mending the cache if that failed.
-// The findings returned tell of a cache that was set aside.
+// run calls job with a new walk. If the job fails because the cache is full, damaged or
+// changed by another process, run deals with that and calls job again. The returned
+// findings say whether a damaged cache was set aside.
 func (wr *Walker) run(ctx context.Context, p plan, job func(*walk) error) (notes finding.List, err error) {
 	if wr.fixed != nil {
 		return nil, job(&walk{Walker: wr, scope: p.scope, source: wr.fixed})
@@ -134,7 +140,7 @@ func (wr *Walker) run(ctx context.Context, p plan, job func(*walk) error) (notes
 	for tries := 1; ; tries++ {
 		switch err := wr.runOnCache(ctx, p, job); {
 		case errors.Is(err, store.ErrFull), errors.Is(err, syscall.ENOSPC):
-			// What filled the disk may have been an earlier run's, so there is a second try.
+			// An earlier run may have filled the disk, so free some space and try once more.
 			wr.fetcher.Abandon(err)
 			if wr.cache.MakeRoom(ctx) != nil || tries > 1 {
 				return notes, err
@@ -169,7 +175,8 @@ func (wr *Walker) runOnCache(ctx context.Context, p plan, job func(*walk) error)
 	}
 	growth := int64(sweepGrowth)
 	if p.scope == collect.OnePath {
-		growth = math.MaxInt32 // a first verdict would otherwise always wait for one
+		// Otherwise the first verdict on an empty cache would always wait for a sweep.
+		growth = math.MaxInt32
 	}
 	due, err := session.SweepIsDue(growth)
 	if err == nil && !due && p.scope == collect.Everything {
