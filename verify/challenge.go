@@ -15,9 +15,9 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// A Challenge is a short text that a provider gives a customer to sign. It
-// binds the proof to one provider, one account and one occasion, so that a
-// checklist made for anything else is of no use to whoever gets hold of it.
+// A Challenge is a short text that a provider gives a customer to sign. It ties the proof
+// to one provider, one account and one occasion, so that someone who obtains a checklist
+// made for another purpose cannot pass it off as their own.
 type Challenge struct {
 	Provider  string
 	Account   string
@@ -26,7 +26,8 @@ type Challenge struct {
 	Expires   time.Time
 }
 
-// The text of a version never changes: proofs are checked against its hash.
+// The text of a released version must never change, because proofs are checked against its
+// hash.
 const (
 	challengeTitle   = "rsctool challenge, version "
 	challengeVersion = "1"
@@ -63,7 +64,7 @@ func checkField(name, value string) error {
 	return nil
 }
 
-// Marshal returns the challenge as a file.
+// Marshal returns the text of the challenge, which is the file that the customer signs.
 func (c *Challenge) Marshal() []byte {
 	return fmt.Appendf(nil, "%s%s\n\nProvider:  %s\nAccount:   %s\nResources: %s\nNonce:     %x\nExpires:   %s\n\n%s",
 		challengeTitle, challengeVersion, c.Provider, c.Account, c.Resources, c.Nonce, c.Expires.UTC().Format(time.RFC3339), challengeNote)
@@ -73,17 +74,17 @@ func (c *Challenge) equal(other *Challenge) bool {
 	return other != nil && bytes.Equal(c.Marshal(), other.Marshal())
 }
 
-// A ChallengeDocument is a challenge's file and what it says, for programs. Its
-// JSON form is stable.
+// A ChallengeDocument holds a challenge's text together with its fields, for programs to
+// read. Its JSON form is stable.
 type ChallengeDocument struct {
 	// Text is the file, which the provider keeps and the customer signs.
 	Text     string `json:"text"`
 	Provider string `json:"provider"`
 	Account  string `json:"account"`
-	// Resources has one item for each that was asked for.
+	// Resources has one string for each resource that the challenge asks for.
 	Resources []string  `json:"resources"`
 	Expires   time.Time `json:"expires"`
-	// SHA256 is that of Text.
+	// SHA256 is the hash of Text.
 	SHA256 object.Hash `json:"sha256"`
 }
 
@@ -97,16 +98,18 @@ func (c *Challenge) Document() ChallengeDocument {
 	return d
 }
 
-// hashes returns the digests that count as this challenge's. A text that is
-// pasted into a form or an editor may lose its last line end, or gain another.
+// hashes returns every digest that is accepted as a signature of this challenge. Besides
+// the variants from retypings, it allows for a text that lost its final line end or gained
+// an extra one, as happens when it is pasted into a form or an editor.
 func (c *Challenge) hashes() []object.Hash {
 	text := c.Marshal()
 	return slices.Concat(retypings(text), retypings(text[:len(text)-1]), retypings(append(text, '\n')))
 }
 
-// Digest returns what to sign, given the file that the challenge was parsed
-// from. That is the file's own hash if it gained no more than CRLF line ends or
-// a byte-order mark on its way, and otherwise the hash that it had when made.
+// Digest returns the hash to put on the checklist, given the file that the challenge was
+// parsed from. If that file differs from the original only by CRLF line ends or a
+// byte-order mark, the result is the file's own hash. Otherwise it is the hash of the
+// original text, as [Challenge.Marshal] returns it.
 func (c *Challenge) Digest(file []byte) object.Hash {
 	if own := object.Hash(sha256.Sum256(file)); slices.Contains(retypings(c.Marshal()), own) {
 		return own

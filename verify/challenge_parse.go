@@ -26,9 +26,10 @@ type challengeField struct {
 	pieces []string
 }
 
-// ParseChallenge reads a challenge, whatever became of its encoding, line ends
-// and spacing, and though a mail program wrapped or quoted it. It refuses any
-// other text in the file, which a signer who is shown the fields would not see.
+// ParseChallenge reads a challenge. It tolerates changes to the encoding, the line ends
+// and the spacing, and the wrapping and quoting that mail programs add. It refuses a file
+// with any other text in it, because a signer who is shown only the fields would sign that
+// text without seeing it.
 func ParseChallenge(data []byte) (*Challenge, error) {
 	fields, err := unwrapChallenge(plaintext.Unquote(plaintext.Decode(data)))
 	if err != nil {
@@ -37,26 +38,28 @@ func ParseChallenge(data []byte) (*Challenge, error) {
 	return challengeFrom(fields)
 }
 
-// FindChallenge is [ParseChallenge] for a challenge that stands amid other text, as
-// in a mail. It refuses a text with two different challenges, or with a damaged one.
-// Whoever signs the result must sign [Challenge.Digest], and not the whole text.
+// FindChallenge is like [ParseChallenge], but allows other text around the challenge, as
+// in a mail. It refuses a text with two different challenges, or with a damaged challenge.
+// The caller must sign [Challenge.Digest], not the hash of the whole text.
 func FindChallenge(data []byte) (*Challenge, error) {
 	found, err := challengesIn(plaintext.Decode(data))
 	switch {
 	case err != nil:
 		return nil, err
 	case len(found) == 0:
-		return ParseChallenge(data) // for the reason
+		return ParseChallenge(data) // its error says why there is no challenge
 	case slices.ContainsFunc(found, func(c *Challenge) bool { return !c.equal(found[0]) }):
 		return nil, errors.New("there is more than one challenge in it: save the one that is meant in a file of its own")
 	}
 	return found[0], nil
 }
 
-// challengesIn returns the challenges in a text. The error is that of the first that
-// cannot be read. Such a one is returned too, if it says which resources it is for.
+// challengesIn returns the challenges in a text, and the error for the first challenge
+// that could not be parsed. A damaged challenge is still included in the result if its
+// resources can be read.
 func challengesIn(text string) (found []*Challenge, firstErr error) {
-	// Unquote is slow, and is needed to find the title only if something invisible is in it.
+	// Unquote is slow, so skip it if the text cannot contain a title. Only an invisible
+	// character could hide the title's word "challenge," from a plain search.
 	isInvisible := func(r rune) bool { return r > unicode.MaxASCII && unicode.Is(unicode.Cf, r) }
 	if !strings.Contains(text, "challenge,") && !strings.ContainsFunc(text, isInvisible) {
 		return nil, nil
@@ -64,7 +67,8 @@ func challengesIn(text string) (found []*Challenge, firstErr error) {
 	for _, afterTitle := range strings.Split(plaintext.Unquote(text), challengeTitle)[1:] {
 		fields, err := unwrapChallenge(challengeTitle + afterTitle)
 		var c *Challenge
-		// What follows the last field is the text around the challenge.
+		// Once all the fields are read, an error only means that the surrounding text has
+		// begun.
 		if err == nil || len(fields) == len(challengeFieldNames) {
 			c, err = challengeFrom(fields)
 		}
@@ -78,7 +82,8 @@ func challengesIn(text string) (found []*Challenge, firstErr error) {
 	return found, firstErr
 }
 
-// salvageChallenge reads what a person would of a challenge that was edited, or returns nil.
+// salvageChallenge extracts the provider, account and resources that a person would read
+// in a damaged or edited challenge. It returns nil if it finds no resources.
 func salvageChallenge(text string) *Challenge {
 	const unreadable = "(unreadable)"
 	c := &Challenge{Provider: unreadable, Account: unreadable, Expires: time.Unix(0, 0).UTC()}
@@ -120,10 +125,10 @@ func hasField(fields []challengeField, name string) bool {
 	return slices.ContainsFunc(fields, func(f challengeField) bool { return f.name == name })
 }
 
-// unwrapChallenge checks the title and the note, and gathers each field's lines. With
-// an error, it returns the fields that came before it.
+// unwrapChallenge checks the title and the closing note, and gathers the lines of each
+// field. On an error it also returns the fields that it had read so far.
 func unwrapChallenge(text string) (fields []challengeField, err error) {
-	titled, note := false, collapse(challengeNote) // what is still to come of it
+	titled, note := false, collapse(challengeNote) // note is the part of the note not yet seen
 	for i, line := range strings.Split(text, "\n") {
 		name, value, _ := strings.Cut(line, ":")
 		restOfNote, inNote := strings.CutPrefix(note, line)
@@ -162,8 +167,9 @@ func (f *challengeField) add(line string) {
 	f.pieces = append(f.pieces, line)
 }
 
-// goesOnWith reports whether wrapping can have put line after the field: its
-// first word would have taken the field past any width that mail is wrapped to.
+// goesOnWith reports whether line can be the continuation of a field that a mail program
+// wrapped. That is plausible only if the line's first word would have taken the field to
+// 40 columns or more, the narrowest width at which mail is wrapped.
 func (f *challengeField) goesOnWith(line string) bool {
 	const narrowest, labelWidth = 40, len("Resources: ")
 	word, _, _ := strings.Cut(line, " ")
@@ -192,8 +198,9 @@ func checkTitle(line string) error {
 
 func (c *Challenge) parseField(f challengeField, nonceCut bool) (err error) {
 	value, joined := strings.Join(f.pieces, " "), strings.Join(f.pieces, "")
-	// A program that cuts inside words cuts the nonce too, unless it leaves lines
-	// as long as the nonce's. Then nothing tells whether a space was there.
+	// Some mail programs wrap in the middle of a word, and it is then unknown whether a
+	// space belongs at the break. A nonce in several pieces shows that this happened. It
+	// cannot be ruled out either if the lines are long enough to hold the whole nonce.
 	wordsCut := nonceCut || len(f.pieces[0])+1 >= nonceDigits
 	if wordsCut && len(f.pieces) > 1 && (f.name == "Provider" || f.name == "Account") {
 		return errors.New("this long line may have been cut inside words: get the file again as an attachment")
@@ -204,8 +211,8 @@ func (c *Challenge) parseField(f challengeField, nonceCut bool) (err error) {
 	case "Account":
 		c.Account, err = strings.Clone(value), checkField("account", value)
 	case "Resources":
-		// As written, the list has a space only after a comma. So the pieces fit
-		// together whether they were cut there or inside a number.
+		// The original list has a space after each comma and nowhere else. So it can be
+		// restored whether the lines were broken at a space or inside a number.
 		joined = strings.ReplaceAll(strings.ReplaceAll(joined, ", ", ","), ",", ", ")
 		if len(f.pieces) == 1 {
 			c.Resources, err = resources.ParseList(value)

@@ -7,17 +7,18 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// This file weighs what a person will read beside the verdict: what the signed files
-// say, and whatever came with them unsigned.
+// This file checks what a person will read along with the verdict: the text of the signed
+// files, and anything unsigned that came with them.
 
-// checkText holds what a signed file says against the checklist's resources. The
-// signer chose the file, so it can count against the proof, and never for it.
+// checkText compares the challenges and addresses in a signed file with the resources that
+// the checklist covers. The signer chose the file, so its text can count against the proof
+// but never in its favour.
 func checkText(f File, covered resources.Set, demanded *Challenge) (found finding.List) {
 	named := f.Addresses
 	var uncovered, undemanded *Challenge
 	for _, c := range f.Challenges {
 		switch {
-		case c.equal(demanded): // judged as a demand
+		case c.equal(demanded): // Policy.apply checks this challenge
 			named = named.Subtract(c.Resources.Set())
 		case !covered.Contains(c.Resources.Set()):
 			uncovered = c
@@ -38,14 +39,16 @@ func checkText(f File, covered resources.Set, demanded *Challenge) (found findin
 	return found
 }
 
-// allowsUnsigned needs every entry matched: while one lacks its file, an unsigned
-// document may be that file, altered.
+// allowsUnsigned reports whether unsigned documents may be set aside. The policy must
+// allow it, and every entry must have a matching file. Otherwise an unsigned document
+// might be an altered copy of the missing file.
 func (p Policy) allowsUnsigned(list *entryList) bool {
 	return p.AllowUnsigned && len(list.unused()) == 0
 }
 
-// weighUnsigned judges the unsigned documents of a pile, after all else. restIsGood
-// says that the proof would be verified without them.
+// weighUnsigned returns the findings about req.Unsigned, and updates the report for them.
+// It must run after the other checks. restIsGood says whether the proof would be verified
+// without those documents.
 func (r *Report) weighUnsigned(req Request, list *entryList, restIsGood bool) (found finding.List) {
 	if len(req.Unsigned) == 0 {
 		return nil
@@ -74,7 +77,8 @@ func (r *Report) weighUnsigned(req Request, list *entryList, restIsGood bool) (f
 	return found
 }
 
-// warnOfUnsigned gives one warning for each unchecked thing that could pass for the letter.
+// warnOfUnsigned returns a warning for each unchecked item that a person could mistake for
+// the signed letter.
 func warnOfUnsigned(unchecked []Unchecked) (found finding.List) {
 	for _, u := range unchecked {
 		if u.Unsigned {
@@ -95,7 +99,8 @@ var caveats = []struct {
 	{finding.NoFiles, "no file was checked"},
 }
 
-// present adds what only a verified report has: its caveats, and the signed content.
+// present adds the caveats and the signed files' content to the report, if the verdict is
+// Verified.
 func (r *Report) present(files []File) *Report {
 	if r.Verdict != Verified {
 		return r
@@ -113,8 +118,8 @@ func (r *Report) present(files []File) *Report {
 	return r
 }
 
-// withoutContent returns the report as it goes into the evidence, which holds no
-// file's content.
+// withoutContent returns a copy of the report without the content of any file, for the
+// evidence bundle.
 func (r Report) withoutContent() *Report {
 	r.Carried, r.Files = nil, slices.Clone(r.Files)
 	for i := range r.Files {

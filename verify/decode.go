@@ -13,13 +13,14 @@ import (
 	"github.com/rsctool/rsctool/rpki/plaintext"
 )
 
-// ErrSeveralChecklists is the error for an input with more than one checklist.
-// A verdict on one of them would pass for a verdict on all.
+// ErrSeveralChecklists is the error for an input with more than one checklist. Such an
+// input is refused because a verdict on one checklist could be mistaken for a verdict on
+// all of them.
 var ErrSeveralChecklists = errors.New("there is more than one checklist in it: give one at a time")
 
-// Unarmor is [object.Unarmor], except that it returns [ErrSeveralChecklists]
-// rather than the first of several. One PEM block given twice, as when a reply
-// quotes it, is one checklist.
+// Unarmor is like [object.Unarmor], but if data holds several checklists it returns
+// [ErrSeveralChecklists] instead of the first checklist. The same PEM block given twice,
+// as when a reply quotes it, counts as one checklist.
 func Unarmor(data []byte) ([]byte, error) {
 	der, err := object.Unarmor(data)
 	if first, rest := cutElement(der); isChecklist(first) {
@@ -33,7 +34,8 @@ func Unarmor(data []byte) ([]byte, error) {
 	return der, err
 }
 
-// armorsSeveral also counts a block that is damaged, if its label is a checklist's.
+// armorsSeveral reports whether a text has PEM blocks for two different checklists. A
+// damaged block counts if its label says that it is a checklist.
 func armorsSeveral(text string) bool {
 	var first []byte
 	found := false
@@ -76,7 +78,8 @@ func decode(req Request) (*object.Checklist, finding.List) {
 	return checklist, found
 }
 
-// textModeHarm says what was done to a checklist that was taken for text, if it was.
+// textModeHarm describes the damage if der is a checklist whose line ends were changed or
+// added by a transfer in text mode. Otherwise it returns "".
 func textModeHarm(der []byte) string {
 	first, rest := cutElement(der)
 	if len(rest) == 0 {

@@ -19,38 +19,40 @@ const (
 	DemandAll       DemandKind = "require-all"
 )
 
-// A Demand tells how one demand of the policy fared.
+// A Demand reports whether one requirement of the [Policy] was met.
 type Demand struct {
 	Kind DemandKind `json:"kind"`
 	// Met means that the demand holds, and that the checklist is valid.
 	Met bool `json:"met"`
-	// Failed means that the evidence is against it. A demand is neither met nor
-	// failed if the checklist is not valid, or if RPKI data was wanting.
+	// Failed means that the demand is known not to hold. A demand can be neither met nor
+	// failed, if the checklist is not valid or if RPKI data was unavailable.
 	Failed bool `json:"failed,omitempty"`
-	// Description is for people.
+	// Description states the demand in words, for people to read.
 	Description string `json:"description"`
 
-	// AS is the origin of a [DemandROA], of which there is one for each origin.
+	// AS is the origin AS of a [DemandROA]. Each origin has a Demand of its own.
 	AS *uint32 `json:"as,omitempty"`
-	// Resources are those that were required, or that need the ROA, or the challenge's.
+	// Resources lists the required resources of a [DemandResources], the prefixes of a
+	// [DemandROA], or the challenge's resources for a [DemandChallenge].
 	Resources []string `json:"resources,omitempty"`
 	// Routes has, for a [DemandROA], the state of each prefix with that origin.
 	Routes []RouteState `json:"routes,omitempty"`
-	// Entries are the hashes of the checklist's entries that answer the challenge.
+	// Entries lists, for a [DemandChallenge], the hashes on the checklist that match the
+	// challenge.
 	Entries []object.Hash `json:"entries,omitempty"`
-	// MaxAgeSeconds is the bound of a [DemandMaxAge].
+	// MaxAgeSeconds is the greatest age that a [DemandMaxAge] allows.
 	MaxAgeSeconds float64 `json:"max_age_seconds,omitempty"`
 }
 
-// A ChallengeSummary says whose challenge a proof was held against.
+// A ChallengeSummary identifies the challenge that a proof was checked against.
 type ChallengeSummary struct {
 	Provider string    `json:"provider"`
 	Account  string    `json:"account"`
 	Expires  time.Time `json:"expires"`
 }
 
-// demands lists what the policy demands, in the order in which it is judged.
-// The challenge must come before DemandAll, since it uses an entry.
+// demands lists the policy's demands in the order in which they are checked. The challenge
+// must come before DemandAll, because it marks an entry as used.
 func (p Policy) demands() []Demand {
 	demands := []Demand{}
 	for _, origin := range p.origins() {
@@ -74,7 +76,7 @@ func (p Policy) demands() []Demand {
 	return demands
 }
 
-// describeAge writes whole days as they are typed.
+// describeAge formats a duration, writing whole days as on the command line: "30d".
 func describeAge(age time.Duration) string {
 	const day = 24 * time.Hour
 	if age%day == 0 {

@@ -34,8 +34,9 @@ func newEntryList(entries []object.Entry) *entryList {
 	return l
 }
 
-// match applies RFC 9323 §6 to one file. A valid checklist has no entry twice,
-// so one matching entry is exactly one.
+// match checks one file against the entries (RFC 9323 §6), and marks the matching entry as
+// used. The RFC requires exactly one match. Finding any match is enough, because a valid
+// checklist has no duplicate entries.
 func (l *entryList) match(f File) finding.List {
 	if l.lists(f) {
 		l.used[f.entry()] = true
@@ -48,7 +49,7 @@ func (l *entryList) lists(f File) bool {
 	return l.listed[f.entry()] && (f.Mode != FilenameAware || f.Name != "")
 }
 
-// entry returns the entry that a file needs.
+// entry returns the entry that the checklist must have for the file to match.
 func (f File) entry() object.Entry {
 	if f.Mode == FilenameAware {
 		return object.Entry{Name: f.Name, Hash: f.SHA256}
@@ -86,8 +87,8 @@ func (l *entryList) explainMismatch(f File) (found finding.List) {
 	return found
 }
 
-// useAny marks the entries that have any of the hashes, named or not, and returns
-// the hashes that are listed.
+// useAny marks as used every entry that has one of the hashes, whatever its name. It
+// returns the hashes that it found on the checklist.
 func (l *entryList) useAny(hashes []object.Hash) (listed []object.Hash) {
 	for _, h := range hashes {
 		for _, e := range l.byHash[h] {
@@ -108,7 +109,7 @@ func (l *entryList) requireAll() (found finding.List) {
 	return found
 }
 
-// leftOver warns of the entries that nothing used (RFC 9323 §6 and §7).
+// leftOver warns about the entries that no file or challenge matched (RFC 9323 §6 and §7).
 func (l *entryList) leftOver(req Request) (found finding.List) {
 	files := slices.Concat(req.Files, req.Unsigned)
 	if len(files) == 0 && req.Policy.Challenge == nil {
@@ -119,7 +120,7 @@ func (l *entryList) leftOver(req Request) (found finding.List) {
 	for _, f := range files {
 		names[f.Name], paths[f.SHA256] = names[f.Name] || f.Mode == FilenameAware, f.Path
 	}
-	// A file of the entry's name that did not match has its own error.
+	// Skip an entry if a file with its name was given. That mismatch is already an error.
 	unused := slices.DeleteFunc(l.unused(), func(e object.Entry) bool { return e.Name != "" && names[e.Name] })
 	for _, e := range unused {
 		if path, ok := paths[e.Hash]; ok && e.Name != "" && len(found) < maxNamed {

@@ -20,18 +20,20 @@ const (
 	entryChecklist = "checklist.sig"
 	entryReport    = "report.json"
 	entryInput     = "input.cir"
-	entryObjects   = "objects/" // and the SHA-256 in hex
+	entryObjects   = "objects/" // followed by the object's SHA-256 in hex
 )
 
-// The limits of a bundle, decompressed, which bind its writer and its reader alike.
+// These limit the decompressed size of a bundle. They apply both when writing and when
+// reading.
 const (
 	maxEntrySize = 20_000_000
-	// maxQuestionSize is for the checklist and the request, which cannot be abridged.
+	// maxQuestionSize replaces maxEntrySize for the checklist and the request, which cannot
+	// be shortened as the report can.
 	maxQuestionSize = 128 << 20
 	maxBundleSize   = 1 << 30
 )
 
-// A sizeAccount adds up a bundle's entries.
+// A sizeAccount adds up the sizes of a bundle's entries, and enforces the limits.
 type sizeAccount struct{ total uint64 }
 
 func (a *sizeAccount) admit(name string, size uint64) error {
@@ -48,11 +50,12 @@ func (a *sizeAccount) admit(name string, size uint64) error {
 	return nil
 }
 
-// newestFormat is the last format of bundle that this release reads.
+// newestFormat is the highest bundle format that this release can read.
 const newestFormat = 2
 
-// formatNeeded returns the oldest format whose readers judge a bundle rightly,
-// given its request and the size of its largest entry.
+// formatNeeded returns the format number to write in a bundle: the oldest format whose
+// readers would judge the bundle correctly. That depends on the request and on the size of
+// the largest entry.
 func formatNeeded(saved savedRequest, largestEntry int) int {
 	if len(saved.RequireROAs)+len(saved.Constraints) > 0 || saved.extendedInput || largestEntry > maxEntrySize {
 		return 2
@@ -60,12 +63,13 @@ func formatNeeded(saved savedRequest, largestEntry int) int {
 	return 1
 }
 
-// A bundleWriter streams the objects into the zip file as the walk reads them.
+// A bundleWriter writes an evidence bundle. It streams the RPKI objects into the zip file
+// as the relying party supplies them.
 type bundleWriter struct {
 	rpki.Recording
 	zip     *zip.Writer
 	sizes   sizeAccount
-	written map[[32]byte]bool // a run that starts again offers them again
+	written map[[32]byte]bool // avoids duplicates if the validation restarts
 }
 
 func newBundleWriter(w io.Writer) *bundleWriter {
@@ -91,8 +95,9 @@ func (b *bundleWriter) add(name string, data []byte) error {
 	return err
 }
 
-// methodFor leaves a registry's manifest as it is. That is mostly hashes, so deflating
-// saves a fifth, and inflating it would be most of the work of every recheck.
+// methodFor returns the zip compression method for an entry. A large manifest is stored
+// uncompressed. It is mostly hashes, so compression saves only a fifth, and decompressing
+// it would be most of the work of every recheck.
 func methodFor(data []byte) uint16 {
 	if len(data) > 32<<10 && object.Detect(data) == object.KindManifest {
 		return zip.Store
@@ -102,9 +107,10 @@ func methodFor(data []byte) uint16 {
 
 func (b *bundleWriter) finish(req Request, config rpki.Config, report *Report) error {
 	input := cmp.Or(b.Input, &cir.Base{Meta: cir.Meta{ValidationTime: report.ValidatedAt}})
-	// A bundle without a version is replayed by the rules of the first releases.
+	// A bundle without this version is replayed by the rules of rsctool's first releases.
 	input.Software, input.Version = "rsctool", "evidence rules 2"
-	// What is no checklist may be a customer's file, given in the wrong place.
+	// Do not save input that is not a checklist. It may be a customer's document that was
+	// given as the checklist by mistake.
 	checklist, _ := object.Unarmor(req.Checklist)
 	if req.Unreadable != nil || report.Checklist == nil && object.Detect(checklist) != object.KindChecklist {
 		checklist = nil
@@ -131,8 +137,8 @@ func (b *bundleWriter) finish(req Request, config rpki.Config, report *Report) e
 	return b.zip.Close()
 }
 
-// encodeReport abridges a report that is too large for a bundle. A replay gives
-// the whole of it again.
+// encodeReport returns the report as JSON, shortened if it is too large for a bundle. A
+// replay produces the full report again.
 func encodeReport(report *Report) ([]byte, error) {
 	whole, err := json.MarshalIndent(report, "", "  ")
 	if err != nil || len(whole) <= maxEntrySize {

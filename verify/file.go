@@ -25,49 +25,52 @@ const (
 	FilenameUnaware Mode = "filename-unaware"
 )
 
-// A File is something to be found on a checklist. Make one with [ReadFile], or
-// fill it in if only its digest is at hand.
+// A File is a file to be checked against a checklist. Make a File with [ReadFile], or fill
+// in the fields if you have only the file's digest.
 type File struct {
-	// Path is for the report.
+	// Path identifies the file in the report.
 	Path string `json:"path"`
 	// Name is what a filename-aware check looks for.
 	Name   string      `json:"name"`
 	Mode   Mode        `json:"mode"`
 	SHA256 object.Hash `json:"sha256"`
 
-	// Challenges and Addresses are those that [ReadFile] met in the first megabyte of a
-	// text. If the file is signed, they are held against the checklist's resources.
+	// Challenges and Addresses are the challenges and IP addresses that [ReadFile] found in
+	// the first megabyte of a text file. If the file is on the checklist, they are compared
+	// with the checklist's resources.
 	Challenges []*Challenge  `json:"-"`
 	Addresses  resources.Set `json:"-"`
-	// Text is what a verified report gives as [FileResult.Text]. Package intake sets it.
+	// Text is copied to [FileResult.Text] if the proof is verified. Package intake sets it.
 	Text string `json:"-"`
-	// Carried is set, by package intake, for a file that came in a sheet's codes.
+	// Carried is set by package intake if the file was read from the QR codes of a printed
+	// sheet.
 	Carried *CarriedFile `json:"-"`
 
-	retyped   []object.Hash // of a text with other line ends or byte-order mark
-	pictorial bool          // it is of a format that scanners and cameras write
+	retyped   []object.Hash // the text's hashes with other line ends or byte-order mark
+	pictorial bool          // the file has a format that scanners and cameras write
 }
 
-// Unchecked is something that came with a proof and was not held against the
-// checklist, such as the body of a mail, or a picture that was read for its codes.
+// Unchecked describes something that came with a proof but was not checked against the
+// checklist. Examples are the body of a mail, and a picture from which QR codes were read.
 type Unchecked struct {
 	Path string `json:"path"`
-	// Reason is for people.
+	// Reason says why it was not checked, for people to read.
 	Reason string `json:"reason"`
-	// Unsigned is set if a person could take it for the letter. The report then has
-	// the warning [finding.UnsignedContent].
+	// Unsigned is true if a person could mistake the item for the signed letter. The report
+	// then has the warning [finding.UnsignedContent].
 	Unsigned bool `json:"unsigned,omitempty"`
 }
 
-// A CarriedFile came in a sheet's codes, so that nobody has it but as this content.
+// A CarriedFile is a file that was read from the QR codes of a printed sheet. The
+// recipient has no other copy of it, so the report includes its content.
 type CarriedFile struct {
-	// Path is that of its result in the report.
+	// Path equals the Path of the file's [FileResult].
 	Path string `json:"path"`
-	// Name is safe to save it under.
+	// Name is a file name under which the content can safely be saved.
 	Name string `json:"name"`
-	// SHA256 is that of the entry that it stands for.
+	// SHA256 is the hash in the checklist's entry for the file.
 	SHA256 object.Hash `json:"sha256"`
-	// Text is safe to show, and empty if the file is not text.
+	// Text is the content made safe to display, or empty if the file is not text.
 	Text    string `json:"text,omitempty"`
 	Content []byte `json:"content"`
 }
@@ -81,28 +84,28 @@ func checkModes(files []File) error {
 	return nil
 }
 
-// A FileResult tells how one file fared.
+// A FileResult is the result of checking one file against the checklist.
 type FileResult struct {
 	Path   string      `json:"path"`
 	Mode   Mode        `json:"mode"`
 	SHA256 object.Hash `json:"sha256"`
 	// Matched means that the checklist lists the file.
 	Matched bool `json:"matched"`
-	// Verified means that it does, and that the checklist is valid.
+	// Verified means that the checklist lists the file and is itself valid.
 	Verified bool `json:"verified"`
-	// Text is what the file says, made safe to show. It is set only if the verdict is
-	// Verified, and only for a short text that package intake found in a pile.
+	// Text is the file's content, made safe to display. It is set only if the verdict is
+	// Verified, and only for a short text file that package intake found in an upload.
 	Text string `json:"text,omitempty"`
 }
 
-// maxText is the largest file that is examined for changed line ends, and how
-// much of any file is read as text.
+// maxText is how many bytes of a file are searched for challenges and addresses. It is
+// also the size limit for the check for changed line ends.
 const maxText = 1 << 20
 
 var buffers = sync.Pool{New: func() any { return new([maxText]byte) }}
 
-// ReadFile hashes content as it streams. The file's name is the last element
-// of path, which is not opened.
+// ReadFile reads and hashes content, without holding all of it in memory. path is not
+// opened: it identifies the file in the report, and its last element is the file's name.
 func ReadFile(path string, mode Mode, content io.Reader) (File, error) {
 	f := File{Path: path, Name: filepath.Base(path), Mode: mode}
 	buffer := buffers.Get().(*[maxText]byte)
@@ -137,7 +140,7 @@ func ReadFile(path string, mode Mode, content io.Reader) (File, error) {
 	return f, nil
 }
 
-// readText notes what a file says about resources, if it is a text.
+// readText fills in f.Challenges and f.Addresses, if content is text.
 func (f *File) readText(content []byte) {
 	if text, ok := letter.Words(content); ok {
 		f.Challenges, _ = challengesIn(text)

@@ -16,28 +16,32 @@ import (
 type Policy struct {
 	// RequireAll demands a file for every entry.
 	RequireAll bool
-	// RequireResources must be among the checklist's own resources. Its EE
-	// certificate's do not count. Only nil demands nothing: an empty list is an error.
+	// RequireResources must all be among the resources that the checklist itself lists.
+	// Resources that only its EE certificate has do not count. Leave the field nil to
+	// require nothing; an empty list that is not nil is an error.
 	RequireResources resources.List
-	// RequireROAs demands that each required prefix, those of the challenge
-	// included, is valid for every one of these origin ASes (RFC 6811). If no
-	// prefix is required, each of the checklist's must be.
+	// RequireROAs lists origin ASes. Each required prefix must have a ROA that makes it
+	// valid for every one of these origins (RFC 6811). The required prefixes are those in
+	// RequireResources and in Challenge. If neither has a prefix, all the checklist's
+	// prefixes are required.
 	RequireROAs []uint32
-	// RequireROA is one more origin, which joins RequireROAs.
+	// RequireROA, if set, is treated as one more element of RequireROAs.
 	RequireROA *uint32
-	// MaxAge bounds the signing time, which is the signer's own claim. To know
-	// that a proof is fresh, use a challenge.
+	// MaxAge, if not zero, is how long ago the checklist may have been signed. The signing
+	// time is only the signer's claim, so use a challenge to be sure that a proof is fresh.
 	MaxAge time.Duration
-	// Challenge is the verifier's own copy. The checklist must list it and cover
-	// its resources, and it must not have expired.
+	// Challenge is the verifier's own copy of the challenge that it gave to the signer. The
+	// checklist must list the challenge's hash and cover its resources, and the challenge
+	// must not have expired.
 	Challenge *Challenge
-	// AllowUnsigned turns the rejection of [Request.Unsigned] into a warning, if
-	// every entry of the checklist is matched.
+	// AllowUnsigned makes the documents in [Request.Unsigned] cause a warning instead of a
+	// rejection. It applies only if every entry of the checklist is matched.
 	AllowUnsigned bool
 }
 
-// check refuses a demand that is present and empty. That is what a caller's own
-// parser leaves of a blank field, and it must not let every proof through.
+// check returns an error if a list of requirements is empty but not nil, or if there are
+// too many origins. A caller's parser may produce an empty list from a blank form field,
+// and that must not let every proof through.
 func (p Policy) check() error {
 	switch {
 	case p.RequireResources != nil && p.RequireResources.Set().IsEmpty():
@@ -60,16 +64,18 @@ func (p Policy) origins() []uint32 {
 	return slices.Compact(origins)
 }
 
-// An outcome is what came of one demand.
+// An outcome is the result of checking one demand.
 type outcome struct {
 	demand Demand
-	// against shows that it is not met, and open that data was wanting.
+	// against has the findings that show the demand is not met. open has the findings about
+	// RPKI data that was unavailable.
 	against, open finding.List
-	// unanswered is set if the RPKI was not asked, or did not say.
+	// unanswered is true if some route was not looked up, or was not found valid.
 	unanswered bool
 }
 
-// settle lets only a valid checklist meet a demand.
+// settle returns the demand with Met and Failed filled in. A demand is met only if the
+// checklist is valid.
 func (o outcome) settle(checklistValid bool) Demand {
 	d := o.demand
 	d.Failed = o.against.Failed()

@@ -11,72 +11,81 @@ import (
 	"github.com/rsctool/rsctool/rpki/finding"
 )
 
-// A Status is what has become of a proof since it was accepted.
+// A Status says what has become of a proof since it was accepted.
 type Status string
 
-// The statuses. Where several apply, the first of these wins: revoked, moved,
+// The statuses. If several apply, the first in this order is reported: revoked, moved,
 // rekeyed, roa-lost, undetermined, expired.
 const (
 	// StatusHolds means that the checklist verifies, and has the ROAs that were demanded.
 	StatusHolds Status = "holds"
-	// StatusExpiring means that it does, but ends within [RecheckOptions.ExpiresWithin].
+	// StatusExpiring is like StatusHolds, but the checklist expires within
+	// [RecheckOptions.ExpiresWithin].
 	StatusExpiring Status = "expiring"
-	// StatusExpired means that the checklist has ended, and that its issuer is
-	// still valid and holds the resources.
+	// StatusExpired means that the checklist has expired, but its issuer is still valid and
+	// holds the resources.
 	StatusExpired Status = "expired"
-	// StatusRekeyed means that the issuer is gone, and that a valid CA at its
-	// publication point holds the resources.
+	// StatusRekeyed means that the issuer is gone, and that another valid CA holds the
+	// resources at the same publication point, as after a key rollover.
 	StatusRekeyed Status = "rekeyed"
-	// StatusROALost means that the issuer stands, and a ROA that was demanded is gone.
+	// StatusROALost means that the issuer is still valid, but a ROA that was demanded is
+	// gone.
 	StatusROALost Status = "roa-lost"
 	// StatusRevoked means that the issuer has revoked the checklist.
 	StatusRevoked Status = "revoked"
 	// StatusMoved means that current data shows that neither the issuer nor a successor
 	// holds all the resources.
 	StatusMoved Status = "moved"
-	// StatusUnusable means that the file is damaged, forged or no proof.
+	// StatusUnusable means that the file is damaged, forged, or not a proof at all.
 	StatusUnusable Status = "unusable"
-	// StatusNeverVerified is for a sound bundle of an attempt that failed.
+	// StatusNeverVerified means that the bundle is intact, but the verdict that it records
+	// is not Verified.
 	StatusNeverVerified Status = "never-verified"
-	// StatusUndetermined means that RPKI data is wanting, that a certificate with the
-	// resources is invalid for a fault of its own, that the relying party's own settings
-	// stand in the way, or that the checklist has not begun.
+	// StatusUndetermined means that the status cannot be decided, for one of these reasons:
+	//
+	//   - RPKI data is unavailable.
+	//   - A CA certificate with the resources is listed, but is itself faulty.
+	//   - The relying party's own settings refuse the path.
+	//   - The checklist is not valid yet.
 	StatusUndetermined Status = "undetermined"
 )
 
-// RecheckOptions adds to what [Recheck] does.
+// RecheckOptions are the options of [Recheck].
 type RecheckOptions struct {
-	// ExpiresWithin is how near its end a checklist is [StatusExpiring].
+	// ExpiresWithin gives a checklist [StatusExpiring] if it expires within this time.
 	ExpiresWithin time.Duration
 }
 
-// A RecheckResult is a proof's status and what it rests on. Its JSON form is stable.
+// A RecheckResult is a proof's status and the reasons for it. Its JSON form is stable.
 type RecheckResult struct {
-	// Path is for the caller to fill in.
+	// Path is left empty, for the caller to fill in with the name of the proof's file.
 	Path   string `json:"path"`
 	Status Status `json:"status"`
-	// Account is the challenge's, if there was one.
+	// Account is the account named in the proof's challenge, if there was a challenge.
 	Account string `json:"account,omitempty"`
-	// Resources are those that were demanded, or else the checklist's.
+	// Resources are the resources that were demanded when the proof was accepted. If none
+	// were, they are the checklist's resources.
 	Resources []string `json:"resources"`
-	// NotAfter is when the checklist ends, and zero if there is none to decode.
+	// NotAfter is when the checklist expires. It is zero if no checklist could be decoded.
 	NotAfter time.Time `json:"not_after,omitzero"`
-	// Demands has, for [StatusROALost], each demand of a ROA that has failed, with its routes.
+	// Demands lists, for [StatusROALost], each ROA demand that has failed, with its routes.
 	Demands []Demand `json:"demands,omitempty"`
-	// Findings has the errors first. There is one unless the proof holds or is expiring.
+	// Findings lists the errors first. It has at least one error unless the status is
+	// StatusHolds or StatusExpiring.
 	Findings finding.List `json:"findings"`
 }
 
 // Recheck finds whether the signer of a proof still holds its resources. The proof
 // is an evidence bundle, or a bare checklist as DER, PEM or base64.
 //
-// A bundle is taken for the caller's own record, and is not replayed. It gives the
-// checklist, the demands and whether they were met. The checklist, the resources and
-// the ROAs are then judged at the time of rp and by its settings. So Recheck is no
-// way to accept a stranger's proof: that takes [Verify].
+// A bundle is trusted as the caller's own record, and is not replayed. Recheck takes from
+// it the checklist, the demands, and whether they were met. It then checks the checklist,
+// the resources and the ROAs at the time of rp and with the settings of rp. So do not use
+// Recheck to accept a stranger's proof: use [Verify] for that.
 //
-// For many proofs, call it concurrently on one [rpki.RelyingParty.Batch]. An error is
-// never about the proof, but about this machine or the call.
+// To recheck many proofs, call Recheck concurrently with one [rpki.RelyingParty.Batch]. A
+// bad proof gives a status, not an error. An error means a problem with this machine or
+// with the arguments.
 func Recheck(ctx context.Context, rp *rpki.RelyingParty, proof io.ReaderAt, size int64, options RecheckOptions) (*RecheckResult, error) {
 	if rp.Config().Rules.Legacy {
 		return nil, errors.New("a checklist cannot be rechecked by the legacy rules")
@@ -109,17 +118,18 @@ type fate struct {
 	unmet    []Demand
 }
 
-// judge asks the RPKI about a claim whose checklist is valid in itself.
+// judge checks a claim against the RPKI. The checklist must already have passed the checks
+// that need no RPKI data.
 func (c claim) judge(ctx context.Context, rp *rpki.RelyingParty) (fate, error) {
 	ee := c.checklist.EE
-	// own is what stands against the checklist, whatever has become of its issuer.
+	// own has the findings against the checklist itself, as opposed to its issuer.
 	own := append(c.notices.Under(rp.Config().Rules), ee.CheckTime(rp.Now())...)
 	if own.Has(finding.EENotYetValid) {
 		return fate{status: StatusUndetermined, findings: own}, nil
 	}
 	roas := c.policy.roaQuery(c.checklist.Resources)
 	query := rpki.Query{EE: ee, Routes: roas.routes()}
-	whole := rpki.Invalid // what the RPKI says of the checklist with all its resources
+	whole := rpki.Invalid // the status of the checklist with all its resources
 	if !own.Failed() {
 		path, err := rp.Validate(ctx, query)
 		if err != nil {
@@ -141,7 +151,8 @@ func (c claim) judge(ctx context.Context, rp *rpki.RelyingParty) (fate, error) {
 	return now, nil
 }
 
-// weigh gives the status, from the path to the issuer and what else is against the checklist.
+// weigh decides the status from the path to the issuer, the ROAs, and the findings in own,
+// which are against the checklist itself.
 func (c claim) weigh(rp *rpki.RelyingParty, path *rpki.Path, roas roaQuery, own finding.List) fate {
 	switch {
 	case isForged(path):
@@ -174,7 +185,7 @@ func (c claim) weigh(rp *rpki.RelyingParty, path *rpki.Path, roas roaQuery, own 
 	return fate{status: StatusHolds, findings: found}
 }
 
-// weighRefusal tells apart the reasons why the evidence can be against an issuer.
+// weighRefusal decides the status when the path to the issuer is Invalid.
 func (c claim) weighRefusal(rp *rpki.RelyingParty, path *rpki.Path) fate {
 	switch foreign := c.checkAnchor(rp.Config().Anchors); {
 	case isRevoked(path):
@@ -189,22 +200,22 @@ func (c claim) weighRefusal(rp *rpki.RelyingParty, path *rpki.Path) fate {
 
 func isRevoked(path *rpki.Path) bool { return errorsOf(path.Findings).Has(finding.EERevoked) }
 
-// isForged reports whether the CA that the checklist names did not issue it. A
-// finding with a URI is about a published object instead.
+// isForged reports whether the checklist was not issued by the CA that it names. Findings
+// with a URI are ignored, because they are about published objects and not the checklist.
 func isForged(path *rpki.Path) bool {
 	return slices.ContainsFunc(errorsOf(path.Findings), func(f finding.Finding) bool {
 		return f.URI == "" && (f.Code == finding.BadSignature || f.Code == finding.IssuerMismatch)
 	})
 }
 
-// isOurRefusal reports whether the errors come of the relying party's settings
-// alone, and so say nothing of who holds the resources.
+// isOurRefusal reports whether all the errors are caused by the relying party's settings.
+// Such errors say nothing about who holds the resources.
 func isOurRefusal(found finding.List) (ours bool) {
 	for _, f := range errorsOf(found) {
 		switch class := finding.Lookup(f.Code).Class; {
 		case f.Code == finding.ChainTooDeep, f.Code == finding.AnchorConstraint, class == finding.Tolerated, class == finding.Draft:
 			ours = true
-		case f.Code != finding.IssuerNotFound: // which follows from a refusal higher up
+		case f.Code != finding.IssuerNotFound: // IssuerNotFound only follows from a refusal higher up
 			return false
 		}
 	}
@@ -215,5 +226,5 @@ func errorsOf(found finding.List) finding.List {
 	return slices.DeleteFunc(slices.Clone(found), func(f finding.Finding) bool { return f.Severity != finding.Error })
 }
 
-// errorsFirst orders findings as a report does, each once.
+// errorsFirst orders findings as a report does: errors first, and without duplicates.
 func errorsFirst(found finding.List) finding.List { return new(Report).conclude(found, nil).Findings }

@@ -15,19 +15,19 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// maxBareSize is the most that is read of a file that is no bundle.
+// maxBareSize is the size limit for a proof that is a bare checklist rather than a bundle.
 const maxBareSize = 32 << 20
 
 // A claim is what a proof says: that the issuer of a checklist holds some resources.
 type claim struct {
-	checklist *object.Checklist // nil if there is none to decode
-	notices   finding.List      // about the checklist in itself, by the default rules
+	checklist *object.Checklist // nil if no checklist could be decoded
+	notices   finding.List      // from parsing the checklist, by the default rules
 	policy    Policy
 	bundle    *bundle // nil for a bare checklist
 }
 
-// readClaim returns as much as can be read of a proof. The fate has a status if
-// the file alone settles it.
+// readClaim reads as much of a proof as it can. The returned fate has a status only if the
+// file alone decides it, with no need for RPKI data.
 func readClaim(ctx context.Context, proof io.ReaderAt, size int64) (claim, fate) {
 	const zipMagic = "PK"
 	start := make([]byte, len(zipMagic))
@@ -78,8 +78,9 @@ func readBundled(ctx context.Context, proof io.ReaderAt, size int64) (claim, fat
 	return c, fate{}
 }
 
-// contradiction judges, at the recorded time, all of a bundle that needs no RPKI
-// data. It finds a checklist or a demand that was put in afterwards.
+// contradiction returns an error if a bundle that says Verified could not have been
+// verified. It repeats, at the recorded time, every check that needs no RPKI data. That
+// detects a checklist or a demand that was put into the bundle afterwards.
 func (c claim) contradiction(req Request) error {
 	if err := c.notices.Err(); err != nil {
 		return err
@@ -102,7 +103,8 @@ func (c claim) contradiction(req Request) error {
 	return found.Err()
 }
 
-// resources returns those that were demanded, or else the checklist's.
+// resources returns the resources that were demanded or, if none were, the checklist's
+// resources.
 func (c claim) resources() resources.Set {
 	demanded := c.policy.RequireResources.Set()
 	if c.policy.Challenge != nil {
@@ -114,7 +116,8 @@ func (c claim) resources() resources.Set {
 	return demanded
 }
 
-// checkAnchor objects if the issuer was under an anchor that is not being searched.
+// checkAnchor returns an error finding if the bundle's chain starts at a trust anchor that
+// is not among anchors.
 func (c claim) checkAnchor(anchors []rpki.Anchor) (found finding.List) {
 	if c.bundle == nil {
 		return nil
@@ -126,8 +129,9 @@ func (c claim) checkAnchor(anchors []rpki.Anchor) (found finding.List) {
 	return found
 }
 
-// issuerPlace says where the issuer stood by the recorded chain. It is empty for a bare
-// checklist, whose own word must then do.
+// issuerPlace returns the issuer's position in the tree, according to the bundle's
+// recorded chain. For a bare checklist the result is empty, and Trace uses the URIs in the
+// EE certificate instead.
 func (c claim) issuerPlace() (place rpki.Holder) {
 	if c.bundle == nil || len(c.bundle.report.Chain) < 2 {
 		return place

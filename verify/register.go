@@ -9,12 +9,13 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// RegisterName returns the name under which to keep the evidence of a verified proof, and
-// is empty for any other verdict. The name is safe as that of a file on every system.
+// RegisterName returns a file name under which to keep the evidence of a verified proof,
+// or "" for any other verdict. The name is safe to use on every operating system.
 //
-// It stands for the challenge's provider and account, and the demanded resources. With no challenge, it
-// stands for the resources and the issuer's key. So a later proof of the same thing has the
-// same name, and two accounts never have one. The name of a proof never changes between releases.
+// The name is derived from the challenge's provider and account, and from the demanded
+// resources. If there is no challenge, it is derived from the resources and the issuer's
+// key. So a later proof of the same claim gets the same name, and two accounts never share
+// a name. A proof's name does not change between releases.
 func (r *Report) RegisterName() string {
 	if r.Verdict != Verified || r.Checklist == nil {
 		return ""
@@ -28,19 +29,21 @@ func (r *Report) RegisterName() string {
 	if len(demanded) == 0 {
 		demanded = r.Checklist.Resources
 	}
-	set, _ := resources.Parse(strings.Join(demanded, ", ")) // they were written from a set
+	set, _ := resources.Parse(strings.Join(demanded, ", ")) // cannot fail: the strings came from a Set
 	first, _, _ := strings.Cut(set.String(), ",")
 	whose, label := "key "+r.Checklist.AKI.String(), legible(first)+"_"+r.Checklist.AKI.String()[:8]
 	if c := r.Challenge; c != nil {
 		whose, label = "account "+c.Provider+"\n"+c.Account, legible(c.Account)+"_"+legible(first)
 	}
-	// The label is for people. The hash keeps apart what has the same label.
+	// The label is for people to read. The hash distinguishes proofs that have the same
+	// label.
 	hash := sha256.Sum256([]byte(whose + "\n" + set.String()))
 	return fmt.Sprintf("%s_%x.zip", label, hash[:12])
 }
 
-// legible keeps the letters and digits of a text, in lower case, with a dash for whatever
-// stands between them. Only an address keeps its dots, so Windows never sees a device's name.
+// legible reduces a text to lower-case letters and digits, with a dash for each run of
+// other characters. Dots are kept only in an IPv4 address, because Windows treats a name
+// such as "con.x" as a device.
 func legible(text string) string {
 	const longest = 40
 	isAddress := strings.Trim(text, "0123456789./-") == ""

@@ -19,15 +19,15 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// Replay judges an evidence bundle again, from the bundle alone and at the time
-// that it records. Only the anchors of rp are trusted, and nothing is fetched.
+// Replay verifies an evidence bundle again, using only the bundle and the time that it
+// records. Only the trust anchors of rp are trusted, and nothing is fetched.
 //
-// The request may be empty. Its checklist, if given, must be the bundle's. Its
-// files, and each part of its policy, take the place of the recorded ones. The
-// finding [finding.Replayed] names whatever was set aside in that way.
+// req may be empty. If it has a checklist, that must be the bundle's checklist. Any files
+// in req replace the recorded files, and each demand in its policy replaces the recorded
+// demand of that kind. The finding [finding.Replayed] names whatever was replaced.
 //
-// The RPKI objects in a bundle are signed, but its time and its record of the
-// files are only the word of whoever made it.
+// The RPKI objects in a bundle are signed. Its time and its list of files are not, so they
+// are only as trustworthy as whoever made the bundle.
 func Replay(ctx context.Context, rp *rpki.RelyingParty, bundle io.ReaderAt, size int64, req Request) (*Report, error) {
 	if req.Evidence != nil {
 		return nil, errors.New("a replay writes no new evidence")
@@ -71,15 +71,17 @@ func Replay(ctx context.Context, rp *rpki.RelyingParty, bundle io.ReaderAt, size
 	return report, nil
 }
 
-// A bundleRefusal is a fault of the bundle, which is a verdict and not an error.
+// A bundleRefusal is a problem with the bundle itself. Replay reports it as a rejection
+// rather than returning it as an error.
 type bundleRefusal struct {
 	error
 	code finding.Code
 }
 
-// judgeUnderOwnAnchors trusts only the anchors of config. A bundle also has the anchors
-// that its search tried in vain. One of those that is foreign to the verifier does no
-// harm, as long as the verdict does not rest on it.
+// judgeUnderOwnAnchors replays the bundle, trusting only the anchors in config. A bundle
+// also records the anchors that were searched without success, so it may have foreign
+// anchors, which are not in config. They are harmless as long as the verdict does not
+// depend on them.
 func (b *bundle) judgeUnderOwnAnchors(ctx context.Context, config rpki.Config, req Request) (*Report, error) {
 	recorded, err := rpki.RecordedAnchors(b.input, b.object)
 	if err != nil {
@@ -92,8 +94,9 @@ func (b *bundle) judgeUnderOwnAnchors(ctx context.Context, config rpki.Config, r
 	if err != nil || len(foreign) == 0 {
 		return report, err
 	}
-	// A revocation that the run met under a foreign anchor must not go unseen, so the
-	// bundle is judged with those too. The verdict stands only if that changes nothing.
+	// The original run may have found a revocation under a foreign anchor, and that must
+	// not be missed. So judge the bundle again with the foreign anchors added, and keep the
+	// first verdict only if the two agree.
 	config.Anchors = slices.Concat(foreign, config.Anchors)
 	withForeign, err := b.judgeUnder(ctx, config, req)
 	if err != nil {
@@ -102,7 +105,8 @@ func (b *bundle) judgeUnderOwnAnchors(ctx context.Context, config rpki.Config, r
 	heads := func(r *Report) func(rpki.Anchor) bool {
 		return func(a rpki.Anchor) bool { return len(r.Chain) > 0 && r.Chain[0].SKI == a.TAL.Key.ID }
 	}
-	// A refusal for a cause under a foreign anchor must not be given another cause.
+	// If the proof failed under a foreign anchor, report the foreign anchor rather than
+	// some other reason for the failure.
 	blamed := slices.IndexFunc(foreign, heads(withForeign))
 	if withForeign.Verdict == report.Verdict && slices.ContainsFunc(recorded, heads(report)) && (report.Verdict == Verified || blamed < 0) {
 		return report, nil
@@ -112,7 +116,8 @@ func (b *bundle) judgeUnderOwnAnchors(ctx context.Context, config rpki.Config, r
 	return nil, bundleRefusal{err, finding.EvidenceForeignAnchor}
 }
 
-// judgeUnder applies the recorded rules together with those of config.
+// judgeUnder replays the bundle under both the recorded settings and config. Where they
+// differ, the stricter setting applies.
 func (b *bundle) judgeUnder(ctx context.Context, config rpki.Config, req Request) (_ *Report, err error) {
 	if config.Anchors, err = b.saved.constrain(config.Anchors); err != nil {
 		return nil, bundleRefusal{err, finding.EvidenceInvalid}
@@ -129,8 +134,8 @@ func (b *bundle) judgeUnder(ctx context.Context, config rpki.Config, req Request
 	return judge(ctx, then, req, nil)
 }
 
-// IsBundle reports whether a file is an evidence bundle, of any format, by the
-// names of its entries. Only [Replay] tells whether it is sound.
+// IsBundle reports whether a file is an evidence bundle of any format. It looks only at
+// the names of the zip entries; use [Replay] to find out whether the bundle is intact.
 func IsBundle(file io.ReaderAt, size int64) bool {
 	archive, err := zip.NewReader(file, size)
 	if err != nil {
@@ -142,7 +147,8 @@ func IsBundle(file io.ReaderAt, size int64) bool {
 	return has(entryRequest) && has(entryChecklist) && has(entryReport) && has(entryInput)
 }
 
-// A bundle is an evidence file whose every entry has been checked.
+// A bundle is an opened evidence file. Its entries have been parsed, and its objects
+// checked against their hashes.
 type bundle struct {
 	entries   map[string]*zip.File
 	saved     savedRequest
@@ -197,8 +203,8 @@ func openBundle(ctx context.Context, r io.ReaderAt, size int64) (*bundle, error)
 	return b, nil
 }
 
-// index goes by the sizes that the zip file declares, which archive/zip holds
-// each entry to as it is read.
+// index lists the zip file's entries and checks their sizes. It can rely on the declared
+// sizes, because archive/zip enforces them when an entry is read.
 func (b *bundle) index(r io.ReaderAt, size int64) error {
 	archive, err := zip.NewReader(r, size)
 	if err != nil {
@@ -272,7 +278,7 @@ func (b *bundle) certificate(link savedLink) *object.Certificate {
 	return nil
 }
 
-// checkGiven demands that a checklist which the replayer gives is the bundle's.
+// checkGiven returns an error if req has a checklist that is not the bundle's checklist.
 func (b *bundle) checkGiven(req Request) error {
 	given, _ := object.Unarmor(req.Checklist)
 	switch {

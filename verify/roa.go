@@ -11,18 +11,20 @@ import (
 )
 
 const (
-	// maxRoutes bounds the look-ups that ranges, each of many prefixes, can cause.
+	// maxRoutes limits the number of route lookups. One address range can expand to many
+	// prefixes.
 	maxRoutes  = 20_000
 	maxOrigins = 1000
 )
 
-// A roaQuery is the routes that must have a ROA, every prefix from every origin,
-// and what the RPKI said of them.
+// A roaQuery holds the routes that must have a ROA, which are all combinations of its
+// prefixes and origins, and the results of looking them up.
 type roaQuery struct {
 	origins  []uint32
 	prefixes []netip.Prefix
 	tooMany  bool
-	// answers are in the order of routes. There are none unless the chain is valid.
+	// answers are in the order that the routes method gives. They are empty unless the
+	// checklist's chain is valid.
 	answers []rpki.RouteResult
 }
 
@@ -36,7 +38,7 @@ func (p Policy) roaQuery(signed resources.Set) roaQuery {
 		required = slices.Concat(required, p.Challenge.Resources)
 	}
 	if required.Set().Only(resources.IPv4, resources.IPv6).IsEmpty() {
-		// A set's own text has one item for each range.
+		// Require all the checklist's resources, with one list item for each range.
 		required, _ = resources.ParseList(signed.String())
 	}
 	seen := map[netip.Prefix]bool{}
@@ -62,8 +64,9 @@ func (q roaQuery) routes() (routes []rpki.Route) {
 	return routes
 }
 
-// judge sorts an origin's routes without a ROA into those that have none, and
-// those of which that cannot be known.
+// judge returns the outcome of the ROA demand for one origin. A route that is known to
+// have no ROA counts against the demand. A route for which data was unavailable leaves it
+// open.
 func (q roaQuery) judge(origin uint32) outcome {
 	o := outcome{demand: roaDemand(origin, q.prefixes)}
 	if q.tooMany {

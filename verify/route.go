@@ -7,15 +7,17 @@ import (
 	"github.com/rsctool/rsctool/rpki"
 )
 
-// A RouteState tells how routers that validate origins would take one announcement.
+// A RouteState says how a router that does route origin validation would classify one
+// announcement.
 type RouteState struct {
 	Prefix netip.Prefix  `json:"prefix"`
 	State  RouteValidity `json:"state"`
-	// ROAs are the valid payloads that were seen and that cover the prefix.
+	// ROAs lists the valid ROA payloads that were found to cover the prefix.
 	ROAs []rpki.Payload `json:"roas"`
 }
 
-// A RouteValidity is a state of RFC 6811, under the anchors that were searched.
+// A RouteValidity is a validation state as in RFC 6811. It reflects only the trust anchors
+// that were searched.
 type RouteValidity string
 
 // The states.
@@ -26,8 +28,8 @@ const (
 	RouteInvalid RouteValidity = "invalid"
 	// RouteNotFound means that no ROA covers the prefix.
 	RouteNotFound RouteValidity = "not-found"
-	// RouteUnknown means that RPKI data was wanting, or that the route was not looked up
-	// because the checklist is not valid.
+	// RouteUnknown means that RPKI data was unavailable, or that the route was not looked
+	// up because the checklist is not valid.
 	RouteUnknown RouteValidity = "unknown"
 )
 
@@ -44,8 +46,8 @@ func stateOf(r rpki.RouteResult) RouteState {
 	return s
 }
 
-// remedy says what covers a route that no ROA matches, and which ROA to make. That is
-// one for the prefix itself, never a longer maxLength (RFC 9319 §5).
+// remedy explains why no ROA matches a route, and says which ROA to create. It always
+// recommends a ROA for the exact prefix, never a longer maxLength (RFC 9319 §5).
 func remedy(r rpki.RouteResult) string {
 	needs := fmt.Sprintf("announcing %s needs a ROA for that prefix and AS%d", r.Prefix, r.Origin)
 	switch {

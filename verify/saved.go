@@ -15,7 +15,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// A savedRequest is the question that a bundle answers, less the checklist.
+// A savedRequest is a [Request] as a bundle stores it. The checklist is stored separately.
 type savedRequest struct {
 	Format           int                `json:"format"`
 	Files            []savedFile        `json:"files"`
@@ -31,18 +31,18 @@ type savedRequest struct {
 	AllowUnsigned    bool               `json:"allow_unsigned,omitempty"`
 	Constraints      []savedConstraints `json:"constraints,omitempty"`
 
-	extendedInput bool // the CIR beside it has marks that format 1 lacks
+	extendedInput bool // the bundle's CIR uses marks that format 1 does not have
 }
 
-// A savedFile is a file's name and hash, and the little of its content that bears on
-// the verdict. A release that does not know Unsigned holds the file against the
-// checklist, and so rejects it.
+// A savedFile is a file's name and hash, and the few facts from its content that affect
+// the verdict. An older release that does not know the Unsigned field checks such a file
+// against the checklist, and so rejects the proof.
 type savedFile struct {
 	File
 	Unsigned bool `json:"unsigned,omitempty"`
-	// These two are kept only for a file that was signed.
+	// These two fields are stored only for a file that is on the checklist.
 	ChallengeTexts []string `json:"challenges,omitempty"`
-	OtherAddresses string   `json:"other_addresses,omitempty"` // those that the checklist does not cover
+	OtherAddresses string   `json:"other_addresses,omitempty"` // addresses that the checklist does not cover
 }
 
 func saveFiles(req Request, report *Report) []savedFile {
@@ -83,8 +83,8 @@ func (s savedRequest) hasModes() bool {
 	return !slices.ContainsFunc(s.Files, func(f savedFile) bool { return checkModes([]File{f.File}) != nil })
 }
 
-// A savedReport is what is read of a bundle's report, whole or abridged. It decides
-// nothing in a replay.
+// A savedReport is the part of a bundle's report that is read back. A shortened report has
+// these fields too. It has no effect on the verdict of a replay.
 type savedReport struct {
 	Verdict  Verdict      `json:"verdict"`
 	Chain    []savedLink  `json:"chain"`
@@ -96,13 +96,14 @@ type savedLink struct {
 	SKI object.KeyID `json:"ski"`
 }
 
-// savedConstraints are the bounds of one anchor, as the text of their file.
+// savedConstraints are the constraints of one trust anchor, as the text of a constraints
+// file.
 type savedConstraints struct {
-	Anchor string `json:"anchor"` // its key identifier
+	Anchor string `json:"anchor"` // the trust anchor's key identifier
 	Rules  string `json:"rules"`
 }
 
-// constrain adds the recorded bounds to those that the anchors have.
+// constrain returns the anchors with the recorded constraints added to their own.
 func (s savedRequest) constrain(anchors []rpki.Anchor) ([]rpki.Anchor, error) {
 	anchors = slices.Clone(anchors)
 	for _, saved := range s.Constraints {
@@ -142,7 +143,8 @@ func saveRequest(req Request, config rpki.Config, report *Report) savedRequest {
 	return saved
 }
 
-// encode states the format, which depends on the sizes too.
+// encode returns the request as JSON. It sets Format, which depends on the sizes of the
+// request and of the checklist.
 func (s savedRequest) encode(checklistSize int) ([]byte, error) {
 	if _, err := s.restore(); err != nil {
 		return nil, fmt.Errorf("this policy could not be replayed, so no evidence is written: %w", err)
@@ -179,7 +181,8 @@ func (s savedRequest) restore() (req Request, err error) {
 	return req, err
 }
 
-// override puts what a replayer gives in place of what was recorded.
+// override returns the recorded request, with each part replaced that the caller of Replay
+// has given.
 func override(recorded, given Request) Request {
 	req, p := recorded, given.Policy
 	if len(given.Files) > 0 {
@@ -202,8 +205,8 @@ func override(recorded, given Request) Request {
 	return req
 }
 
-// describeSetAside names the recorded demands and files that a replay did not
-// apply, as clauses to end a sentence with.
+// describeSetAside names the recorded demands and files that a replay did not check. The
+// result is zero or more clauses, each starting with a semicolon, to append to a sentence.
 func describeSetAside(recorded, applied Request) (clauses string) {
 	if lost := slices.DeleteFunc(recorded.Policy.demands(), func(d Demand) bool { return keeps(applied.Policy, recorded.Policy, d) }); len(lost) > 0 {
 		clauses += "; these recorded demands were replaced, and not judged: " + nameSome(lost, func(d Demand) string { return "“" + d.Description + "”" })
@@ -218,7 +221,8 @@ func describeSetAside(recorded, applied Request) (clauses string) {
 	return clauses
 }
 
-// keeps reports whether a policy still makes one of the recorded policy's demands.
+// keeps reports whether the policy p still includes d, which is a demand of the recorded
+// policy.
 func keeps(p, recorded Policy, d Demand) bool {
 	switch d.Kind {
 	case DemandROA:

@@ -1,5 +1,7 @@
-// Package verify judges an RPKI Signed Checklist (RFC 9323) and the files that
-// came with it.
+// Package verify checks an RPKI Signed Checklist (RFC 9323) and the files that came with
+// it. Together they are called a proof: a customer sends them to a provider to show
+// control of some IP addresses or AS numbers. One of the files is often a letter of
+// authorisation.
 //
 // Open a relying party once with rpki.Open. For each proof, hash its files with
 // [ReadFile] and call [Verify]:
@@ -12,23 +14,26 @@
 //	})
 //	if err == nil && report.Verdict == verify.Verified { … }
 //
-// Customers also send zips, mails and photos of a printed sheet. Package
-// [github.com/rsctool/rsctool/verify/intake] makes the [Request] from any of those.
+// Customers also send zips, mails and photos of a sheet, which is a checklist printed as
+// QR codes. Package [github.com/rsctool/rsctool/verify/intake] makes the [Request] from
+// any of those.
 //
-// There are three verdicts. [Rejected] means that the evidence is in and is
-// against the checklist. [Undetermined] means that RPKI data which the answer
-// needs is unreachable, stale or incomplete: try again later. An error is never
-// about the checklist, but about this machine or the call.
+// There are three verdicts. [Rejected] means that the proof definitely fails a check.
+// [Undetermined] means that RPKI data needed for the answer is unreachable, stale or
+// incomplete: try again later. A bad proof gives a verdict, not an error. An error means a
+// problem with this machine or with the arguments.
 //
-// [Verified] shows that the signer controlled the resources in the report. It
-// does not show who the signer is, nor that those are the resources you care
-// about: say which in the [Policy], best with a [Challenge].
+// [Verified] shows that the signer controlled the resources in the report. It does not
+// show who the signer is, nor that those are the resources you care about. Name the
+// resources that you need in the [Policy], preferably with a [Challenge].
 //
-// [Report.Demands] lists each demand as met or not. Show [Report.Caveats] with a
-// verified proof: they say, for one, that no file was checked.
+// Each requirement of the policy is called a demand, and [Report.Demands] says which were
+// met. Always show [Report.Caveats] with a verified proof. They warn, for example, that no
+// file was checked.
 //
-// [Request.Evidence] saves what a verdict rested on, and [Replay] judges that
-// again years later. [Recheck] tells whether a proof still holds today.
+// Set [Request.Evidence] to save an evidence bundle, a zip file of everything that the
+// verdict depended on. [Replay] verifies that bundle again, even years later. [Recheck]
+// tells whether a proof still holds today.
 package verify
 
 import (
@@ -47,28 +52,31 @@ import (
 
 // A Request is one proof to be judged.
 type Request struct {
-	// Checklist is DER, PEM or base64. Two in one are [ErrSeveralChecklists].
+	// Checklist is the checklist as DER, PEM or base64. If it holds more than one
+	// checklist, Verify returns [ErrSeveralChecklists].
 	Checklist []byte
-	// Unreadable, if set, is why no checklist could be got out of whatever
-	// carried it, such as a picture. The report rejects it for that reason.
+	// Unreadable, if set, says why no checklist could be extracted from what the customer
+	// sent, such as a picture. The proof is then rejected with that reason.
 	Unreadable error
-	// Files must each match an entry.
+	// Files must each match an entry of the checklist.
 	Files []File
-	// Unsigned are documents that came with the proof and match no entry. They
-	// reject it, unless [Policy.AllowUnsigned] lets them pass.
+	// Unsigned are documents that came with the proof and match no entry. They cause a
+	// rejection, unless [Policy.AllowUnsigned] is set.
 	Unsigned []File
-	// Unchecked is whatever else came with the proof. The report repeats it.
+	// Unchecked is anything else that came with the proof. It is copied to the report.
 	Unchecked []Unchecked
 	Policy    Policy
 	// Evidence, if set, receives a zip file for [Replay], whatever the verdict.
 	// It has the files' names and hashes, but not their contents.
 	Evidence io.Writer
-	// Slim leaves out of the evidence the listed RPKI files that the verdict did not
-	// need. That they were present is then its maker's word, as the time is.
+	// Slim makes the evidence smaller, by leaving out the files on each manifest that the
+	// verdict did not need. A replay then cannot check that those files were present, and
+	// has to trust whoever made the bundle.
 	Slim bool
 }
 
-// A Verdict is the answer.
+// A Verdict is the overall result of verifying a proof. The package overview explains the
+// three values.
 type Verdict string
 
 // The verdicts.
@@ -78,34 +86,39 @@ const (
 	Undetermined Verdict = "undetermined"
 )
 
-// A Report is a verdict and what it rests on. Its JSON form is stable.
+// A Report is a verdict and the reasons for it. Its JSON form is stable.
 type Report struct {
 	Verdict     Verdict   `json:"verdict"`
 	ValidatedAt time.Time `json:"validated_at"`
-	// Caveats are what a person must be told together with Verified, such as that an
-	// unsigned document came along. Each is a clause, and has its warning in Findings.
+	// Caveats must be shown to a person together with a Verified verdict. Each is a short
+	// clause, such as "no file was checked", and has a matching warning in Findings.
 	Caveats []string `json:"caveats,omitempty"`
-	// OnlyUnsigned marks a rejection that [Policy.AllowUnsigned] would lift.
+	// OnlyUnsigned is true if the proof was rejected only because of unsigned documents, so
+	// that [Policy.AllowUnsigned] would let it pass.
 	OnlyUnsigned bool `json:"only_unsigned,omitempty"`
-	// Replayed marks a verdict about the time in an evidence bundle.
+	// Replayed is true if the report comes from [Replay]. The verdict is then about the
+	// time recorded in the evidence bundle.
 	Replayed bool `json:"replayed,omitempty"`
-	// Checklist is what the checklist claims, and nil if it cannot be decoded.
+	// Checklist describes the checklist. It is nil if the checklist cannot be decoded.
 	Checklist *Checklist   `json:"checklist"`
 	Files     []FileResult `json:"files"`
-	// Unchecked is what came with the proof, and about which the verdict says nothing.
+	// Unchecked lists the things that came with the proof and that the verdict does not
+	// cover.
 	Unchecked []Unchecked `json:"unchecked,omitempty"`
 	// Demands has each demand of the policy. All are met if the verdict is Verified.
 	Demands []Demand `json:"demands"`
 	// Challenge describes the policy's challenge, if it has one.
 	Challenge *ChallengeSummary `json:"challenge,omitempty"`
-	// Anchor names the trust anchor at the head of Chain.
+	// Anchor is the name of the trust anchor at which Chain starts.
 	Anchor string `json:"anchor,omitempty"`
-	// Chain runs from the anchor to the checklist's issuer, or as far as the
-	// search came. It is empty if the checklist is invalid in itself.
+	// Chain runs from the trust anchor to the checklist's issuer, or as far as the search
+	// got. It is empty if the checklist failed the checks that need no RPKI data.
 	Chain []rpki.Link `json:"chain"`
-	// Findings has the errors first. There are none if the verdict is Verified.
+	// Findings lists the errors first, and then the warnings. A Verified report has no
+	// errors.
 	Findings finding.List `json:"findings"`
-	// Carried has the files that came in a sheet's codes, if the verdict is Verified.
+	// Carried has the files that were read from a sheet's QR codes, if the verdict is
+	// Verified.
 	Carried []CarriedFile `json:"carried,omitempty"`
 }
 
@@ -118,8 +131,8 @@ type Checklist struct {
 	Serial      object.Number  `json:"serial"`
 	SigningTime time.Time      `json:"signing_time,omitzero"`
 	object.Validity
-	// Valid is set if the checklist and its chain are valid, whatever became of
-	// the files and the policy.
+	// Valid is true if the checklist and its chain are valid, even if a file does not match
+	// or the policy is not met.
 	Valid bool `json:"valid"`
 
 	covered resources.Set // Resources, as a set
@@ -162,8 +175,8 @@ func judge(ctx context.Context, rp *rpki.RelyingParty, req Request, record *rpki
 		SKI: ee.Key.ID, AKI: ee.AKI, Serial: ee.Serial, SigningTime: checklist.SigningTime, Validity: ee.Validity,
 		covered: checklist.Resources,
 	}
-	// A checklist that is invalid in itself gets to cause no fetching.
-	var open finding.List // from data that was wanting
+	// Nothing is fetched for a checklist that has already failed a check.
+	var open finding.List // findings about RPKI data that was unavailable
 	roas := req.Policy.roaQuery(checklist.Resources)
 	if against = append(against, ee.CheckTime(report.ValidatedAt)...); !against.Failed() {
 		path, err := rp.Validate(ctx, rpki.Query{EE: ee, Routes: roas.routes(), Record: record})
@@ -197,7 +210,7 @@ func judge(ctx context.Context, rp *rpki.RelyingParty, req Request, record *rpki
 	return report.conclude(against, open).present(req.Files), nil
 }
 
-// check finds the mistakes of a caller, which get no verdict.
+// check returns an error for a mistake by the caller. Such a request gets no verdict.
 func (r Request) check() error {
 	if _, err := Unarmor(r.Checklist); errors.Is(err, ErrSeveralChecklists) {
 		return err
@@ -205,7 +218,8 @@ func (r Request) check() error {
 	return cmp.Or(r.Policy.check(), checkModes(r.Files), checkModes(r.Unsigned))
 }
 
-// newReport lists all that was asked, with nothing verified or met yet.
+// newReport returns a report that lists the request's files and demands, with none of them
+// verified or met yet.
 func newReport(at time.Time, req Request) *Report {
 	report := &Report{
 		ValidatedAt: at, Files: []FileResult{}, Unchecked: req.Unchecked,
@@ -220,8 +234,9 @@ func newReport(at time.Time, req Request) *Report {
 	return report
 }
 
-// weigh gives the verdict. Evidence against outweighs missing data, and nothing
-// but a valid chain, with every demand met and no error, is verified.
+// weigh returns the verdict. An error in against rejects the proof, even if some data was
+// unavailable. Verified needs a valid chain, every demand met, and no error in against or
+// open.
 func (r *Report) weigh(against, open finding.List) Verdict {
 	switch {
 	case against.Failed():

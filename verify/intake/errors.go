@@ -5,14 +5,16 @@ import (
 	"fmt"
 )
 
-// These are the kinds of error, for [errors.Is], that leave an upload without a
-// verdict. They say nothing against the proof.
+// These errors mean that an upload cannot be given a verdict. They do not mean that the
+// proof is bad. Test for them with [errors.Is].
 var (
-	// ErrUnsupported is a format that rsctool cannot read, such as HEIC or a locked PDF.
+	// ErrUnsupported means that rsctool cannot read a file's format, such as HEIC or a
+	// locked PDF.
 	ErrUnsupported = errors.New("rsctool cannot read this format")
-	// ErrAmbiguous is an upload that could be taken in two ways, such as one with two checklists.
+	// ErrAmbiguous means that the upload could be read in two ways, for example because it
+	// has two checklists.
 	ErrAmbiguous = errors.New("the upload could be taken in two ways")
-	// ErrOverLimit is an archive or a picture that is too large.
+	// ErrOverLimit means that an archive or a picture is too large.
 	ErrOverLimit = errors.New("the upload is over a limit")
 )
 

@@ -1,6 +1,7 @@
-// Package intake turns whatever a customer sends as a proof into a request for
-// package verify. That may be a checklist as DER, PEM or base64, photos or a PDF of
-// its printed QR codes, a zip, a mail, or any pile of those and the signed files.
+// Package intake turns whatever a customer sends as a proof into a request for package
+// verify. That may be a checklist as DER, PEM or base64, a zip, a mail, or photos or a PDF
+// of a sheet, which is a checklist printed as QR codes. It may also be a pile: any
+// unsorted mix of those and the signed files.
 //
 // From an upload to a report takes two calls, [Read] and [verify.Verify]:
 //
@@ -11,17 +12,18 @@
 //	if err != nil { … } // no verdict: show the sender the error
 //	report, err := verify.Verify(ctx, rp, request)
 //
-// Each thing in a pile is one of three, whatever their order:
+// Each file in a pile is put into one of three classes. The order of the files does not
+// matter.
 //
 //   - Signed: it matches an entry of the checklist.
-//   - Wrapping: it carries the proof, or a program added it, such as a mail's body or
-//     a Thumbs.db. It never rejects. If a person could take it for the letter, the
-//     report has a warning and says so in [verify.Report.Caveats].
-//   - Unsigned: anything else. It rejects the proof, unless
+//   - Wrapping: it carries the proof, or a program added it, such as a mail's body or a
+//     Thumbs.db. Wrapping never causes a rejection. If a person could mistake it for the
+//     signed letter, the report has a warning and says so in [verify.Report.Caveats].
+//   - Unsigned: anything else. It causes a rejection, unless
 //     [verify.Policy.AllowUnsigned] is set.
 //
-// Whatever has a name that the checklist lists must match. docs/providers.md has
-// the rule, and docs/piles.md its rare cases. Nothing of an upload is written to disk, and no other program is run.
+// A file whose name is on the checklist must match that entry. docs/providers.md has the
+// full rules. Nothing of an upload is written to disk, and no other program is run.
 package intake
 
 import (
@@ -36,29 +38,32 @@ import (
 	"github.com/rsctool/rsctool/verify/internal/pdfium"
 )
 
-// An Upload is all that one customer has sent, and what is demanded of it. Most
-// callers need only Pile and Policy.
+// An Upload is everything that one customer has sent, and the policy to check it against.
+// Most callers need only Pile and Policy.
 type Upload struct {
 	// Pile has files as they arrived, in any order. Zips and mails are opened.
 	Pile []Input
-	// Proof is for what is known to hold the checklist, like the first argument of
-	// "rsctool verify". There are several only if they are pages of one sheet.
+	// Proof is the input that is known to hold the checklist, like the first argument of
+	// "rsctool verify". Give several inputs only if they are the pages of one sheet.
 	Proof []Input
-	// Files must each match the checklist (RFC 9323 §6), and are never opened. The
-	// exception is further pictures of a sheet that Proof has as a picture.
+	// Files must each match the checklist (RFC 9323 §6), and are not unpacked or scanned.
+	// The exception is when Proof is a picture of a sheet: further pictures of that sheet
+	// may be given here.
 	Files []Input
 
-	// Mode, if set, is the mode of all that has none of its own. Otherwise a thing
-	// with a name is matched filename-aware, and one without filename-unaware.
+	// Mode, if set, is used for every input that has no mode of its own. If Mode is empty,
+	// an input with a name is matched filename-aware, and an input without a name
+	// filename-unaware.
 	Mode verify.Mode
-	// Policy goes into the request. A copy of its challenge is wrapping.
+	// Policy is copied into the request. A copy of the policy's challenge in the upload
+	// counts as wrapping.
 	Policy verify.Policy
 
 	// The PDF reader is compiled when a process meets its first PDF, which takes
 	// seconds. If CacheDir is set then, the result is kept for later processes in
 	// its subfolder pdf-reader. A CacheDir that others may write to is not used.
 	CacheDir string
-	// OnSlowStart, if set, is called when Read has to wait for that compiling.
+	// OnSlowStart, if set, is called when Read has to wait for the PDF reader to be compiled.
 	OnSlowStart func()
 }
 
@@ -70,25 +75,26 @@ type Input struct {
 	open   func() (io.ReadCloser, error)
 }
 
-// Bytes returns an input that is in memory. Its name is matched without any folders,
-// and may be empty.
+// Bytes returns an input for data that is in memory. Only the last element of name is
+// matched against the checklist. name may be empty.
 func Bytes(name string, data []byte) Input {
 	return Input{file: verify.File{Path: name, Name: baseName(name)}, data: data}
 }
 
-// Hashed returns an input that [verify.ReadFile] has read already, so that a large
-// signed file need not be kept. open gives the content again, in case it has to be
-// looked into. If open is nil, the input can only be signed or unsigned.
+// Hashed returns an input for a file that [verify.ReadFile] has already read, so that a
+// large signed file need not stay in memory. open is called if the content is needed
+// again, for example to unpack it. If open is nil, the input can only be classed as signed
+// or unsigned.
 func Hashed(file verify.File, open func() (io.ReadCloser, error)) Input {
 	return Input{file: file, hashed: true, open: open}
 }
 
-// Read sorts an upload, and returns the request for [verify.Verify].
+// Read classifies the files of an upload, and returns the request for [verify.Verify].
 //
-// An upload that has no checklist, or is damaged, is no error: the request has
-// [verify.Request.Unreadable] set, and is rejected. An error means that there can be
-// no verdict. If it is [ErrUnsupported], [ErrAmbiguous] or [ErrOverLimit], its text
-// tells the sender what to do.
+// An upload that is damaged or has no checklist does not cause an error. The request then
+// has [verify.Request.Unreadable] set, and Verify rejects it. An error means that no
+// verdict is possible. If the error is [ErrUnsupported], [ErrAmbiguous] or [ErrOverLimit],
+// its text tells the sender what to do.
 func Read(ctx context.Context, upload Upload) (verify.Request, error) {
 	if len(upload.Pile)+len(upload.Proof) == 0 {
 		return verify.Request{}, errors.New("the upload has neither a pile nor a proof")

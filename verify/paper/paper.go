@@ -26,28 +26,29 @@ import (
 	"github.com/rsctool/rsctool/verify/internal/codes"
 )
 
-// A File is one that the checklist lists, and that is to travel in the codes.
-// A sheet prints it too, if it is text in UTF-8 or UTF-16.
+// A File is a file on the checklist whose content is to be included in the QR codes. [PDF]
+// also prints its content, if it is text in UTF-8 or UTF-16.
 type File struct {
-	// Name is its base name, if it has one. It chooses among the entries that
-	// have the content's hash.
+	// Name is the file's base name, and may be empty. If several entries of the checklist
+	// have the file's hash, Name selects among them.
 	Name    string
 	Content []byte
 }
 
 // Options adjust how a checklist is printed. The zero value suits most uses.
 type Options struct {
-	// Files travel in the codes. With the checklist they must compress to 64 KB.
+	// Files are included in the codes. Together with the checklist they must compress to at
+	// most 64 KB.
 	Files []File
-	// Raw prints the plain DER as one dense code in place of numbered parts. It
-	// cannot carry files.
+	// Raw prints the plain DER as one dense code, instead of several numbered codes. A raw
+	// code cannot carry files.
 	Raw bool
-	// Name is that of the checklist's file, for [PDF] to print.
+	// Name is the checklist's file name, which [PDF] prints on the sheet.
 	Name string
-	// USLetter makes [PDF] write pages of that size, in place of A4.
+	// USLetter makes [PDF] write US Letter pages instead of A4.
 	USLetter bool
-	// NoColor keeps [Terminal] from painting black on white with escape
-	// sequences. It then takes the background to be dark.
+	// NoColor stops [Terminal] from using escape sequences to draw black on white. Terminal
+	// then assumes a dark background.
 	NoColor bool
 	// LightBackground, with NoColor, draws for dark text on a light background.
 	LightBackground bool

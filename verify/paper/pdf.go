@@ -26,9 +26,10 @@ const (
 	noteSize   = 8.0
 )
 
-// PDF writes a sheet to print: the text of the carried files, how to verify,
-// what the checklist says, and the codes. The codes start on the page that has
-// the instructions; lists that would push them off it follow them.
+// PDF writes a sheet to print. The sheet has the text of the carried files, instructions
+// for verifying, what the checklist says, and the codes. The codes always start on the
+// same page as the instructions; a list that is too long for that is printed after the
+// codes.
 func PDF(w io.Writer, checklist []byte, opt Options) error {
 	s, err := describe(checklist)
 	if err != nil {

@@ -32,7 +32,7 @@ func PNG(w io.Writer, checklist []byte, opt Options) error {
 	return png.Encode(w, img)
 }
 
-// SVG writes the picture that [PNG] does, as a drawing.
+// SVG writes the same picture as [PNG], as a vector drawing.
 func SVG(w io.Writer, checklist []byte, opt Options) error {
 	codes, err := makeCodes(checklist, opt)
 	if err != nil {

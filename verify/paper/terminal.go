@@ -11,8 +11,8 @@ const (
 	resetColor   = "\x1b[0m"
 )
 
-// Terminal writes the codes one below another in block characters, two modules
-// to a character. Parts need 77 columns, and a raw code up to 185.
+// Terminal writes the codes one below another in block characters, two modules to a
+// character. Numbered codes need 77 columns, and a raw code needs up to 185.
 func Terminal(w io.Writer, checklist []byte, opt Options) error {
 	codes, err := makeCodes(checklist, opt)
 	if err != nil {

@@ -164,8 +164,8 @@ func parseNumber(text string, limit int) (int, bool) {
 	return n, err == nil && n >= 1 && n <= limit && strconv.Itoa(n) == text
 }
 
-// IsRaw reports whether a code's content is one DER SEQUENCE with a two-byte
-// length, as every checklist that fits a code is and no web address is.
+// IsRaw reports whether a code's content is one DER SEQUENCE with a two-byte length. Every
+// checklist that fits in a code has that form, and no web address does.
 func IsRaw(content []byte) bool {
 	return len(content) > 4 && content[0] == 0x30 && content[1] == 0x82 &&
 		int(content[2])<<8|int(content[3]) == len(content)-4

@@ -64,12 +64,12 @@ func (s *Scanner) SeenAny() bool { return s.SeenWhole() || s.codes.damaged > 0 }
 // SeenWhole reports whether any code of a checklist has been met that is not damaged.
 func (s *Scanner) SeenWhole() bool { return s.codes.id != identity{} }
 
-// Mix takes over the codes of another scanner, whichever print they are of. If that
-// is another, [Scanner.Checklist] says so.
+// Mix adds the codes of another scanner, even if they are from a different printed sheet.
+// In that case [Scanner.Checklist] returns an error.
 func (s *Scanner) Mix(other *Scanner) { s.codes.mix(&other.codes) }
 
-// Join takes over the codes of another scanner, if both have met codes of the
-// same print, and reports whether they have.
+// Join adds the codes of another scanner only if both scanners have seen codes of the same
+// printed sheet. It reports whether they have.
 func (s *Scanner) Join(other *Scanner) bool {
 	a, b := &s.codes, &other.codes
 	if a.id != b.id || a.parts != nil && b.parts != nil && len(a.parts) != len(b.parts) {
@@ -79,8 +79,8 @@ func (s *Scanner) Join(other *Scanner) bool {
 	return true
 }
 
-// IsOf reports whether the codes are those of a checklist. Codes that carry files
-// say so only once there are enough of them to be joined.
+// IsOf reports whether the codes hold the given checklist. If the codes also carry files,
+// it can return true only once enough of them have been read to be joined.
 func (s *Scanner) IsOf(checklist []byte) bool {
 	joined, err := s.Checklist()
 	if err != nil {
