@@ -17,8 +17,8 @@ import (
 type Anchor struct {
 	Name string
 	TAL  *object.TAL
-	// Constraints, if set, bound the resources of the checklists, ROAs, ASPAs and
-	// router certificates under the anchor.
+	// Constraints, if set, limit the resources that checklists, ROAs, ASPAs and router
+	// certificates under this anchor may claim.
 	Constraints *constraints.Constraints
 }
 
@@ -35,8 +35,8 @@ func BuiltinAnchors() []Anchor {
 	return anchors
 }
 
-// LoadAnchors reads TAL files, and the files ending in .tal in folders. Each
-// anchor is named after its file.
+// LoadAnchors reads trust anchors from TAL files. A path that is a folder stands for all
+// the files in it that end in .tal. Each anchor is named after its file.
 func LoadAnchors(paths ...string) ([]Anchor, error) {
 	var anchors []Anchor
 	for _, path := range paths {
@@ -63,8 +63,9 @@ func LoadAnchors(paths ...string) ([]Anchor, error) {
 	return anchors, nil
 }
 
-// Constrain returns the anchors with the bounds that the file NAME.constraints in a
-// folder gives the anchor called NAME. An anchor without a file stays as it is.
+// Constrain returns the anchors with constraints read from the folder dir. The anchor
+// called NAME gets those in the file NAME.constraints. An anchor with no such file is
+// unchanged.
 func Constrain(anchors []Anchor, dir string) ([]Anchor, error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil {

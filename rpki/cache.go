@@ -26,7 +26,7 @@ type CacheState struct {
 	Format  int   `json:"format"`
 	Bytes   int64 `json:"bytes"`
 	Objects int   `json:"objects"`
-	// CAs counts those that have a last complete set.
+	// CAs counts the CAs for which the cache holds a complete manifest and its files.
 	CAs          int                `json:"cas"`
 	Repositories []CachedRepository `json:"repositories"`
 }
@@ -37,7 +37,7 @@ type CachedRepository struct {
 	FetchedAt time.Time `json:"fetched_at"`
 }
 
-// InspectCache describes the cache in a folder, or in the default one.
+// InspectCache describes the cache in dir. An empty dir means [DefaultCacheDir].
 func InspectCache(ctx context.Context, dir string) (*CacheState, error) {
 	cache, err := openCache(dir)
 	if err != nil {
@@ -71,9 +71,9 @@ func InspectCache(ctx context.Context, dir string) (*CacheState, error) {
 	return state, nil
 }
 
-// ClearCache empties the cache in a folder, or in the default one, once no run
-// is using it. It also forgets which manifests have been seen, and with that
-// the protection against their rollback.
+// ClearCache empties the cache in dir, after waiting until no run is using it. An empty
+// dir means [DefaultCacheDir]. Clearing also forgets which manifests have been seen, so a
+// rollback to an older manifest can no longer be detected.
 func ClearCache(ctx context.Context, dir string) error {
 	cache, err := openCache(dir)
 	if err != nil {
@@ -82,8 +82,8 @@ func ClearCache(ctx context.Context, dir string) error {
 	return cache.Clear(ctx)
 }
 
-// WithCachedFiles calls use with an Archive of what the cache holds, and of the
-// TALs of the anchors in use. A file not held gives [fs.ErrNotExist].
+// WithCachedFiles calls use with an [Archive] that serves the files in the cache, and the
+// TALs of the configured anchors. For any other hash the Archive returns [fs.ErrNotExist].
 func (rp *RelyingParty) WithCachedFiles(ctx context.Context, use func(Archive) error) error {
 	if rp.cache == nil {
 		return errors.New("a mirror has no cache to read files from")

@@ -12,29 +12,34 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// A Recording receives the input of a run, from which [Replay] comes to the
-// same result at any later time. The input of [RelyingParty.Validate] also marks
-// each point's standing, and has the remembered CRLs that counted.
+// A Recording receives the input of a run, from which [Replay] reaches the same result at
+// any later time. A recording of [RelyingParty.Validate] also notes each publication
+// point's [Standing], and includes any CRL remembered by the cache that affected the
+// result.
 type Recording struct {
-	// Keep, if set, is given each distinct file once, never concurrently.
+	// Keep, if set, is called once with each distinct file. It is never called
+	// concurrently.
 	Keep func(hash [32]byte, data []byte) error
-	// Input is set by the run. Its ValidationTime is the only metadata.
+	// Input is set by the run to the list of files that it read. Of the metadata, only
+	// ValidationTime is filled in.
 	Input *cir.Base
 
-	// Slim has Validate leave out the listed files that its answer did not need.
-	// That they were present is then the recording's word.
+	// Slim makes Validate leave out the files on each manifest that its answer did not
+	// need. A replay then cannot check that those files were present, and has to trust the
+	// recording.
 	Slim bool
-	// Extended is set by the run if Input leaves files out, or has a CRL of no set
-	// in use. A reader that knows only the roles of package cir would
-	// misread it.
+	// Extended is set by the run if Input leaves files out, or includes a CRL that is not
+	// on any manifest that was used. Input then has marks beyond the roles of package cir,
+	// and a program that knows only those roles would misread it.
 	Extended bool
 }
 
-// An Archive gives the content of a file by its SHA-256. It may be called
-// concurrently, and is not trusted to give the right content.
+// An Archive returns the content of a file, given its SHA-256. It may be called
+// concurrently. What it returns is checked against the hash.
 type Archive func(hash [32]byte) ([]byte, error)
 
-// An ArchiveError is a recorded file that an Archive lacks, or has altered.
+// An ArchiveError reports a recorded file that is missing from an [Archive], or has the
+// wrong content.
 type ArchiveError struct {
 	URI string
 	Err error
@@ -56,8 +61,8 @@ func (a Archive) read(name string, hash [32]byte) ([]byte, error) {
 	return data, nil
 }
 
-// RecordedAnchors returns the anchors that a recorded run used. Whoever made
-// the recording chose them, so they are no grounds for trust.
+// RecordedAnchors returns the trust anchors that a recorded run used. Whoever made the
+// recording chose them, so do not trust them just because they are recorded.
 func RecordedAnchors(input *cir.Base, archive Archive) ([]Anchor, error) {
 	anchors := []Anchor{}
 	for _, entry := range input.TALs {
@@ -74,8 +79,8 @@ func RecordedAnchors(input *cir.Base, archive Archive) ([]Anchor, error) {
 	return anchors, nil
 }
 
-// Replay is like [Open], but the relying party reads a recorded input alone, at
-// its recorded time. Of the config, Anchors, Rules and MaxDepth apply.
+// Replay is like [Open], but the relying party reads only the recorded input, and
+// validates at the recorded time. It uses only the Anchors, Rules and MaxDepth of config.
 func Replay(input *cir.Base, archive Archive, config Config) (*RelyingParty, error) {
 	if err := config.complete(); err != nil {
 		return nil, err

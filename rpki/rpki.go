@@ -1,21 +1,36 @@
 // Package rpki is a relying party: it fetches the RPKI's repositories and
 // validates them from the trust anchors down.
 //
-// [Open] gives a [RelyingParty]. Its [RelyingParty.Validate] judges one EE
-// certificate, and walks only the branch that can have issued it. Its
-// [RelyingParty.Sync] walks everything. Both apply the same rules at every
-// publication point: the manifest is current, each listed file is present with
-// its hash, and the CRL is the listed one. A point that fails falls back to its
-// last complete set for as long as that is valid, and is otherwise unusable.
-// What a point's set proves is its [Standing].
+// [Open] returns a [RelyingParty], which answers four kinds of question:
+//
+//   - [RelyingParty.Validate] checks one EE certificate, such as a checklist's. It
+//     fetches only the branch of the tree that could have issued the certificate.
+//   - [RelyingParty.Trace] finds out whether the issuer of an EE certificate still holds
+//     some resources, even if the certificate expired long ago.
+//   - [RelyingParty.Locate] finds where a CA's certificate and CRL are published, which a
+//     signer needs to know.
+//   - [RelyingParty.Sync] validates everything, and returns the VRPs, ASPAs and router
+//     keys.
+//
+// For many calls in a row, use [RelyingParty.Batch], so that each repository is fetched
+// only once. In a server, run [RelyingParty.KeepFresh] in a goroutine, so that calls
+// seldom wait for a fetch.
+//
+// Every call applies the same rules at each publication point: the manifest must be
+// current, every file that it lists must be present with the right hash, and the CRL must
+// be the one that it lists. A manifest together with its files is called a set. If the
+// newest set fails these checks, the last complete set is used for as long as it is valid.
+// After that the publication point is unusable. A [Standing] says how far the set that was
+// used can be relied on.
 //
 // The only URIs ever contacted come from a TAL or from a CA certificate that is
 // already validated.
 //
-// A fault in the RPKI is a finding, never an error. An error means that the
-// work could not be done here: a cancelled context, or a full disk.
+// A problem in the RPKI is reported as a finding, never as an error. An error means that
+// the work could not be done on this machine, for example because the context was
+// cancelled or the disk is full.
 //
-// To verify a checklist, use package verify, which stands on this one.
+// To verify a checklist, use package verify, which is built on this package.
 package rpki
 
 import (
@@ -50,7 +65,7 @@ const (
 	Rsync Transport = "rsync" // which is not authenticated
 )
 
-// What else a [Link] may name as its transport.
+// These values appear only in [Link.Transport]. They cannot be used in a [Config].
 const (
 	FromMirror Transport = "mirror"
 	FromCache  Transport = "cache" // stored with no note of its transport
@@ -63,25 +78,26 @@ type Config struct {
 	Anchors []Anchor
 	// CacheDir defaults to [DefaultCacheDir], and is created when missing.
 	CacheDir string
-	// Offline uses the cache alone, which may then be read-only.
+	// Offline turns off fetching, so that only the cache is used. The cache may then be
+	// read-only.
 	Offline bool
 	// Mirror is a folder laid out as <host>/<module>/<path>, to be read in
 	// place of the network and the cache.
 	Mirror string
-	// Refresh is the age up to which Validate takes a copy's word that a path
-	// exists, and so how long a revocation can go unseen. It fetches again before
-	// it says that there is none. Sync always fetches.
+	// Refresh is how old cached data may be for Validate to accept a path without fetching.
+	// It is therefore also how long a revocation can go unnoticed. Validate fetches current
+	// data before it reports that no path exists. Sync always fetches.
 	Refresh   time.Duration
 	Transport Transport
-	// At, if set, is the time to judge at. Such a run never changes what the
-	// cache holds as last good.
+	// At, if set, is the time to validate at instead of the present. Such a run never
+	// changes which data the cache keeps to fall back on.
 	At    time.Time
 	Rules finding.Rules
 
 	// TLSRoots holds PEM certificates to trust beside the system's.
 	TLSRoots []byte
-	// AllowPrivateHosts lets repositories be on loopback, private and
-	// link-local addresses. An anchor whose own URIs are may always do so.
+	// AllowPrivateHosts lets repositories be on loopback, private and link-local addresses.
+	// That is always allowed under a trust anchor whose TAL has only such addresses.
 	AllowPrivateHosts bool
 	// Timeout bounds each fetch. It defaults to 15 minutes.
 	Timeout time.Duration
@@ -98,8 +114,8 @@ func DefaultCacheDir() (string, error) {
 	return filepath.Join(dir, "rsctool"), nil
 }
 
-// A RelyingParty is safe for concurrent use. Concurrent calls share fetches,
-// and any number of processes may share its cache.
+// A RelyingParty fetches and validates RPKI data. It is safe for concurrent use.
+// Concurrent calls share fetches, and any number of processes may share its cache.
 type RelyingParty struct {
 	config Config
 	walker *walk.Walker
@@ -110,7 +126,8 @@ type RelyingParty struct {
 	fetcher *collect.Fetcher
 }
 
-// Open checks the configuration. It does not touch the network or the cache.
+// Open checks the configuration and returns a relying party. It does not touch the network
+// or the cache. Call [RelyingParty.Close] when done.
 func Open(config Config) (*RelyingParty, error) {
 	if err := config.complete(); err != nil {
 		return nil, err
@@ -183,32 +200,35 @@ func (rp *RelyingParty) Close() {
 	}
 }
 
-// Config returns the configuration in use, with its defaults filled in. What it
-// points to must not be changed.
+// Config returns the configuration in use, with its defaults filled in. Do not modify the
+// slices in it, or anything that they point to.
 func (rp *RelyingParty) Config() Config { return rp.config }
 
 // Now returns the time at which things are judged, in whole seconds.
 func (rp *RelyingParty) Now() time.Time { return rp.walker.Now() }
 
-// CheckCache returns the error that every call would, if the cache cannot be
-// used. It creates the cache if there is none.
+// CheckCache returns an error if the cache cannot be used, so that a program can find out
+// before its first real call. It creates the cache if there is none.
 func (rp *RelyingParty) CheckCache(ctx context.Context) error { return rp.walker.CheckCache(ctx) }
 
-// KeepFresh runs until ctx ends, and makes a busy server cheap. It fetches the
-// repositories of recently validated paths shortly before Refresh would make a
-// call wait for them, and it lets Validate reuse a path for up to a second. Where a
-// path was fetched by rsync to avoid a large RRDP download, it makes that download in
-// the background. It also reclaims the cache's space.
+// KeepFresh does background work for a server, until ctx ends. While it runs:
+//
+//   - The repositories of recently validated paths are fetched shortly before their data
+//     is older than [Config.Refresh], so that calls need not wait for them.
+//   - Validate may reuse a path for up to a second.
+//   - If a path was fetched by rsync to avoid a large RRDP download, that download is
+//     made in the background.
+//   - Unused space in the cache is reclaimed.
 func (rp *RelyingParty) KeepFresh(ctx context.Context) { rp.walker.KeepFresh(ctx) }
 
-// A Fetch is one that is under way.
+// A Fetch describes a download that is in progress.
 type Fetch struct {
 	URI   string
 	Began time.Time
 	Bytes int64 // received so far
 }
 
-// Fetches returns those under way, the oldest first, for showing progress.
+// Fetches returns the downloads in progress, the oldest first, for showing progress.
 func (rp *RelyingParty) Fetches() (list []Fetch) {
 	if rp.fetcher != nil {
 		for _, p := range rp.fetcher.UnderWay() {

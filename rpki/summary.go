@@ -27,7 +27,7 @@ type Summary struct {
 	manifests []ccr.Manifest
 }
 
-// An AnchorSummary tells how one anchor's tree fared.
+// An AnchorSummary is the result of a sync for one trust anchor.
 type AnchorSummary struct {
 	Name string       `json:"name"`
 	SKI  object.KeyID `json:"ski"`
@@ -47,14 +47,15 @@ type AnchorSummary struct {
 
 	// Failed has the CAs whose certificate is invalid or whose point is unusable.
 	Failed []FailedCA `json:"failed_cas"`
-	// Findings has the rest: invalid objects, failed fetches, cached data used.
+	// Findings has all other problems: invalid objects, failed fetches, and uses of cached
+	// data.
 	Findings finding.List `json:"findings"`
-	// Tolerated counts the faults that only the strict rules refuse, and those
-	// that the legacy rules excuse. There are too many to list.
+	// Tolerated counts, by code, the faults that only the strict rules refuse, and the
+	// faults that the legacy rules excuse. They are too numerous to list in Findings.
 	Tolerated map[finding.Code]int `json:"tolerated"`
 }
 
-// A Count sorts objects of one type.
+// A Count is the number of valid and invalid objects of one type.
 type Count struct {
 	Valid   int `json:"valid"`
 	Invalid int `json:"invalid"`
@@ -77,7 +78,7 @@ type FailedCA struct {
 // Origin tells where a payload came from, and how long it holds.
 type Origin struct {
 	Anchor string
-	// Expires is when something on the payload's path first runs out.
+	// Expires is the earliest expiry of anything on the payload's certification path.
 	Expires time.Time
 }
 

@@ -6,7 +6,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/walk"
 )
 
-// SyncOptions adds to what [RelyingParty.Sync] does.
+// SyncOptions are the options of [RelyingParty.Sync].
 type SyncOptions struct {
 	// Progress is told how many CAs have been found, and how many of them are
 	// done. It is never called concurrently, and must be quick.
@@ -15,8 +15,8 @@ type SyncOptions struct {
 	Record *Recording
 }
 
-// Sync fetches and validates everything under every anchor. A CA that fails
-// costs its own subtree and nothing else.
+// Sync fetches and validates everything under every trust anchor. If a CA fails, only the
+// objects below that CA are lost.
 func (rp *RelyingParty) Sync(ctx context.Context, options SyncOptions) (*Summary, error) {
 	t := &tally{anchors: rp.config.Anchors, progress: options.Progress}
 	at, notes, err := rp.walker.Sync(ctx, t, (*walk.Recording)(options.Record))

@@ -16,16 +16,16 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// A Status is one of the three answers that the RPKI can give.
+// A Status says whether a path or a route is valid, invalid or undetermined.
 type Status int
 
 // The statuses. The zero Status is Undetermined, never Valid.
 const (
-	// Undetermined means that a publication point that mattered has no
-	// current, complete data, or that what was sought may have been published
-	// since the copy that an outage left us with.
+	// Undetermined means that the data was not good enough for an answer. Either a
+	// publication point that was needed had no usable data, or only an older copy was
+	// available and the object sought may have been published since.
 	Undetermined Status = iota
-	// Invalid means that the evidence is in, and is against.
+	// Invalid means that the data was good enough for an answer, and the answer is no.
 	Invalid
 	Valid
 )
@@ -33,14 +33,16 @@ const (
 // A Query asks whether an EE certificate that is published in no repository,
 // such as a checklist's, has a valid path.
 type Query struct {
-	// EE must have passed its profile, and must list its resources.
+	// EE must have passed the profile checks of package object, and must list its resources
+	// rather than inherit them.
 	EE *object.Certificate
 	// Routes are also looked up, if the path is valid.
 	Routes []Route
-	// Record, if set, receives all that the answer rests on.
+	// Record, if set, receives everything that the answer depends on.
 	Record *Recording
-	// Issuer, for [RelyingParty.Trace], is where the certificate's issuer stood when it
-	// was last seen. Whatever is left empty is taken from the URIs in the certificate.
+	// Issuer is used only by [RelyingParty.Trace]. It gives the position of the
+	// certificate's issuer in the tree when it was last seen. An empty Repository or
+	// ParentRepository is taken from the URIs in the certificate.
 	Issuer Holder
 }
 
@@ -50,15 +52,16 @@ type Route struct {
 	Origin uint32
 }
 
-// A RouteResult tells whether a valid ROA matches a route (RFC 6811). Invalid
-// covers that RFC's NotFound too.
+// A RouteResult tells whether a valid ROA matches a route (RFC 6811). The status Invalid
+// stands for both Invalid and NotFound in that RFC; Covering tells them apart.
 type RouteResult struct {
 	Route
 	Status Status
-	// Findings tells what data was wanting, or that cached data was used.
+	// Findings says which data was unavailable, or that cached data was used.
 	Findings finding.List
-	// Covering has the valid payloads that were seen and that cover the prefix, at most 32,
-	// those of the origin first. If Status is Invalid and there are none, the route is NotFound.
+	// Covering lists up to 32 valid payloads that were found to cover the prefix, starting
+	// with those for the route's origin. If Status is Invalid and Covering is empty, the
+	// route is NotFound.
 	Covering []Payload
 }
 
@@ -69,21 +72,24 @@ type Payload struct {
 	MaxLength int          `json:"max_length"`
 }
 
-// A Standing says what the set used for a publication point proves. All but the
-// last prove that what they list exists. Only the first proves an absence.
+// A Standing says how far the set used for a publication point can be relied on. A set is
+// a manifest together with the files that it lists. Every standing except StandingNone
+// proves that the listed objects exist. Only StandingCurrent proves that an unlisted
+// object does not exist.
 type Standing string
 
 // The standings.
 const (
-	// StandingCurrent is for a set fetched for this call, or by this process in the
-	// last minute. A mirror is current, and so is the cache when offline.
+	// StandingCurrent means that the set was fetched for this call, or by this process in
+	// the last minute. A mirror always counts as current, and so does the cache when
+	// offline.
 	StandingCurrent Standing = "current"
-	// StandingRecent is for one fetched within the refresh interval.
+	// StandingRecent means that the set was fetched within [Config.Refresh].
 	StandingRecent Standing = "recent"
-	// StandingFallback means that a newer set may exist, and could not be had or
-	// was refused.
+	// StandingFallback means that a newer set may exist, but could not be fetched or was
+	// refused.
 	StandingFallback Standing = "fallback"
-	// StandingNone means that no valid set was had.
+	// StandingNone means that no valid set was available.
 	StandingNone Standing = "none"
 )
 
@@ -91,10 +97,10 @@ const (
 type Link struct {
 	URI string       `json:"uri"`
 	SKI object.KeyID `json:"ski"`
-	// Standing is that of the CA's publication point. An anchor's is no better
-	// than that of its certificate.
+	// Standing is the standing of the CA's publication point. For a trust anchor it is
+	// lowered to the standing of the anchor's certificate, if that is worse.
 	Standing Standing `json:"standing"`
-	// These three are zero if the CA's publication point was not used.
+	// These three fields are zero if the CA's publication point was not used.
 	Transport          Transport `json:"transport,omitempty"`
 	ManifestNextUpdate time.Time `json:"manifest_next_update,omitzero"`
 	FetchedAt          time.Time `json:"fetched_at,omitzero"`
@@ -117,8 +123,9 @@ type Path struct {
 	Resources resources.Set // what the CA holds
 	Routes    []RouteResult // in the order of the query
 
-	// These are set by [RelyingParty.Trace] alone. Succeeded means that the path is
-	// Invalid, and that one of the holders publishes where the issuer did.
+	// These fields are set only by [RelyingParty.Trace]. Holders lists the other valid CAs
+	// that hold the resources. Succeeded means that the issuer has a successor: the path is
+	// Invalid, and one of the Holders publishes in the issuer's folder.
 	Holders   []Holder
 	Succeeded bool
 }
@@ -140,14 +147,14 @@ func (rp *RelyingParty) Validate(ctx context.Context, q Query) (*Path, error) {
 	return rp.find(ctx, q.forWalk(q.EE.Resources.Set))
 }
 
-// Trace finds what has become of the issuer of an EE certificate, which may have
-// ended long ago. The path is Valid if that CA is valid, holds the resources in held,
-// signed the certificate and has not revoked it. The certificate's own dates and
-// resources are not judged, so a Valid path does not make it valid.
+// Trace finds out what has become of the issuer of an EE certificate, which may have
+// expired long ago. The path is Valid if the issuer is valid, holds the resources in held,
+// signed the certificate and has not revoked it. The certificate's own dates and resources
+// are not checked, so a Valid path does not mean that the certificate is valid.
 //
 // The path is Invalid only if the certificate is revoked or forged, or if current data
-// shows that the issuer has lost the resources. A fault of a CA that still has them, such
-// as a late renewal, leaves it Undetermined.
+// shows that the issuer has lost the resources. If a CA that still has the resources has
+// some other problem, such as a late renewal, the path is Undetermined.
 func (rp *RelyingParty) Trace(ctx context.Context, q Query, held resources.Set) (*Path, error) {
 	if q.EE == nil || held.IsEmpty() {
 		return nil, errors.New("an issuer can be traced only from an EE certificate, and by some resources")
@@ -170,17 +177,18 @@ func (q Query) forWalk(held resources.Set) walk.Query {
 	return query
 }
 
-// Batch returns a view of rp for many calls that count as one, which begins now:
-// what is fetched for any of them is current for all, so each repository is fetched
-// once. It needs no closing, and lasts as long as rp.
+// Batch returns a view of rp whose calls share their fetches. Whatever is fetched from now
+// on counts as current for every call on the view, so each repository is fetched only
+// once. The view need not be closed, and can be used until rp is closed.
 func (rp *RelyingParty) Batch() *RelyingParty {
 	batch := *rp
 	batch.walker, batch.client = rp.walker.Batch(), nil
 	return &batch
 }
 
-// Locate finds the path to a CA that holds the resources in want, and so the
-// URIs of its certificate and its CRL. An empty want stands for what ca lists.
+// Locate finds the path to the CA whose certificate is ca. The result includes the URIs at
+// which the CA's certificate and CRL are published. The CA must hold the resources in
+// want. If want is empty, the resources listed in ca are used.
 func (rp *RelyingParty) Locate(ctx context.Context, ca *object.Certificate, want resources.Set) (*Path, error) {
 	if want.IsEmpty() {
 		want = ca.Resources.Set

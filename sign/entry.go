@@ -12,10 +12,10 @@ import (
 	"github.com/rsctool/rsctool/rpki/object"
 )
 
-// A NameError is a file name that a checklist cannot carry.
+// A NameError reports a file name that is not allowed on a checklist.
 type NameError struct {
 	Name string
-	// Suggestion is a similar name that it can.
+	// Suggestion is a similar name that is allowed.
 	Suggestion string
 }
 
@@ -23,7 +23,7 @@ func (e *NameError) Error() string {
 	return fmt.Sprintf("a checklist cannot carry the name %q, only A-Z a-z 0-9 . _ and -: rename the file to %s", e.Name, e.Suggestion)
 }
 
-// CheckName returns a *[NameError] unless a checklist can carry the name.
+// CheckName returns a *[NameError] if the name is not allowed on a checklist.
 func CheckName(name string) error {
 	if object.IsPortableName(name) {
 		return nil

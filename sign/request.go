@@ -56,8 +56,8 @@ type Request struct {
 	Resources resources.Set
 }
 
-// ParseRequest reads a request in PEM, DER or base64. Of all that a request can
-// ask for, only its key and its resources are heeded.
+// ParseRequest reads a request in PEM, DER or base64. It takes only the key and the
+// resources from the request, and ignores anything else that is requested.
 func ParseRequest(data []byte) (*Request, error) {
 	der, err := object.Unarmor(data)
 	if err != nil {

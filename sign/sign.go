@@ -1,16 +1,15 @@
 // Package sign makes RPKI Signed Checklists (RFC 9323).
 //
-// Start from [Issuer.Sign]: given a CA's certificate and key, it makes a
-// one-time key, certifies it for exactly the checklist's resources, signs, and
-// forgets the key. The CA's key is any crypto.Signer; packages keyfile, krill
-// and hsm each yield one.
+// Start from [Issuer.Sign]. Given a CA's certificate and key, it makes a one-time key,
+// certifies it for exactly the checklist's resources, signs, and discards the key. The
+// CA's key can be any crypto.Signer; packages keyfile, krill and hsm load such keys.
 //
 // When the CA is on another machine, [NewRequest] makes the one-time key and a
 // certificate request, the CA answers it with [Issuer.Certify] or its own
 // tools, and [WithEE] signs.
 //
-// Every checklist is parsed and checked before it is returned. Whether its CA
-// is valid in the RPKI is for package verify to say.
+// Every checklist is parsed and checked before it is returned. This package does not check
+// that the CA is valid in the RPKI: use package verify for that.
 package sign
 
 import (
@@ -26,7 +25,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// DefaultLifetime is short, because a checklist is often hard to revoke.
+// DefaultLifetime is how long a checklist is valid unless a [Term] says otherwise. It is
+// short because a checklist is often hard to revoke.
 const DefaultLifetime = 30 * 24 * time.Hour
 
 // clockSkew is how far an EE is backdated, for verifiers whose clocks are behind.
@@ -44,12 +44,12 @@ type Issuer struct {
 	CertURI, CRLURI string
 }
 
-// A Term is when something is signed, and until when it is to be valid.
+// A Term gives the signing time and the expiry of a checklist or its certificate.
 type Term struct {
 	// Now defaults to the present.
 	Now time.Time
-	// NotAfter defaults to [DefaultLifetime] after Now. It is brought forward to
-	// the end of the CA's certificate.
+	// NotAfter defaults to [DefaultLifetime] after Now. If the CA's certificate expires
+	// sooner, its expiry is used instead.
 	NotAfter time.Time
 }
 
@@ -86,8 +86,9 @@ func (i Issuer) Sign(content object.ChecklistContent, term Term) (*Signed, error
 	return WithEE(ee, key, content, term.Now)
 }
 
-// Check reports why the issuer cannot sign for the resources at a time, its
-// URIs apart. What a CA inherits is taken on trust.
+// Check returns an error if the issuer cannot sign for the resources at the given time. It
+// does not check CertURI or CRLURI. If the CA inherits a family of resources, it is
+// assumed to hold whatever is wanted of that family.
 func (i Issuer) Check(want resources.Set, now time.Time) error {
 	switch {
 	case i.Certificate == nil || i.Key == nil:
@@ -145,9 +146,9 @@ func (i Issuer) issue(key crypto.PublicKey, want resources.Set, term Term) (*obj
 	return ee, nil
 }
 
-// WithEE signs with an EE certificate that was issued elsewhere. If the content
-// has no resources it takes the certificate's, and a zero time is the present.
-// The key must not be used again.
+// WithEE signs a checklist with an EE certificate that was issued elsewhere. If content
+// has no resources, the certificate's resources are used. If now is zero, the present time
+// is used. The key must not be used again.
 func WithEE(ee *object.Certificate, key crypto.Signer, content object.ChecklistContent, now time.Time) (*Signed, error) {
 	switch {
 	case ee == nil || key == nil:

@@ -1,11 +1,11 @@
 // Package ccr reads and writes the Canonical Cache Representation
 // (draft-ietf-sidrops-rpki-ccr-11): what a relying party concluded in one run.
 //
-// Start from [CCR.Marshal] and [Parse]. A [CCR] has up to five states. Fill in
-// their lists in any order and with any repeats; Marshal sorts and merges them as
-// the format demands, and hashes each. Parse recomputes those hashes and returns
-// them, so two runs, or two validators, agree on a state exactly when its hashes
-// are equal.
+// Start from [CCR.Marshal] and [Parse]. A [CCR] has up to five sections, which the draft
+// calls states. Fill in their lists in any order; duplicates do no harm. Marshal sorts and
+// merges each list as the format demands, and hashes it. Parse recomputes those hashes and
+// returns them, so two runs, or two validators, agree on a state exactly when their hashes
+// for it are equal.
 //
 // A CCR is not signed. Its hashes catch corruption and say nothing of its origin.
 package ccr
@@ -16,8 +16,8 @@ import (
 	"time"
 )
 
-// A CCR summarises a validated cache. A nil state is left out, which differs
-// from an empty one; at least one must be there.
+// A CCR summarises a validated cache. A nil state is left out of the file, which is not
+// the same as a state with an empty list. At least one state must be present.
 //
 // The Hash of a state is SHA-256 over the DER of its list. Parse sets it, and
 // Marshal ignores it.
@@ -36,7 +36,7 @@ type ManifestState struct {
 	Hash [32]byte
 }
 
-// A Manifest stands for one publication point.
+// A Manifest describes the current manifest of one publication point.
 type Manifest struct {
 	Hash         [32]byte // SHA-256 of the file
 	Size         int64    // of the file, in bytes
@@ -65,7 +65,8 @@ type VRPState struct {
 	Hash [32]byte
 }
 
-// A VRP allows an AS to originate a prefix, and those inside it up to MaxLength.
+// A VRP is a validated ROA payload. It allows an AS to originate a prefix, and any more
+// specific prefix up to MaxLength.
 type VRP struct {
 	ASN       uint32
 	Prefix    netip.Prefix
@@ -78,16 +79,16 @@ type ASPAState struct {
 	Hash [32]byte
 }
 
-// An ASPA names the providers of a customer AS. Marshal merges those of one
-// customer, and drops AS 0 where there is another provider, as the format demands.
-// Parse returns such a list as it is, since rpki-client 9.8 writes them.
+// An ASPA names the providers of a customer AS. Marshal merges the ASPAs of one customer,
+// and drops AS 0 if there is another provider, as the format demands. Parse accepts a list
+// that has AS 0 beside other providers, because rpki-client 9.8 writes such lists.
 type ASPA struct {
 	Customer  uint32
 	Providers []uint32
 }
 
-// A TrustAnchorState lists the key identifiers of the valid trust anchors. The
-// format has no empty one, so Marshal leaves that out.
+// A TrustAnchorState lists the key identifiers of the valid trust anchors. The format does
+// not allow this list to be empty, so Marshal leaves out an empty TrustAnchorState.
 type TrustAnchorState struct {
 	List [][20]byte
 	Hash [32]byte

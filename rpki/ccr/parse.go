@@ -19,8 +19,9 @@ const (
 	maxSize = 128 << 20
 )
 
-// Is reports whether data begins like a CCR, plain or compressed. It reads only
-// the first bytes, so that Parse gets to say what is wrong with a damaged file.
+// Is reports whether data begins like a CCR, plain or compressed. It looks only at the
+// first bytes, so a damaged CCR is still recognised and [Parse] can say what is wrong with
+// it.
 func Is(data []byte) bool {
 	if bytes.HasPrefix(data, []byte(gzipMagic)) {
 		// Whatever came out before an error is still worth a look.
@@ -38,8 +39,8 @@ func Is(data []byte) bool {
 // recomputes every state's hash, checks every bound and order, and stops at the
 // first failure.
 //
-// It passes over fields that a later revision appends, and over a manifest's
-// locations of any other method than signedObject.
+// It ignores fields that a later revision of the format appends, and any location of a
+// manifest whose access method is not signedObject.
 func Parse(data []byte) (*CCR, error) {
 	if bytes.HasPrefix(data, []byte(gzipMagic)) {
 		var err error

@@ -10,14 +10,15 @@ import (
 	"unicode/utf8"
 )
 
-// OID is the content type of a CIR. The draft has none yet, so this one is
-// provisional: it is derived from a UUID and needs no registration.
+// OID is the content type of a CIR. The draft does not assign a content type yet, so this
+// value is provisional. It is derived from a UUID and needs no registration.
 const OID = "2.25.191445118613806233288185273565338780962"
 
 // A Source says where a file was obtained. The zero value means not recorded.
 type Source uint8
 
-// The sources, in the draft's order. Each is encoded as its value less one.
+// The sources, in the draft's order. The encoded value of each is its value here minus
+// one.
 const (
 	SourceRsync Source = iota + 1
 	SourceRRDP
@@ -42,7 +43,7 @@ type Entry struct {
 	Source Source
 }
 
-// Meta describes a run. All but the time are optional.
+// Meta describes a run. Every field but the validation time is optional.
 type Meta struct {
 	ValidationTime              time.Time
 	Software, Version, Observer string
@@ -60,13 +61,13 @@ type Base struct {
 	TALs, Objects []Entry
 }
 
-// A Delta leads from one Base to the next, whose Meta it carries.
+// A Delta holds the differences between one [Base] and the next, and the next Base's Meta.
 type Delta struct {
 	Meta
 	TALs, Objects Changes
 }
 
-// Changes lead from one list of entries to the next.
+// Changes are the differences between one list of entries and the next.
 type Changes struct {
 	Upserted []Entry  // new, or with another hash or source
 	Removed  []string // URIs

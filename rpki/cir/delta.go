@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// Diff returns the delta that leads from base to next, which must not be the
-// earlier of the two.
+// Diff returns the delta that turns base into next. The time of next must not be earlier
+// than the time of base.
 func Diff(base, next *Base) (*Delta, error) {
 	base, err := base.canonical()
 	if err != nil {
@@ -22,11 +22,11 @@ func Diff(base, next *Base) (*Delta, error) {
 	return &Delta{Meta: next.Meta, TALs: diff(base.TALs, next.TALs), Objects: diff(base.Objects, next.Objects)}, nil
 }
 
-// Apply returns the base that the deltas lead to, taken in the order given. It
-// leaves its arguments unchanged.
+// Apply applies the deltas to base in the order given, and returns the result. It leaves
+// its arguments unchanged.
 //
-// A delta does not name its base, so a wrong or skipped one is noticed only when
-// time goes backwards or an absent URI is removed.
+// A delta does not name its base. So a wrong or skipped delta is detected only if the time
+// goes backwards, or if it removes a URI that is not there.
 func Apply(base *Base, deltas ...*Delta) (*Base, error) {
 	base, err := base.canonical()
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 // maxFileSize is several times the largest object that any validator takes.
 const maxFileSize = 64 << 20
 
-// ErrMismatch is the cause when content does not have the hash it is kept under.
+// ErrMismatch means that a file's content does not have the hash under which it is stored.
 var ErrMismatch = errors.New("the content does not match its hash")
 
 // A Dir is a folder that keeps files by their SHA-256, each at
@@ -25,8 +25,8 @@ func (d Dir) path(hash [32]byte) string {
 	return filepath.Join(string(d), name[:2], name)
 }
 
-// Get returns the file with that hash. The error is fs.ErrNotExist if there is
-// none, and ErrMismatch if something else lies in its place.
+// Get returns the file with the given hash. The error is fs.ErrNotExist if there is no
+// such file, and [ErrMismatch] if the stored file has other content.
 func (d Dir) Get(hash [32]byte) ([]byte, error) {
 	path := d.path(hash)
 	// Look before opening: opening a pipe would block.
@@ -52,9 +52,9 @@ func (d Dir) Get(hash [32]byte) ([]byte, error) {
 	return data, nil
 }
 
-// Put keeps data, which must have that hash, and creates the folder if need be.
-// A good copy is left alone and a damaged one is replaced. The file appears whole
-// or not at all, but Put does not wait for the disk: a run has half a million.
+// Put stores data, which must have the given hash, and creates the folder if necessary. An
+// intact copy is left alone, and a damaged copy is replaced. The file appears whole or not
+// at all. Put does not sync it to disk, because one run stores half a million files.
 func (d Dir) Put(hash [32]byte, data []byte) error {
 	if len(data) > maxFileSize {
 		return fmt.Errorf("cannot keep %x: its %d bytes are over the limit of %d MiB", hash, len(data), maxFileSize>>20)

@@ -51,11 +51,11 @@ func (r *Result) Complete() bool {
 // A trust anchor's certificate that was read over HTTPS is also put at its TAL's
 // rsync URIs. Objects are opaque bytes: only their hashes are checked.
 //
-// get returns the content with a hash, as [Dir.Get] does: fs.ErrNotExist counts
-// the entry as missing, and [ErrMismatch] as mismatched. An entry is refused if
-// its URI is unsafe, or if another has taken its path; a folder wins over a file
-// of the same name, and an rsync URI over an HTTPS one. Any other failure ends the
-// work, and leaves only whole files behind.
+// get returns the content for a hash, as [Dir.Get] does. If it returns fs.ErrNotExist the
+// entry is counted as missing, and if it returns [ErrMismatch], as mismatched. An entry is
+// refused if its URI is unsafe, or if another entry has taken its path. In such a clash a
+// folder wins over a file, and an rsync URI over an HTTPS URI. Any other error stops
+// Materialize, which leaves no partly written file behind.
 func Materialize(base *Base, dir string, get func([32]byte) ([]byte, error)) (*Result, error) {
 	base, err := base.canonical()
 	if err != nil {

@@ -17,9 +17,9 @@ const (
 // TALURI returns the URI under which the TAL of that name is listed.
 func TALURI(name string) string { return talScheme + url.PathEscape(name) + talSuffix }
 
-// TALName undoes TALURI. For another producer's URI or path it returns the base
-// name less ".tal". The name is the producer's choice, so it need not be safe to
-// print or to use as a file name.
+// TALName is the inverse of [TALURI]. For a URI or path written by another program, it
+// returns the base name without ".tal". Whoever wrote the CIR chose the name, so it may be
+// unsafe to print or to use as a file name.
 func TALName(uri string) string {
 	escaped, ours := strings.CutPrefix(uri, talScheme)
 	if !ours {
@@ -32,7 +32,7 @@ func TALName(uri string) string {
 	return escaped
 }
 
-// A Role says what a run made of one content of a URI.
+// A Role says how a run used one of the contents that it read for a URI.
 type Role uint8
 
 // The roles.
@@ -42,16 +42,19 @@ const (
 	RoleUnused              // a content that was read and set aside
 )
 
-// AlsoURI returns the URI that lists a content of uri in RoleAlso.
+// AlsoURI returns the URI under which to list the content with the given hash, in
+// [RoleAlso].
 func AlsoURI(uri string, hash [32]byte) string {
 	return uri + alsoMark + hex.EncodeToString(hash[:])
 }
 
-// UnusedURI returns the URI that lists a content of uri in RoleUnused.
+// UnusedURI returns the URI under which to list the content with the given hash, in
+// [RoleUnused].
 //
-// A repository can give a file a name that already ends like a variant. No
-// manifest can list such a name, so record that file through UnusedURI too:
-// SplitURI removes only the last mark.
+// A repository can serve a file whose name already ends in "#also-<hash>" or
+// "#unused-<hash>". No manifest can list such a name, so record that file through
+// UnusedURI too. [SplitURI] removes only the last suffix, and so returns the original
+// name.
 func UnusedURI(uri string, hash [32]byte) string {
 	return uri + unusedMark + hex.EncodeToString(hash[:])
 }

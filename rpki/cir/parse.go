@@ -12,9 +12,9 @@ import (
 	"golang.org/x/crypto/cryptobyte/asn1"
 )
 
-// Is reports whether data begins like a CIR: with this package's content type,
-// or with another that is followed by a CIR's structure. It reads only the first
-// bytes, so that Parse gets to say what is wrong with a damaged file.
+// Is reports whether data begins like a CIR: with this package's content type, or with
+// another content type followed by a CIR's structure. It looks only at the first bytes, so
+// a damaged CIR is still recognised and [Parse] can say what is wrong with it.
 func Is(data []byte) bool {
 	s := cryptobyte.String(data)
 	var oid cryptobyte.String
@@ -35,8 +35,8 @@ func enter(s *cryptobyte.String, tag asn1.Tag) bool {
 		(length < 0x80 || s.Skip(int(length&0x7f)))
 }
 
-// Parse reads a CIR of either kind, whose content type is OID or one of also.
-// The lists of the result are sorted by URI.
+// Parse reads a CIR, which may be a base or a delta. Its content type must be [OID] or one
+// of the identifiers in also. The lists of the result are sorted by URI.
 func Parse(data []byte, also ...x509.OID) (Record, error) {
 	record, err := parseContentInfo(data, also)
 	if err != nil {

@@ -1,6 +1,6 @@
-// Package constraints bounds what a trust anchor may vouch for. Every registry's
-// anchor certifies all addresses and AS numbers, so without a bound any one of
-// them can speak for another's members.
+// Package constraints limits the resources that a trust anchor may vouch for. Every
+// registry's anchor certifies all addresses and AS numbers, so without constraints any
+// registry can vouch for the resources of another registry's members.
 //
 // [Parse] reads the files of rpki-client, which
 // draft-ietf-sidrops-constraining-rpki-trust-anchors describes:
@@ -9,7 +9,7 @@
 //	allow 192.0.2.0 - 192.0.2.127
 //	deny 64496 - 64511  # a comment
 //
-// [Constraints.Excess] judges the resources that an EE certificate lists.
+// [Constraints.Excess] checks the resources of an EE certificate against the constraints.
 package constraints
 
 import (
@@ -22,16 +22,16 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// Constraints are the bounds of one trust anchor. Nil allows everything, as
-// does a file of comments alone.
+// Constraints are the limits on one trust anchor. A nil *Constraints allows everything,
+// and so does a file that has only comments.
 type Constraints struct {
 	allowed, denied resources.Set
 }
 
-// Parse reads a constraints file. The order of its lines has no meaning, and
-// they may overlap. A line that is not a rule is an error, never passed over.
-// So is an empty file, which a failed download leaves, and which would lift
-// every bound.
+// Parse reads a constraints file. The order of the lines does not matter, and their
+// resources may overlap. A line that cannot be parsed is an error. An empty file is an
+// error too, because a failed download can leave one, and accepting it would remove every
+// limit.
 func Parse(text []byte) (*Constraints, error) {
 	decoded := plaintext.Decode(text)
 	if strings.TrimSpace(decoded) == "" {
@@ -71,10 +71,10 @@ func parseOperand(operand string) (resources.Set, error) {
 	return resources.Parse(operand)
 }
 
-// Excess returns the part of set that is denied, or that is outside what is
-// allowed. Addresses are one kind and AS numbers another, and a kind with no
-// allow line is allowed whole. So to allow only an IPv6 prefix shuts out all of
-// IPv4, and no AS number.
+// Excess returns the part of set that is denied or is not allowed. Addresses and AS
+// numbers are treated separately: if there is no allow line for one of the two, all of it
+// is allowed unless denied. IPv4 and IPv6 count together. So a file that allows only an
+// IPv6 prefix excludes all of IPv4, but no AS number.
 func (c *Constraints) Excess(set resources.Set) resources.Set {
 	if c == nil {
 		return resources.Set{}
@@ -105,7 +105,7 @@ func appendRules(out []byte, verb string, set resources.Set) []byte {
 	return out
 }
 
-// Both returns the constraints that allow only what a and b both do.
+// Both returns constraints that allow a resource only if both a and b allow it.
 func Both(a, b *Constraints) *Constraints {
 	if a == nil || b == nil {
 		return cmp.Or(a, b)

@@ -1,9 +1,11 @@
-// Package finding is how every check in rsctool reports: a [Finding] has a
-// stable [Code], the URI of the object, the rule's source and a sentence.
+// Package finding defines how every check in rsctool reports a problem. A [Finding] has a
+// stable [Code], the URI of the object, a reference to the rule that was broken, and a
+// message.
 //
-// One table defines the codes; [Lookup] and [All] read it. A finding is made
-// with its default severity, and [List.Under] applies the strict or the legacy
-// rules afterwards, so that what is remembered of an object holds under any.
+// One table defines the codes; [Lookup] and [All] read it. A finding starts with its
+// code's default severity, and [List.Under] applies the strict or the legacy rules
+// afterwards. The findings about an object can therefore be cached once and used under any
+// rules.
 package finding
 
 import (
@@ -23,8 +25,8 @@ const (
 	Warning Severity = "warning"
 )
 
-// A Finding is the result of one failed check. Message and URI may quote a
-// stranger's text: escape them for wherever they are shown.
+// A Finding is the result of one failed check. Message and URI may contain untrusted text,
+// so escape them before showing them.
 type Finding struct {
 	Severity Severity `json:"severity"`
 	Code     Code     `json:"code"`
@@ -42,11 +44,11 @@ const (
 	Fatal Class = iota
 	// Notice is always a warning.
 	Notice
-	// Tolerated is a fault that the live RPKI has: a warning, but an error
+	// Tolerated is for a fault that occurs in the live RPKI. It is a warning, or an error
 	// under the strict rules.
 	Tolerated
-	// Draft is a rule that a draft had and its RFC dropped: an error under the
-	// strict rules, and otherwise not reported.
+	// Draft is for a rule that was in an Internet-Draft and was dropped from the RFC. It is
+	// an error under the strict rules, and is otherwise not reported.
 	Draft
 	// Modern is an error, but a warning under the legacy rules.
 	Modern
@@ -93,14 +95,14 @@ func (f Finding) Error() string {
 	return fmt.Sprintf("%s [%s, %s]", f.Message, f.Code, f.RFC)
 }
 
-// Rules chooses among the readings of the standards. The zero value is today's
-// RFCs with the tolerances that the live RPKI needs.
+// Rules selects how strictly the standards are applied. The zero value applies today's
+// RFCs, and tolerates the faults that are common in the live RPKI.
 type Rules struct {
 	Strict bool // tolerate nothing
 	Legacy bool // allow what was allowed in 2012, for archives
 }
 
-// A List is findings in the order in which they were made.
+// A List holds findings in the order in which they were made.
 type List []Finding
 
 // Add appends a new finding.
@@ -145,7 +147,7 @@ func (l List) Under(rules Rules) List {
 	return out
 }
 
-// At returns the list with uri on each finding that has none.
+// At returns the list with the URI set to uri in each finding that has no URI.
 func (l List) At(uri string) List {
 	return l.with(func(f *Finding) {
 		if f.URI == "" {
@@ -154,8 +156,8 @@ func (l List) At(uri string) List {
 	})
 }
 
-// AsWarnings returns the list with its errors lowered to warnings, for faults
-// in data that the result does not rest on.
+// AsWarnings returns the list with its errors lowered to warnings. Use it for faults in
+// data that the result does not depend on.
 func (l List) AsWarnings() List { return l.with(func(f *Finding) { f.Severity = Warning }) }
 
 func (l List) with(change func(*Finding)) List {

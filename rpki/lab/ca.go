@@ -17,7 +17,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// A CA is one key of the hierarchy, with its publication point.
+// A CA is a certification authority in the lab: one key, with its publication point.
 type CA struct {
 	object.Authority
 	Repository *Repository
@@ -46,11 +46,11 @@ type Spec struct {
 	Name string
 	// Resources is a resource list. If empty, the CA inherits its parent's.
 	Resources string
-	// Repository defaults to the parent's, and Folder, within it, to Name. Two
-	// CAs share a folder during a key rollover.
+	// Repository defaults to the parent's repository. Folder is a folder within it, and
+	// defaults to Name. Two CAs share a folder during a key rollover.
 	Repository *Repository
 	Folder     string
-	// Key defaults to a new one.
+	// Key defaults to a newly generated key.
 	Key crypto.Signer
 }
 
@@ -234,20 +234,22 @@ func (ca *CA) AddRouter(name string, as uint32, edits ...Edit) (*object.Certific
 
 // A Draft is a manifest and its CRL before they are signed.
 type Draft struct {
-	// Manifest gains the CRL's entry afterwards, unless OmitCRL is set.
+	// Manifest is the manifest's content. The entry for the CRL is added after the edits,
+	// unless OmitCRL is set.
 	Manifest object.ManifestContent
 	CRL      object.CRLContent
 	OmitCRL  bool
-	// EE is applied to the manifest's certificate, once its times have been made
-	// those of the manifest.
+	// EE holds edits for the manifest's EE certificate. They are applied after its validity
+	// has been set to the manifest's times.
 	EE []Edit
 	// AlterCRL and AlterManifest may change the signed bytes.
 	AlterCRL, AlterManifest func([]byte) []byte
 }
 
-// Renew issues the CA's next manifest and CRL (RFC 9286 §5): with a new EE, the
-// last one revoked, and the same times on all three. Publish does this for
-// every CA that has changed; call it directly to edit the draft.
+// Renew issues the CA's next manifest and CRL (RFC 9286 §5). The manifest gets a new EE
+// certificate, and the previous EE certificate is revoked. The manifest, its certificate
+// and the CRL all have the same times. Publish renews every CA that has changed, so call
+// Renew only to edit the draft.
 func (ca *CA) Renew(edits ...func(*Draft)) error {
 	if ca.Number > 0 {
 		ca.Revoke(ca.ManifestEE)

@@ -12,8 +12,8 @@
 //	rsync/        <host>/<module>/<path>, fit for a mirror or an rsync daemon
 //	rsyncd.conf   the configuration for that daemon
 //
-// A lab does as it is told, so it can publish faults. Nothing it makes should
-// ever be trusted outside a test.
+// A lab does not check what it is asked to publish, so it can publish faulty objects.
+// Never trust its output outside a test.
 package lab
 
 import (
@@ -40,15 +40,15 @@ import (
 
 // Config describes a new lab.
 type Config struct {
-	// HTTPS and Rsync are the host:port that its URIs name.
+	// HTTPS and Rsync are the host:port addresses to put in the lab's URIs.
 	HTTPS, Rsync string
-	// Lifetime is that of manifests and CRLs, by default a week. Certificates
-	// last a year more.
+	// Lifetime is how long manifests and CRLs are valid, by default a week. Certificates
+	// are valid for a year longer.
 	Lifetime time.Duration
-	// Now is the clock, by default the real one.
+	// Now returns the current time. It defaults to the real clock.
 	Now func() time.Time `json:"-"`
-	// CAKey and EEKey supply RSA-2048 keys, by default a fresh one each time.
-	// They may be called concurrently.
+	// CAKey and EEKey supply RSA-2048 keys. By default each call generates a new key. They
+	// may be called concurrently.
 	CAKey, EEKey func() (crypto.Signer, error) `json:"-"`
 }
 
@@ -84,7 +84,7 @@ func (c *Config) complete() {
 	}
 }
 
-// Check reports whether the addresses are ones that a client could fetch from.
+// Check returns an error if a client could not fetch from the configured addresses.
 func (c Config) Check() error {
 	for _, address := range []string{c.HTTPS, c.Rsync} {
 		host, _, noPort := net.SplitHostPort(address)
@@ -120,8 +120,8 @@ func New(dir string, config Config) (*Lab, error) {
 	return l, l.writeTLS()
 }
 
-// HolderResources is what the holder of [Init] holds: numbers and addresses
-// that are reserved for documentation.
+// HolderResources are the resources of the CA "holder" that [Init] makes. They are all
+// reserved for documentation.
 const HolderResources = "AS64496-64511, 192.0.2.0/24, 198.51.100.0/24, 2001:db8::/32"
 
 // Init makes and publishes a lab with the CAs "anchor", "registry" and

@@ -21,12 +21,13 @@ const (
 	keptDeltas = 20
 )
 
-// A Repository is one rsync module, and the RRDP repository with the same files.
-// Its own methods go behind the CAs' backs, as a faulty server would.
+// A Repository is one rsync module, and the RRDP repository with the same files. Its
+// methods change what is served without updating any manifest, as a faulty server would.
 type Repository struct {
 	Name string
-	// HTTPS and Rsync are the lab's, unless they are changed before any CA is
-	// put here. With no HTTPS, the CAs name no RRDP.
+	// HTTPS and Rsync are the repository's addresses. They default to the lab's, and may be
+	// changed only before a CA publishes here. If HTTPS is empty, the CAs' certificates
+	// have no RRDP URI.
 	HTTPS, Rsync string
 
 	lab *Lab

@@ -40,7 +40,8 @@ type caState struct {
 	Ledger           ledger
 }
 
-// Save writes what [Load] needs, the CAs' keys included. Publish first.
+// Save writes the state that [Load] needs, including the CAs' private keys. Call
+// [Lab.Publish] first.
 func (l *Lab) Save() error {
 	s := state{Version: stateVersion, Config: l.config}
 	for _, r := range l.repositories {

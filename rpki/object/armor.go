@@ -17,9 +17,9 @@ func Armor(checklist []byte) []byte {
 	return pem.EncodeToMemory(&pem.Block{Type: "RPKI SIGNED CHECKLIST", Bytes: checklist})
 }
 
-// Unarmor returns the DER in data, which may be DER already, PEM or bare
-// base64. Of several PEM blocks it takes the first that is not a key. The error
-// says what the data seems to be instead, and quotes none of it.
+// Unarmor returns the DER in data, which may be DER already, PEM or bare base64. If there
+// are several PEM blocks, it takes the first that is not a key. An error says what the
+// data seems to be, and never quotes the data.
 func Unarmor(data []byte) ([]byte, error) {
 	der, err := unarmor(data)
 	if isPKCS12(der) {

@@ -8,7 +8,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// MaxProviders is the most that one customer may have.
+// MaxProviders is the most providers that one customer AS may have.
 const MaxProviders = 20_000
 
 // ASPAContent is what an ASPA says.
@@ -23,8 +23,8 @@ type ASPA struct {
 	ASPAContent
 }
 
-// ParseASPA parses an ASPA and checks its profile and its signature. One with
-// over 20,000 providers gives nil and [finding.LimitExceeded].
+// ParseASPA parses an ASPA and checks its profile and its signature. For an ASPA with more
+// than [MaxProviders] providers, it returns nil and [finding.LimitExceeded].
 func ParseASPA(der []byte) (*ASPA, finding.List) {
 	a, found := parseSignedASPA(der)
 	if a != nil && len(a.Providers) > MaxProviders {
@@ -34,10 +34,12 @@ func ParseASPA(der []byte) (*ASPA, finding.List) {
 	return a, found
 }
 
-// ParseASPACustomer makes every check of [ParseASPA] but the limit on providers,
-// and returns the customer and the EE certificate, which is nil if der cannot be
-// decoded. An ASPA that is only over the limit voids its customer's other ASPAs,
-// since they would be a part of the providers taken for the whole.
+// ParseASPACustomer makes every check of [ParseASPA] except the limit on providers. It
+// returns the customer AS and the EE certificate, which is nil if der cannot be decoded.
+//
+// Use it to find the customer of an ASPA that is over the limit but otherwise valid. That
+// customer's other ASPAs must then be dropped, or their partial list of providers would be
+// taken as complete.
 func ParseASPACustomer(der []byte) (customer uint32, ee *Certificate, found finding.List) {
 	a, found := parseSignedASPA(der)
 	if a == nil {

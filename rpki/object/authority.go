@@ -10,13 +10,14 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// An Authority is a certificate with its private key. A CA's issues
-// certificates and CRLs; an EE's signs one object.
+// An Authority is a certificate with its private key. With a CA certificate it issues
+// certificates and CRLs. With an EE certificate it signs one object.
 //
-// Its methods encode what they are given and judge none of it, so that tests
-// can make faulty objects. Parse the result to check it.
+// Its methods encode whatever they are given without checking it, so that tests can make
+// faulty objects. Parse the result to check it.
 type Authority struct {
-	// Certificate is nil for a trust anchor that is about to issue its own.
+	// Certificate is nil for a trust anchor that is about to issue its self-signed
+	// certificate.
 	Certificate *Certificate
 	Key         crypto.Signer
 }

@@ -48,8 +48,8 @@ func (v Validity) check(at time.Time, early, late finding.Code, what, ended stri
 	return found
 }
 
-// URIs are the locations that a certificate names: the first rsync URI of each
-// kind, or for Notify the first https one.
+// URIs are the locations that a certificate names. Each field holds the first rsync URI of
+// its kind, except Notify, which holds the first HTTPS URI.
 type URIs struct {
 	Issuer       string `json:"issuer,omitempty"`        // AIA: the issuer's certificate
 	CRL          string `json:"crl,omitempty"`           // CRLDP

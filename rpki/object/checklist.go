@@ -23,8 +23,8 @@ type Checklist struct {
 // IsPortableName reports whether a checklist can carry the file name.
 func IsPortableName(name string) bool { return name != "" && onlyAlphanumericOr(name, "._-") }
 
-// ParseChecklist parses a checklist and applies RFC 9323 §2 to §5, all but the
-// path to a trust anchor.
+// ParseChecklist parses a checklist and makes the checks of RFC 9323 §2 to §5, except for
+// validating the path to a trust anchor.
 func ParseChecklist(der []byte) (*Checklist, finding.List) {
 	var p parser
 	c := &Checklist{}

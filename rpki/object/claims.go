@@ -9,9 +9,10 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// Claims returns the key identifier and the resources of a certificate, for finding
-// it among many. It checks nothing, and so is much quicker than [ParseCertificate].
-// Where that gives a certificate, this gives the same values, or false for a router's.
+// Claims returns the key identifier and the resources of a certificate, for finding it
+// among many. It checks nothing, and so is much quicker than [ParseCertificate]. For any
+// certificate that ParseCertificate can decode, Claims returns the same values, except
+// that ok is false for a router certificate.
 func Claims(der []byte) (key KeyID, held resources.Delegation, ok bool) {
 	var p parser
 	var tbs, keyInfo cryptobyte.String

@@ -10,7 +10,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/finding"
 )
 
-// Updates is the span in which a CRL or a manifest is current, with both ends.
+// Updates is the period in which a CRL or a manifest is current. It includes both of its
+// ends.
 type Updates struct {
 	ThisUpdate time.Time `json:"this_update"`
 	NextUpdate time.Time `json:"next_update"`

@@ -23,9 +23,10 @@ type Inspection struct {
 	Findings finding.List
 }
 
-// Inspect decodes an object by its content, and checks its profile, its own
-// signature and its dates. Given an issuer, it also checks that issuer's name,
-// key identifier, signature and resources, other than those it inherits.
+// Inspect detects the kind of an object and decodes it. It checks the object's profile,
+// its own signature and its dates. If issuer is not nil, it also checks the object against
+// the issuer's name, key identifier, key and resources. Resources that the issuer inherits
+// are not checked.
 func Inspect(der []byte, issuer *Certificate, at time.Time) Inspection {
 	in := decode(der)
 	note := func(found finding.List) { in.Findings = append(in.Findings, found...) }

@@ -25,7 +25,7 @@ const (
 	KindOtherSigned  Kind = "signed-object"
 )
 
-// Describe returns the kind as a sentence would name it, with its article.
+// Describe returns the name of the kind with its article, for use in a sentence.
 func (k Kind) Describe() string {
 	return map[Kind]string{
 		KindUnknown: "an unknown object", KindCertificate: "a certificate", KindCRL: "a CRL", KindManifest: "a manifest",

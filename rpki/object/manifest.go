@@ -12,8 +12,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
 
-// An Entry is a file on a manifest or a checklist. Only on a checklist may its
-// name be empty.
+// An Entry is a file listed on a manifest or a checklist. Its name may be empty only on a
+// checklist.
 type Entry struct {
 	Name string `json:"name,omitempty"`
 	Hash Hash   `json:"sha256"`

@@ -19,15 +19,16 @@ type Name struct {
 	printable bool // every value is a PrintableString
 }
 
-// String returns the name as "CN=…" and "serialNumber=…" in their order, joined
-// by "+" within one set and by ", " between two. A value's own commas, plus
-// signs and backslashes are escaped, so that no two names read the same.
+// String returns the name's attributes in order, as "CN=…" and "serialNumber=…".
+// Attributes of one relative distinguished name are joined by "+", and those names are
+// joined by ", ". Commas, plus signs and backslashes in a value are escaped, so that
+// different names give different strings.
 func (n Name) String() string { return n.text }
 
 // Canonical returns a form that is the same for names that are equal.
 func (n Name) Canonical() string { return strings.ToLower(n.text) }
 
-// Equal compares as RFC 5280 §7.1 does, whatever the case, the spacing and the
+// Equal compares two names as RFC 5280 §7.1 says, ignoring case, spacing and the ASN.1
 // string type.
 func (n Name) Equal(other Name) bool {
 	return n.text == other.text || n.Canonical() == other.Canonical()

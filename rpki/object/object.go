@@ -2,14 +2,14 @@
 // certificates, CRLs, manifests, ROAs, ASPAs, checklists and TALs. It does no
 // I/O and reads no clock.
 //
-// Each ParseX function returns the object with the findings of every check
-// that needs nothing but the object: its profile and its own signature. The
-// object is nil when the bytes cannot be decoded, and must not be trusted when
-// the findings hold an error. It keeps slices of the input.
+// Each ParseX function returns the object and the findings of every check that needs only
+// the object itself: its profile and its own signature. The object is nil if the bytes
+// cannot be decoded, and must not be trusted if the findings include an error. The object
+// refers to the input bytes, so do not change them afterwards.
 //
-// What depends on other things has methods of its own: CheckTime, and
-// CheckIssuer. [Inspect] does all of it for an object of any kind. None of
-// this builds a path to a trust anchor, which is the job of package rpki.
+// The checks that need a time or an issuer are separate methods, CheckTime and
+// CheckIssuer. [Inspect] makes all the checks for an object of any kind. Nothing here
+// builds a path to a trust anchor: package rpki does that.
 //
 // To write objects, start from [Authority].
 package object

@@ -11,7 +11,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// A ROAPrefix is a prefix and the longest part of it that may be announced.
+// A ROAPrefix is one prefix of a ROA, with the greatest prefix length that may be
+// announced within it.
 type ROAPrefix struct {
 	Prefix netip.Prefix `json:"prefix"`
 	// MaxLength is the prefix's own length when the ROA states none.

@@ -12,7 +12,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/finding"
 )
 
-// Signed is what all signed objects share (RFC 6488, RFC 9589).
+// Signed holds the parts that all signed objects have in common (RFC 6488, RFC 9589).
 type Signed struct {
 	EE *Certificate
 	// SigningTime is the signer's own claim. It is zero if there is none.

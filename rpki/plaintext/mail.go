@@ -8,9 +8,9 @@ import (
 	"unicode"
 )
 
-// Unquote undoes what mail and chat programs do to each line of a text. It takes
-// off indentation, the marks of a quoted reply and invisible characters, and
-// makes each run of white space one space. The lines keep their numbers.
+// Unquote undoes what mail and chat programs do to each line of a text. It removes
+// indentation, reply quoting and invisible characters, and reduces each run of white space
+// to one space. It adds and removes no lines, so line numbers stay valid.
 func Unquote(text string) string {
 	lines := strings.Split(strings.Join(strings.FieldsFunc(text, isInvisible), ""), "\n")
 	for i, line := range lines {
@@ -55,10 +55,10 @@ func Blocks(text string) (blocks []Block) {
 	return blocks
 }
 
-// IsEncrypted reports whether the block's headers say that it is.
+// IsEncrypted reports whether the block's headers mark it as encrypted.
 func (b Block) IsEncrypted() bool { return strings.Contains(b.headers, "ENCRYPTED") }
 
-// Bytes decodes the block. The error quotes none of it.
+// Bytes decodes the block. An error never quotes the block's content.
 func (b Block) Bytes() ([]byte, error) {
 	data, err := Base64(b.body)
 	switch {

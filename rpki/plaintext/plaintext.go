@@ -1,9 +1,9 @@
 // Package plaintext reads text as people's editors and mail programs save it,
 // and makes text from strangers safe to show.
 //
-// Every typed input (TALs, PEM, resource lists, challenges) goes through
-// [Decode], and what may have come by mail through [Unquote], as [Blocks] and
-// [Base64] do. Every name or URI that reaches a terminal goes through [Escape].
+// Pass any text that a person supplies (TALs, PEM, resource lists, challenges) through
+// [Decode]. If it may have come by mail, also pass it through [Unquote], as [Blocks] and
+// [Base64] do. Pass every name or URI through [Escape] before printing it on a terminal.
 package plaintext
 
 import (
@@ -16,9 +16,9 @@ import (
 	"unicode/utf8"
 )
 
-// Decode returns data as UTF-8 with LF line ends and no byte-order mark. It
-// recognises UTF-16 by its mark, or without one by the zero bytes of ASCII.
-// Bytes in any other encoding are passed on as they are.
+// Decode returns data as UTF-8 with LF line ends and no byte-order mark. It recognises
+// UTF-16 by its byte-order mark or, failing that, by the zero bytes that ASCII characters
+// have in UTF-16. Bytes in any other encoding are passed on unchanged.
 func Decode(data []byte) string {
 	text := string(data)
 	if order := utf16Order(data); order != nil {
@@ -40,8 +40,9 @@ func Decode(data []byte) string {
 	return text
 }
 
-// Lines splits a decoded text wherever an editor may show a new line. A word
-// processor's line break would otherwise leave the next line inside a comment.
+// Lines splits a decoded text at every character that an editor may show as a line break.
+// If it split only at LF, the text after a word processor's line break could be taken as
+// part of a comment on the line before.
 func Lines(text string) []string {
 	for _, end := range []string{"\v", "\f", "\u0085", "\u2028", "\u2029"} {
 		text = strings.ReplaceAll(text, end, "\n")

@@ -10,7 +10,8 @@ import (
 	"golang.org/x/crypto/cryptobyte/asn1"
 )
 
-// The ways in which DER can break RFC 3779. Errors from [ParseDER] wrap one.
+// These errors are the ways in which DER can break RFC 3779. An error from [ParseDER]
+// wraps one of them.
 var (
 	ErrMalformed       = errors.New("malformed resources")
 	ErrEmpty           = errors.New("an empty list of resources")
@@ -23,8 +24,8 @@ var (
 	ErrNotMerged       = errors.New("resources that overlap or touch and are not merged")
 	ErrNeedlessRange   = errors.New("a range that must be written as a prefix or a single number")
 	ErrTooMany         = errors.New("too many resources")
-	// ErrRangePadding leaves no doubt about the resources meant, so it alone
-	// comes with the whole Delegation.
+	// ErrRangePadding is the only error with which ParseDER also returns the complete
+	// Delegation, because it leaves no doubt about which resources are meant.
 	ErrRangePadding = errors.New("a range bound with trailing bits that must be left out")
 )
 

@@ -8,8 +8,8 @@ import (
 	"golang.org/x/crypto/cryptobyte/asn1"
 )
 
-// MarshalDER returns the canonical IPAddrBlocks and ASIdentifiers values. Each
-// is nil when d has nothing of its kind.
+// MarshalDER returns the canonical IPAddrBlocks and ASIdentifiers values. The first is nil
+// if d has no addresses, and the second if d has no AS numbers.
 func (d Delegation) MarshalDER() (ipAddrBlocks, asIdentifiers []byte) {
 	if d.Has(IPv4) || d.Has(IPv6) {
 		ipAddrBlocks = sequence(func(b *cryptobyte.Builder) {

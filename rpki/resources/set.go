@@ -1,10 +1,9 @@
 // Package resources holds sets of IP addresses and AS numbers (RFC 3779).
 //
-// Start from [Parse], which reads a list as people type it, and
-// [Set.Contains], on which every claim in the RPKI rests. A [Set] is always in
-// canonical form, sorted and merged, so equal sets encode to equal bytes.
-// A [Delegation] is what a certificate carries: a set in which a family may be
-// inherited from the issuer.
+// Start from [Parse], which reads a list as people type it, and [Set.Contains], which
+// tests whether one set covers another. A [Set] is always in canonical form, sorted and
+// merged, so equal sets encode to equal bytes. A [Delegation] is what a certificate
+// carries: a set in which a family may be inherited from the issuer.
 package resources
 
 import (
@@ -114,8 +113,8 @@ func FromPrefixes(prefixes ...netip.Prefix) Set {
 	return s.Union(Set{})
 }
 
-// FromRanges returns the set of the addresses in the ranges, each of which is given
-// as its first and its last address. A pair that is no range is left out.
+// FromRanges returns the set of the addresses in the ranges, each of which is given as its
+// first and its last address. A pair that does not form a valid range is ignored.
 func FromRanges(ranges ...[2]netip.Addr) Set {
 	var s Set
 	for _, pair := range ranges {
@@ -231,7 +230,8 @@ func (s Set) Bounds(f Family) iter.Seq2[[]byte, []byte] {
 type Delegation struct {
 	// Set holds what is listed explicitly.
 	Set Set
-	// Inherit tells, by [Family], where the issuer's resources apply instead.
+	// Inherit is indexed by [Family], and is true where the certificate inherits its
+	// issuer's resources.
 	Inherit [3]bool
 }
 
@@ -241,8 +241,8 @@ func (d Delegation) Inherits() bool { return d.Inherit != [3]bool{} }
 // Has reports whether the family is listed or inherited.
 func (d Delegation) Has(f Family) bool { return d.Inherit[f] || d.Set.Has(f) }
 
-// Resolve returns the resources that d stands for under an issuer. It does
-// not check that the issuer holds those that are listed.
+// Resolve returns the resources of d, with each inherited family taken from issuer. It
+// does not check that issuer holds the resources that d lists explicitly.
 func (d Delegation) Resolve(issuer Set) Set {
 	s := d.Set
 	for f := range families {

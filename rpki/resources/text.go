@@ -16,21 +16,21 @@ import (
 //	198.51.100.1 - 198.51.100.9  # a comment
 //	203.0.113.0 255.255.255.0
 //
-// It also reads whois lines, routers' prefix lists, bulleted lists, a JSON array,
-// and a table with a title, a header or remarks. A bare number is an AS, and a
-// bare address stands for itself, unless its neighbours give it a second meaning.
-// Then, as for a list with nothing in it, the result is an error. Nothing that
-// looks like a resource is ever passed over.
+// It also reads whois lines, routers' prefix lists, bulleted lists, a JSON array, and a
+// table with a title, a header or remarks. A bare number is an AS number, and a bare
+// address is that single address. If the surrounding text makes either of them ambiguous,
+// Parse returns an error. An empty list is an error too. Parse never silently skips
+// anything that looks like a resource.
 func Parse(list string) (Set, error) {
 	items, err := ParseList(list)
 	return items.Set(), err
 }
 
-// A List keeps resources apart as they were typed. That matters for routing,
-// where two neighbouring /24s are not the same as their /23.
+// A List holds resources as they were typed, without merging them. That matters for
+// routing, where two neighbouring /24s are not the same as their /23.
 type List []Set
 
-// ParseList is [Parse] without the merging.
+// ParseList is like [Parse], but keeps the items separate instead of merging them.
 func ParseList(list string) (List, error) {
 	text, read := plaintext.Decode([]byte(list)), readLines
 	if strings.HasPrefix(strings.TrimSpace(text), "[") {
@@ -91,7 +91,8 @@ func (s Set) Strings() []string { return Delegation{Set: s}.Strings() }
 // String returns the set as a list that [Parse] reads.
 func (s Set) String() string { return strings.Join(s.Strings(), ", ") }
 
-// Brief is like String, but counts the items past the first few.
+// Brief is like String, but lists only the first few items and says how many more there
+// are.
 func (s Set) Brief() string {
 	list, cut := s.firstWithout(Set{})
 	if cut {

@@ -1,11 +1,10 @@
-// Package keyfile reads an RSA private key from the content of a file, and
-// writes one.
+// Package keyfile reads and writes RSA private keys in the usual file formats.
 //
 // [Parse] takes PKCS#1, PKCS#8 or encrypted PKCS#8, each as PEM, DER or bare
 // base64, and tells them apart by content. Given anything else, it says what the
 // file is and how to convert it. [Marshal] writes a key as PEM.
 //
-// No error holds key material or a passphrase.
+// Errors never contain key material or a passphrase.
 package keyfile
 
 import (
@@ -39,8 +38,8 @@ const convertHint = "convert it with `openssl pkcs8 -topk8 -v2 aes-256-cbc -in O
 // Parse returns the RSA private key in data, as an *rsa.PrivateKey. PEM may hold
 // certificates and other text around the key.
 //
-// It calls passphrase at most once, and only for an encrypted key that it is able
-// to decrypt. With a nil passphrase such a key is an error.
+// Parse calls passphrase at most once, and only for a key that is encrypted in a way that
+// it supports. If passphrase is nil, an encrypted key is an error.
 func Parse(data []byte, passphrase func() ([]byte, error)) (crypto.Signer, error) {
 	der, err := unarmor(data)
 	if err != nil {

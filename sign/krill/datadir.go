@@ -16,12 +16,12 @@ import (
 	"github.com/rsctool/rsctool/sign/keyfile"
 )
 
-// ErrNoKey is the cause when the data folder lacks the key of the chosen class.
+// ErrNoKey means that Krill's data folder lacks the private key of the chosen resource
+// class.
 var ErrNoKey = errors.New("the private key is not in Krill's data folder")
 
-// Open reads the CA of that name from Krill's data folder. If there is none, the
-// error lists those that there are. dataDir is a path, or the storage_uri of
-// krill.conf.
+// Open reads the CA with the given name from Krill's data folder. If there is no such CA,
+// the error lists the CAs that exist. dataDir is a path, or the storage_uri of krill.conf.
 func Open(dataDir, name string) (*CA, error) {
 	dataDir, err := folderOf(dataDir)
 	if err != nil {

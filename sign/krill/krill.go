@@ -1,5 +1,6 @@
-// Package krill borrows a CA of Krill, which cannot sign checklists itself. It
-// only reads Krill's files, and uses no network.
+// Package krill loads a CA's certificate and key from Krill, so that package sign can sign
+// with them. Krill cannot sign checklists itself. The package only reads Krill's files,
+// and uses no network.
 //
 // [Open] finds a CA in Krill's data folder; [FromShow] takes the output of
 // `KRILL_CLI_FORMAT=json krillc show --ca NAME` instead. A CA has one certificate
@@ -7,9 +8,9 @@
 // class that holds the resources wanted and loads its key. When Krill keeps its
 // keys in an HSM, [CA.SelectCertificate] makes the same choice without the key.
 //
-// During a key roll the active key is used. Krill cannot revoke a certificate
-// that it did not issue itself, and the end of a roll ends every checklist under
-// the old key, so keep lifetimes short.
+// During a key rollover the active key is used. Keep checklists short-lived, for two
+// reasons: Krill cannot revoke a certificate that it did not issue itself, and finishing a
+// rollover invalidates every checklist signed under the old key.
 package krill
 
 import (
@@ -44,8 +45,8 @@ type Issuer struct {
 	CRLURI      string        // for the CRLDP
 }
 
-// Select is SelectCertificate with the class's private key. If the data folder
-// lacks that key, the error is [ErrNoKey].
+// Select is like [CA.SelectCertificate], but also loads the class's private key. If the
+// data folder lacks that key, the error is [ErrNoKey].
 func (ca *CA) Select(want resources.Set) (*Issuer, error) {
 	issuer, err := ca.SelectCertificate(want)
 	if err != nil {
@@ -57,9 +58,9 @@ func (ca *CA) Select(want resources.Set) (*Issuer, error) {
 	return issuer, nil
 }
 
-// SelectCertificate returns the class that holds all of want; of several, the one
-// whose certificate ends last. If there is none, the error says which resources go
-// with which class, and which no class holds.
+// SelectCertificate returns the resource class that holds all of want. If several do, it
+// returns the class whose certificate expires last. If none does, the error says which
+// resources belong to which class, and which belong to no class.
 func (ca *CA) SelectCertificate(want resources.Set) (*Issuer, error) {
 	if want.IsEmpty() {
 		return nil, errors.New("a Krill resource class is chosen by the resources to sign for, and none are given")

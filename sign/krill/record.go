@@ -58,7 +58,7 @@ type keyState struct {
 const showCommand = "KRILL_CLI_FORMAT=json krillc show --ca NAME"
 
 // FromShow reads a CA from the output of `KRILL_CLI_FORMAT=json krillc show --ca NAME`.
-// Only Select looks in dataDir, for the key, so it may be the keys_storage_uri
+// dataDir is used only when [CA.Select] loads the key, so it may be the keys_storage_uri
 // of krill.conf.
 func FromShow(dataDir string, showJSON []byte) (*CA, error) {
 	const notShow = "this is not the output of `" + showCommand + "`"

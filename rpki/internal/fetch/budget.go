@@ -13,18 +13,19 @@ import (
 
 // A Budget bounds what an RRDP update may download. The zero Budget bounds nothing.
 type Budget struct {
-	// Bytes bounds the deltas together, and likewise the snapshot, decompressed. The
-	// length that the server states for a snapshot decides at once, allowing for gzip.
-	// One with no stated length is over any budget unless it ends within 3 MiB as sent.
+	// Bytes limits the decompressed size of all the deltas together, and separately of the
+	// snapshot. If the server states a snapshot's length, that decides at once, with an
+	// allowance for gzip. A snapshot with no stated length is over any budget unless it
+	// ends within 3 MiB as sent.
 	Bytes int64
 	// NoSnapshot declines the snapshot without asking for it.
 	NoSnapshot bool
 }
 
 var (
-	// ErrOverBudget means that an update was given up for its Budget.
+	// ErrOverBudget means that an update was abandoned because it exceeded its Budget.
 	ErrOverBudget = errors.New("the update is over its budget")
-	// ErrLargeSnapshot is the ErrOverBudget of a snapshot.
+	// ErrLargeSnapshot is an ErrOverBudget that was caused by the snapshot.
 	ErrLargeSnapshot = fmt.Errorf("%w: the snapshot is large", ErrOverBudget)
 )
 

@@ -1,5 +1,5 @@
-// Package fetch brings in the bytes of the RPKI: by HTTPS, RRDP and rsync, or
-// from a mirror folder. It judges no object and knows nothing of the cache.
+// Package fetch downloads RPKI files by HTTPS, RRDP and rsync, or reads them from a mirror
+// folder. It validates no object and knows nothing of the cache.
 //
 // Start from [New], then [Client.RRDP] or [Client.Rsync]. Both stream each
 // file's content to a [Sink] and return an [Update] that names the files. A
@@ -45,7 +45,7 @@ type Config struct {
 	Limits     Limits
 }
 
-// A Client fetches. It is safe for concurrent use.
+// A Client downloads files and repositories. It is safe for concurrent use.
 type Client struct {
 	config                       Config
 	connectTimeout, stallTimeout time.Duration
@@ -57,7 +57,7 @@ type Client struct {
 	pools *pools // nil until the first HTTPS request
 }
 
-// New returns a Client. It does no work.
+// New returns a Client. It does not touch the network.
 func New(config Config) *Client {
 	if config.Timeout <= 0 {
 		config.Timeout = DefaultTimeout

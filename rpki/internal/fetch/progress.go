@@ -2,8 +2,8 @@ package fetch
 
 import "io"
 
-// A Progress is told of each further number of bytes that a server has sent,
-// before any decompression. It is called often, so it must be quick.
+// A Progress is called with the number of bytes received since its last call, before any
+// decompression. It is called often, so it must be quick.
 type Progress func(bytes int64)
 
 func (p Progress) add(n int) {

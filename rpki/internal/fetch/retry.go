@@ -12,8 +12,9 @@ import (
 )
 
 var (
-	// ErrUnreachable matches a failure that came before a TLS handshake had ended, or
-	// before an rsync daemon's greeting. It is the host's, whatever was asked for.
+	// ErrUnreachable matches a failure before the end of the TLS handshake, or before an
+	// rsync daemon's greeting. Such a failure concerns the whole host, not just the URI
+	// requested.
 	ErrUnreachable = errors.New("the host cannot be reached")
 	// ErrHurried matches an ErrUnreachable that came from a request's own
 	// ConnectTimeout. The host may still answer within the usual limit.

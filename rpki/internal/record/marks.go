@@ -1,6 +1,7 @@
-// Package record writes the input of a run as a CIR, and reads one as a source of
-// copies. A replay has no cache and no network, so what these told the run stands
-// in the CIR as marks. docs/evidence.md describes them.
+// Package record writes the input of a run as a CIR, and reads a CIR back as a source of
+// copies for a replay. A replay has no cache and no network, so what the run learnt from
+// those is stored in the CIR as extra entries, called marks. docs/evidence.md describes
+// them.
 package record
 
 import (
@@ -10,7 +11,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/cir"
 )
 
-// A Mark is a further entry about a file: its URI, the mark, and its hash in hex.
+// A Mark is a note about a recorded file. It is stored as an extra entry, whose URI is the
+// file's URI, the mark, and the file's hash in hex.
 type Mark string
 
 // The marks. The first two are roles of package cir, and are marks only beside an

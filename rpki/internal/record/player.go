@@ -10,7 +10,7 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
 
-// A Player is the source that reads a CIR.
+// A Player supplies a walk with the copies recorded in a CIR.
 type Player struct {
 	at      time.Time
 	read    func(uri string, hash [32]byte) ([]byte, error)
@@ -25,8 +25,8 @@ type Player struct {
 	isEarly bool
 }
 
-// IsEarly reports whether p, which may be nil, plays a bundle of the first releases. Those
-// did not ask whether an outage could hide the CRL that a checklist names.
+// IsEarly reports whether p plays a bundle from rsctool's first releases. Those releases
+// did not check whether an outage could hide the CRL that a checklist names. p may be nil.
 func (p *Player) IsEarly() bool { return p != nil && p.isEarly }
 
 // NewPlayer returns a Player. read gives a file's content, having checked its hash.

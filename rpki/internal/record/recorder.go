@@ -13,7 +13,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/internal/uri"
 )
 
-// A Use ranks the contents that one URI was read with.
+// A Use says how a run used a file. If one URI was read with several contents, it ranks
+// them.
 type Use int
 
 // The uses.
@@ -52,8 +53,8 @@ func NewRecorder(keep func(hash [32]byte, data []byte) error) *Recorder {
 	return &Recorder{give: keep, marks: map[marking]bool{}, kept: map[[32]byte]bool{}, failed: map[string][]store.Listing{}}
 }
 
-// Fail notes that a CA found no set among these files. What another CA's
-// repository has in the same folder must not complete one in a replay.
+// Fail notes that a CA had no valid set among these files. A replay must not complete a
+// set from files that another CA's repository has in the same folder.
 func (r *Recorder) Fail(folder string, files store.Listing) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -144,8 +145,9 @@ func (r *Recorder) Files(ctx context.Context, folder string, files store.Listing
 	return r.keepFiles(ctx, files, read)
 }
 
-// Finish gives each URI to its most useful content, and marks the others. It also
-// reports whether the CIR has marks that a reader of plain roles would misread.
+// Finish returns the CIR. For each URI, the content with the highest [Use] is listed under
+// the plain URI, and the other contents are marked. extended is true if the CIR has marks
+// that a program knowing only the roles of package cir would misread.
 func (r *Recorder) Finish(at time.Time) (input *cir.Base, extended bool) {
 	for i, s := range r.sightings {
 		if s.use == Seen && r.withheld(s) {

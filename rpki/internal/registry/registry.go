@@ -9,7 +9,8 @@ import (
 	"github.com/rsctool/rsctool/rpki/resources"
 )
 
-// A Registry is one of the five, named by its domain. The zero value is none.
+// A Registry is one of the five regional registries, named by its domain. The zero value
+// means no registry.
 type Registry string
 
 // The regional Internet registries.

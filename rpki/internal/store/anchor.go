@@ -21,7 +21,8 @@ func (a *Anchor) fields(c *wire.Codec) {
 	wire.Bytes(c, &a.TAL)
 }
 
-// AnchorName names the certificate of a kind, AnchorFetched or AnchorGood, for a key.
+// AnchorName returns the name under which the certificate of the trust anchor with the
+// given key is stored. kind is AnchorFetched or AnchorGood.
 func AnchorName(kind Kind, key [20]byte) Name { return Name{kind, hex.EncodeToString(key[:])} }
 
 // Anchor returns the certificate with a name.

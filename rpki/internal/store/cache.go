@@ -1,14 +1,14 @@
-// Package store is the cache: one SQLite file that any number of processes
-// share. It judges nothing.
+// Package store is the cache: one SQLite file that any number of processes share. It
+// validates nothing.
 //
-// It keeps three things apart. What was fetched is kept for each repository, so
-// that no server can touch another's files. What was last found complete is
-// kept for each CA, so that a broken fetch has something to fall back on. For
-// each key it keeps the newest CRL, and the checklists that were refused as revoked.
+// It keeps three things separately. Fetched files are kept per repository, so that no
+// server can change another's files. The last complete set, a manifest with all its files,
+// is kept per CA, as a fallback for a broken fetch. The newest CRL and the checklists that
+// were rejected as revoked are kept per key.
 //
-// Objects are written once and never change. A sweep deletes one only when no
-// open [Session] in any process can know of it, so a reader needs no
-// transaction and a fetch can write objects long before it commits.
+// Objects are written once and never change. A sweep, which reclaims unused space, deletes
+// an object only when no open [Session] in any process can know of it. So a reader needs
+// no transaction, and a fetch can write objects long before it commits.
 //
 // A damaged file shows as [ErrDamaged] from any call; the caller then sets it
 // aside and starts again. After [ErrFull] it calls [Cache.MakeRoom]. Any other
@@ -226,8 +226,9 @@ func removeDatabase(path string) error {
 	return nil
 }
 
-// SetAside moves away the file that gave the error, which wraps [ErrDamaged],
-// unless that has been done. The next session starts with an empty cache.
+// SetAside moves a damaged cache file out of the way, unless that has already been done.
+// cause is the error that showed the damage, and wraps [ErrDamaged]. The next session
+// starts with an empty cache.
 func (c *Cache) SetAside(ctx context.Context, cause error) error {
 	var found *damage
 	if !errors.As(cause, &found) {

@@ -9,9 +9,9 @@ import (
 	"github.com/rsctool/rsctool/rpki/cir"
 )
 
-// An Age tells how lately a copy was fetched. A greater one is fresher, and Old is
-// any that is not as fresh as its user asked for. Package collect decides it, and
-// package point says what follows from it.
+// An Age says how recently a copy was fetched; a greater value is fresher. A copy is Old
+// whenever it is not as fresh as the caller asked for. Package collect assigns the age,
+// and package point decides what it proves.
 type Age int
 
 // The ages.
@@ -21,7 +21,7 @@ const (
 	Current
 )
 
-// A Reader gives the contents of files, each with the hash that it is known by.
+// A Reader returns the contents of files. Each content has the hash given in its File.
 type Reader func([]File) ([][]byte, error)
 
 // A Copy is a publication point as one source had it, not yet judged.
@@ -33,7 +33,8 @@ type Copy struct {
 	Digest     [32]byte // of the listing; zero if the repository lacks the folder
 	List       func() (Listing, error)
 	Read       Reader
-	// Slim is a recording's word that the listed files which the copy lacks were present.
+	// Slim is true if the copy comes from a slim recording. The files that its manifest
+	// lists and the copy lacks are then assumed to have been present.
 	Slim bool
 }
 
@@ -65,8 +66,8 @@ type heldFolder struct {
 	listing []byte // nil if it is yet to be read
 }
 
-// Copies returns a folder's copy in each of its locations that has ever been
-// fetched, the latest first.
+// Copies returns the copies of a publication point, one for each of its locations that has
+// ever been fetched, the latest first.
 func (s *Session) Copies(locations Locations) (copies []Copy, err error) {
 	add := func(repository Name, fetchedAt time.Time, held heldFolder) {
 		c := Copy{Repository: repository, Via: cir.SourceRRDP, FetchedAt: fetchedAt, Read: s.Read}

@@ -31,12 +31,12 @@ func (f *File) Fields(c *wire.Codec) {
 // A Listing is the files of one folder, sorted by name.
 type Listing []File
 
-// Sort puts the listing in order, keeping that of files with one name.
+// Sort sorts the listing by name. Files with the same name keep their order.
 func (l Listing) Sort() {
 	slices.SortStableFunc(l, func(a, b File) int { return strings.Compare(a.Name, b.Name) })
 }
 
-// Named returns the files with the name. In the cache that is one at most.
+// Named returns the files with the given name. A listing in the cache has at most one.
 func (l Listing) Named(name string) Listing {
 	first := sort.Search(len(l), func(i int) bool { return l[i].Name >= name })
 	end := first

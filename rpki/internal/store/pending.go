@@ -29,8 +29,8 @@ func (s *Session) queue(bytes int, change func(*transaction)) {
 	p.changes, p.bytes = append(p.changes, change), p.bytes+bytes+overhead
 }
 
-// WriteBehind begins to write what has been queued, if that is much. An error is of
-// the write before.
+// WriteBehind starts writing the queued changes in the background, if there are many. An
+// error comes from the previous such write.
 func (s *Session) WriteBehind() error {
 	p := &s.pending
 	p.mu.Lock()
@@ -54,7 +54,7 @@ func (s *Session) WriteBehind() error {
 	return nil
 }
 
-// Flush writes all that has been queued, including what an earlier write failed to.
+// Flush writes all queued changes, including any that an earlier write failed to store.
 func (s *Session) Flush() error {
 	s.pending.writing.Lock()
 	defer s.pending.writing.Unlock()

@@ -17,7 +17,8 @@ type Point struct {
 	NextUpdate time.Time
 	State      []byte // package point's own record
 
-	// Where the CA stands, which tells a sweep whether it is still wanted.
+	// These give the CA's position in the tree, from which a sweep tells whether the set is
+	// still needed.
 	Anchor         [20]byte
 	Parent         Key
 	Notify, Folder string
@@ -35,8 +36,8 @@ type Span struct {
 	Children    []byte
 }
 
-// State returns a point's state, or nil. hasSet is false once a sweep has let the
-// files go.
+// State returns a point's stored state, or nil. hasSet is false if a sweep has discarded
+// the set's files.
 func (s *Session) State(key Key) (state []byte, hasSet bool, err error) {
 	if p, answered := s.prefetch.point(key); answered {
 		return p.state, p.hasSet, nil
@@ -104,7 +105,8 @@ func (s *Session) PutProducts(key Key, record []byte) {
 	s.queue(len(record), func(t *transaction) { t.exec("INSERT OR REPLACE INTO products VALUES (?, ?)", key[:], record) })
 }
 
-// RewriteState queues another state for a point, if it still has that set.
+// RewriteState queues a new state for a point. It has no effect if the point's set is no
+// longer the given set.
 func (s *Session) RewriteState(key, set Key, state []byte) {
 	s.queue(len(state), func(t *transaction) {
 		t.exec("UPDATE points SET head = ? WHERE key = ? AND file_set = ?", state, key[:], set[:])

@@ -35,8 +35,9 @@ type prefetchedRepository struct {
 	folders   map[string]heldFolder // guarded by the prefetch's mu
 }
 
-// Prefetch prepares the session for a walk of everything. It must not be called
-// during one. From then on, the session sees a fetch only once told by [Session.Refetched].
+// Prefetch prepares the session for a sync, and must not be called while a sync is
+// running. Afterwards the session sees the result of a fetch only when [Session.Refetched]
+// is called.
 func (s *Session) Prefetch() error {
 	v := &prefetch{
 		points: map[Key]*prefetchedPoint{}, products: map[Key][]byte{},

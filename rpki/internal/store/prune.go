@@ -9,8 +9,8 @@ type Reachable struct {
 	// Began is when this run started. Prune keeps repositories fetched later, because another run may need them.
 	Began   time.Time
 	Anchors map[[20]byte]bool
-	// Points has the point of every CA that is wanted: true if the run used it,
-	// and so met its children too.
+	// Points has the point of every CA that is still needed. The value is true if the run
+	// used the point, and so also met the CA's children.
 	Points       map[Key]bool
 	Repositories map[Name]bool
 }

@@ -16,14 +16,17 @@ const (
 	RRDP        Kind = "rrdp"         // by notification URI
 	RsyncModule Kind = "rsync-module" // by module URI
 	RsyncFolder Kind = "rsync-folder" // by publication point, without subfolders
-	// AnchorURI is one of a TAL's URIs. What it brings is stored only once judged.
+	// AnchorURI is one of a TAL's URIs. A certificate fetched from it is stored only after
+	// it has been validated.
 	AnchorURI Kind = "anchor-uri"
-	// A trust anchor's certificate is the State of these two, by key identifier.
+	// These two kinds store a trust anchor's certificate as their State, under its key
+	// identifier.
 	AnchorFetched Kind = "anchor-fetched"
 	AnchorGood    Kind = "anchor-good"
 )
 
-// HasFiles reports whether the kind is a repository proper.
+// HasFiles reports whether the kind is an RRDP or rsync repository, rather than a trust
+// anchor's certificate.
 func (k Kind) HasFiles() bool { return k == RRDP || k.IsRsync() }
 
 // IsRsync reports whether the kind is a module or a folder.

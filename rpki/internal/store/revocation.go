@@ -46,8 +46,8 @@ func (s *Session) Refusals(issuer [20]byte) ([]CRL, error) {
 	return s.crlsIn("refusals", "checklist", issuer)
 }
 
-// LegacyCRLs returns the CRLs that earlier releases remembered under a key. Nothing
-// is added to them, and a sweep drops each one in its time.
+// LegacyCRLs returns the CRLs that earlier releases stored for a key. No more are added,
+// and a sweep eventually removes each of them.
 func (s *Session) LegacyCRLs(issuer [20]byte) ([]CRL, error) {
 	return s.crlsIn("crls", "manifest", issuer)
 }
@@ -92,8 +92,8 @@ func (s *Session) DropCRL(issuer [20]byte, manifest [32]byte) {
 	})
 }
 
-// PutRefusal queues a checklist, with the CRL that revoked it, if its key has room.
-// It is kept until it expires.
+// PutRefusal queues a rejected checklist, with the CRL that revoked it, unless its key has
+// reached the storage limit. It is kept until the checklist expires.
 func (s *Session) PutRefusal(issuer [20]byte, checklist [32]byte, expires time.Time, record, der []byte) {
 	s.queue(len(record)+len(der), func(t *transaction) {
 		var count, bytes int

@@ -78,8 +78,8 @@ func (db *database) sweepAlone() error {
 	return db.finishSweep(math.MaxInt64)
 }
 
-// SweepBesideSessions is Sweep for a cache that is never idle. It waits for the
-// sessions that are open now, and holds up none.
+// SweepBesideSessions is like Sweep, for a cache that is never idle. It waits for the
+// sessions that are open now to end, and does not block any session.
 //
 // A later session can know only of objects that it writes itself, and of those in
 // a listing that was in force at some time since this call. So every listing that

@@ -36,9 +36,9 @@ func key(n int) (crypto.Signer, error) {
 	return keys.made[n], nil
 }
 
-// SharedKeys gives a lab keys that other labs in this process have too: another
-// for each of its CAs, and one for all of its EE certificates. A test that
-// needs two unrelated labs leaves this off one of them.
+// SharedKeys returns config with keys that are shared by the labs in this process. Each CA
+// in a lab gets a different key, and all EE certificates get the same key. A test that
+// needs two unrelated labs must use SharedKeys for at most one of them.
 func SharedKeys(config lab.Config) lab.Config {
 	var used atomic.Int64
 	config.CAKey = func() (crypto.Signer, error) { return key(int(used.Add(1))) }
@@ -96,7 +96,7 @@ func (l *Lab) serve(listener net.Listener) {
 	l.server = server
 }
 
-// StopHTTPS takes the HTTPS server away.
+// StopHTTPS stops the HTTPS server.
 func (l *Lab) StopHTTPS() {
 	if l.server != nil {
 		if err := l.server.Close(); err != nil {
@@ -106,7 +106,8 @@ func (l *Lab) StopHTTPS() {
 	}
 }
 
-// Intercept hands every later request to a function, or with nil to none.
+// Intercept passes every later HTTPS request to handle, which may call next to serve it
+// normally. A nil handle ends the interception.
 func (l *Lab) Intercept(handle func(w http.ResponseWriter, r *http.Request, next http.Handler)) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

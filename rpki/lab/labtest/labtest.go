@@ -12,7 +12,8 @@ import (
 	"testing"
 )
 
-// Missing ends a test that cannot run here for want of what.
+// Missing ends a test that cannot run because something is not available. what names the
+// missing thing.
 func Missing(t testing.TB, what string) {
 	t.Helper()
 	if os.Getenv("RSCTOOL_NO_SKIP") != "" {

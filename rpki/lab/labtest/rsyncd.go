@@ -44,9 +44,9 @@ func Rsyncd(t testing.TB, port int, modules ...Module) *Daemon {
 	return RsyncdWith(t, port, DaemonOptions{}, modules...)
 }
 
-// DaemonOptions varies a daemon.
+// DaemonOptions are the options of [RsyncdWith].
 type DaemonOptions struct {
-	// Protocol, if not zero, is the newest protocol version that it speaks.
+	// Protocol, if not zero, is the newest protocol version that the daemon speaks.
 	Protocol int
 	// Settings are further global lines of rsyncd.conf, such as "timeout = 1".
 	Settings []string
@@ -133,8 +133,8 @@ func greets(address string) bool {
 // Stop ends the daemon and frees its port. It may be called more than once.
 func (d *Daemon) Stop() { d.stop() }
 
-// Log returns the daemon's log so far. Each request leaves a line with
-// "rsync on MODULE/PATH", and each file sent one with "send MODULE/PATH".
+// Log returns the daemon's log so far. Each request adds a line with "rsync on
+// MODULE/PATH", and each file that is sent adds a line with "send MODULE/PATH".
 func (d *Daemon) Log() string {
 	data, err := os.ReadFile(d.logFile)
 	if err != nil {

@@ -23,9 +23,9 @@ type File struct {
 	Oversized bool
 }
 
-// A Shortfall names the wanted files that did not arrive whole. A server passes
-// over one that has vanished or that it cannot open, and spoils the checksum of
-// one that it fails to read.
+// A Shortfall names the wanted files that did not arrive whole. A server skips a file that
+// has vanished or that it cannot open, and sends a wrong checksum for a file that it fails
+// to read.
 type Shortfall struct {
 	Indexes []int
 	// Complaint is the server's first error message, if any, escaped.

@@ -19,8 +19,8 @@ func appendIndex(b []byte, index int32) []byte {
 	return binary.LittleEndian.AppendUint32(b, uint32(index))
 }
 
-// Want chooses the regular file with an index in the listing's Entries. It is
-// called at most once for each. A daemon waits for as long as the choice takes.
+// Want selects a regular file to receive, by its index in the listing's Entries. Call it
+// at most once for each file. The daemon waits while the caller chooses.
 func (s *Session) Want(index int) { s.files[index] = awaited }
 
 // sendRequests asks for the files at the wanted indexes, and ends the phase.
