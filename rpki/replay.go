@@ -89,7 +89,8 @@ func Replay(input *cir.Base, archive Archive, config Config) (*RelyingParty, err
 	if err != nil {
 		return nil, err
 	}
-	if config.At = input.ValidationTime; config.At.IsZero() {
+	config.At = input.ValidationTime
+	if config.At.IsZero() {
 		return nil, errors.New("the recording has no validation time")
 	}
 	then := make([]collect.Anchor, len(recordedAnchors))

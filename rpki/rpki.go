@@ -143,7 +143,8 @@ func Open(config Config) (*RelyingParty, error) {
 		return rp, nil
 	}
 	var err error
-	if rp.cache, err = openCache(config.CacheDir); err != nil {
+	rp.cache, err = openCache(config.CacheDir)
+	if err != nil {
 		return nil, err
 	}
 	rp.client = fetch.New(fetch.Config{

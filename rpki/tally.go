@@ -57,7 +57,8 @@ func (t *tally) note(in *AnchorSummary, found finding.List) {
 
 func (t *tally) Anchor(name string, valid bool, found finding.List) {
 	in := t.byAnchor[name]
-	if in.CAs.add(valid); valid {
+	in.CAs.add(valid)
+	if valid {
 		t.note(in, found)
 	} else {
 		a := t.anchors[slices.IndexFunc(t.anchors, func(a Anchor) bool { return a.Name == name })]
@@ -73,7 +74,8 @@ func (t *tally) Point(v *walk.Visit, done, found int) {
 	if v.Again {
 		in = &AnchorSummary{Tolerated: map[finding.Code]int{}}
 	}
-	if in.Manifests.add(set != nil); set == nil {
+	in.Manifests.add(set != nil)
+	if set == nil {
 		in.Failed = append(in.Failed, FailedCA{v.URI, v.Findings})
 		return
 	}
@@ -102,7 +104,8 @@ func (t *tally) Point(v *walk.Visit, done, found int) {
 		default:
 			t.note(in, verdict)
 		}
-		if counts[p.Kind].add(valid); valid && p.CA != nil {
+		counts[p.Kind].add(valid)
+		if valid && p.CA != nil {
 			manifest.Subordinates = append(manifest.Subordinates, p.CA.Key)
 		} else if valid && p.Validity.NotAfter.Before(expires) {
 			t.payload(p, Origin{v.Anchor, p.Validity.NotAfter})
@@ -142,13 +145,15 @@ func (t *tally) uniteASPAs() {
 	for t.ASPAs = nil; len(all) > 0; {
 		union := ASPA{object.ASPAContent{Customer: all[0].Customer}, all[0].Origin}
 		for ; len(all) > 0 && all[0].Customer == union.Customer; all = all[1:] {
-			if union.Providers = append(union.Providers, all[0].Providers...); all[0].Expires.Before(union.Expires) {
+			union.Providers = append(union.Providers, all[0].Providers...)
+			if all[0].Expires.Before(union.Expires) {
 				union.Origin = all[0].Origin
 			}
 		}
 		slices.Sort(union.Providers)
 		// AS0 says that there is no provider, so it can only stand alone.
-		if union.Providers = slices.Compact(union.Providers); len(union.Providers) > 1 && union.Providers[0] == 0 {
+		union.Providers = slices.Compact(union.Providers)
+		if len(union.Providers) > 1 && union.Providers[0] == 0 {
 			union.Providers = union.Providers[1:]
 		}
 		if len(union.Providers) > object.MaxProviders {

@@ -28,7 +28,8 @@ func NewRequest(want resources.Set) (key crypto.Signer, request []byte, err erro
 	if want.IsEmpty() {
 		return nil, nil, errors.New("a request needs at least one resource")
 	}
-	if key, err = rsa.GenerateKey(rand.Reader, object.KeyBits); err != nil {
+	key, err = rsa.GenerateKey(rand.Reader, object.KeyBits)
+	if err != nil {
 		return nil, nil, err
 	}
 	public, err := object.NewPublicKey(key.Public())
@@ -39,7 +40,8 @@ func NewRequest(want resources.Set) (key crypto.Signer, request []byte, err erro
 	ip, as := resources.Delegation{Set: want}.MarshalDER()
 	digitalSignature := []byte{0x03, 0x02, 0x07, 0x80}
 	for _, e := range []pkix.Extension{{Id: oidKeyUsage, Value: digitalSignature}, {Id: oidIPAddrBlocks, Value: ip}, {Id: oidASIdentifiers, Value: as}} {
-		if e.Critical = true; e.Value != nil {
+		e.Critical = true
+		if e.Value != nil {
 			template.ExtraExtensions = append(template.ExtraExtensions, e)
 		}
 	}

@@ -89,7 +89,8 @@ func salvageChallenge(text string) *Challenge {
 	c := &Challenge{Provider: unreadable, Account: unreadable, Expires: time.Unix(0, 0).UTC()}
 	for line := range strings.Lines(text) {
 		name, value, _ := strings.Cut(line, ":")
-		switch name, value = strings.ToLower(strings.TrimSpace(name)), collapse(value); {
+		name, value = strings.ToLower(strings.TrimSpace(name)), collapse(value)
+		switch {
 		case name == "resources":
 			listed, _ := resources.ParseList(value)
 			c.Resources = append(c.Resources, listed...)
@@ -216,17 +217,22 @@ func (c *Challenge) parseField(f challengeField, nonceCut bool) (err error) {
 		joined = strings.ReplaceAll(strings.ReplaceAll(joined, ", ", ","), ",", ", ")
 		if len(f.pieces) == 1 {
 			c.Resources, err = resources.ParseList(value)
-		} else if c.Resources, err = resources.ParseList(joined); err == nil && c.Resources.String() != joined {
-			err = errors.New("the resources were edited and wrapped: get the file again as an attachment, unedited")
+		} else {
+			c.Resources, err = resources.ParseList(joined)
+			if err == nil && c.Resources.String() != joined {
+				err = errors.New("the resources were edited and wrapped: get the file again as an attachment, unedited")
+			}
 		}
 	case "Nonce":
 		nonce, err := hex.DecodeString(joined)
-		if copy(c.Nonce[:], nonce); err != nil || len(nonce) != len(c.Nonce) {
+		copy(c.Nonce[:], nonce)
+		if err != nil || len(nonce) != len(c.Nonce) {
 			return errors.New("the nonce is not 64 hex digits")
 		}
 	case "Expires":
 		c.Expires, err = time.Parse(time.RFC3339, value)
-		if c.Expires = c.Expires.UTC().Truncate(time.Second); err != nil || !writable(c.Expires) {
+		c.Expires = c.Expires.UTC().Truncate(time.Second)
+		if err != nil || !writable(c.Expires) {
 			return fmt.Errorf("%.40q is not a time such as 2030-01-31T12:00:00Z", value)
 		}
 	}

@@ -111,7 +111,8 @@ func (r *Report) present(files []File) *Report {
 		}
 	}
 	for i, f := range files {
-		if r.Files[i].Text = f.Text; f.Carried != nil {
+		r.Files[i].Text = f.Text
+		if f.Carried != nil {
 			r.Carried = append(r.Carried, *f.Carried)
 		}
 	}

@@ -44,7 +44,8 @@ func (a *sizeAccount) admit(name string, size uint64) error {
 	if size > limit {
 		return fmt.Errorf("the bundle's entry %.100q is oversized: the size limit is %d bytes", name, limit)
 	}
-	if a.total += size; a.total > maxBundleSize {
+	a.total += size
+	if a.total > maxBundleSize {
 		return fmt.Errorf("the bundle is oversized: the size limit is %d bytes, decompressed", maxBundleSize)
 	}
 	return nil

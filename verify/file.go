@@ -123,7 +123,8 @@ func ReadFile(path string, mode Mode, content io.Reader) (File, error) {
 		if whole && filled < magicSize {
 			f.pictorial = isPictorial(buffer[:filled+n])
 		}
-		if filled += n; err == io.EOF {
+		filled += n
+		if err == io.EOF {
 			break
 		} else if err != nil {
 			return File{}, err

@@ -44,7 +44,8 @@ func readClaim(ctx context.Context, proof io.ReaderAt, size int64) (claim, fate)
 		req.Unreadable = errors.Join(err, req.check())
 	}
 	var c claim
-	if c.checklist, c.notices = decode(req); c.notices.Failed() {
+	c.checklist, c.notices = decode(req)
+	if c.notices.Failed() {
 		return c, fate{status: StatusUnusable, findings: c.notices.Under(finding.Rules{})}
 	}
 	return c, fate{}

@@ -119,7 +119,8 @@ func (b *bundle) judgeUnderOwnAnchors(ctx context.Context, config rpki.Config, r
 // judgeUnder replays the bundle under both the recorded settings and config. Where they
 // differ, the stricter setting applies.
 func (b *bundle) judgeUnder(ctx context.Context, config rpki.Config, req Request) (_ *Report, err error) {
-	if config.Anchors, err = b.saved.constrain(config.Anchors); err != nil {
+	config.Anchors, err = b.saved.constrain(config.Anchors)
+	if err != nil {
 		return nil, bundleRefusal{err, finding.EvidenceInvalid}
 	}
 	config.Rules.Strict = config.Rules.Strict || b.saved.Strict
@@ -175,17 +176,19 @@ func openBundle(ctx context.Context, r io.ReaderAt, size int64) (*bundle, error)
 	if err != nil {
 		return nil, err
 	}
-	if json.Unmarshal(report, &b.report) != nil {
+	if err := json.Unmarshal(report, &b.report); err != nil {
 		return nil, fmt.Errorf("the bundle's %s is malformed", entryReport)
 	}
-	if b.checklist, err = b.read(entryChecklist); err != nil {
+	b.checklist, err = b.read(entryChecklist)
+	if err != nil {
 		return nil, err
 	}
 	input, err := b.read(entryInput)
 	if err != nil {
 		return nil, err
 	}
-	if b.input, err = cir.ParseBase(input); err != nil {
+	b.input, err = cir.ParseBase(input)
+	if err != nil {
 		return nil, fmt.Errorf("the bundle's %s: %w", entryInput, err)
 	}
 	checked := map[[32]byte]bool{}
@@ -296,7 +299,8 @@ func (b *bundle) request() (Request, error) {
 	if err != nil {
 		return req, fmt.Errorf("the bundle's %s: %w", entryRequest, err)
 	}
-	if req.Checklist = b.checklist; len(b.checklist) == 0 {
+	req.Checklist = b.checklist
+	if len(b.checklist) == 0 {
 		req.Unreadable = errors.New("what was given when the bundle was made was no checklist")
 	}
 	if err := req.check(); err != nil {

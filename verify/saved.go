@@ -64,8 +64,10 @@ func saveFiles(req Request, report *Report) []savedFile {
 }
 
 func (s savedFile) restore() (f File, err error) {
-	if f = s.File; s.OtherAddresses != "" {
-		if f.Addresses, err = resources.Parse(s.OtherAddresses); err != nil {
+	f = s.File
+	if s.OtherAddresses != "" {
+		f.Addresses, err = resources.Parse(s.OtherAddresses)
+		if err != nil {
 			return f, err
 		}
 	}

@@ -178,13 +178,15 @@ func judge(ctx context.Context, rp *rpki.RelyingParty, req Request, record *rpki
 	// Nothing is fetched for a checklist that has already failed a check.
 	var open finding.List // findings about RPKI data that was unavailable
 	roas := req.Policy.roaQuery(checklist.Resources)
-	if against = append(against, ee.CheckTime(report.ValidatedAt)...); !against.Failed() {
+	against = append(against, ee.CheckTime(report.ValidatedAt)...)
+	if !against.Failed() {
 		path, err := rp.Validate(ctx, rpki.Query{EE: ee, Routes: roas.routes(), Record: record})
 		if err != nil {
 			return nil, err
 		}
 		report.ValidatedAt, report.Anchor, report.Chain = path.At, path.Anchor, path.Chain
-		if report.Checklist.Valid = path.Status == rpki.Valid; path.Status == rpki.Undetermined {
+		report.Checklist.Valid = path.Status == rpki.Valid
+		if path.Status == rpki.Undetermined {
 			open = path.Findings
 		} else {
 			against = append(against, path.Findings...)

@@ -23,7 +23,8 @@ func parseASPAs(sets cryptobyte.String) ([]ASPA, error) {
 			return nil, unordered("the customers")
 		}
 		var err error
-		if a.Providers, err = parseProviders(providers); err != nil {
+		a.Providers, err = parseProviders(providers)
+		if err != nil {
 			return nil, fmt.Errorf("AS%d: %w", a.Customer, err)
 		}
 		list = append(list, a)

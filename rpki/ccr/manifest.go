@@ -70,11 +70,13 @@ func parseManifest(list *cryptobyte.String) (Manifest, error) {
 		return m, malformed("ManifestInstance")
 	}
 	var err error
-	if m.Locations, err = parseLocations(locations); err != nil {
+	m.Locations, err = parseLocations(locations)
+	if err != nil {
 		return m, err
 	}
 	if hasSubordinates {
-		if m.Subordinates, err = parseKeyIDs(subordinates); err != nil {
+		m.Subordinates, err = parseKeyIDs(subordinates)
+		if err != nil {
 			return m, err
 		}
 	}

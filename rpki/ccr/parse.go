@@ -44,7 +44,8 @@ func Is(data []byte) bool {
 func Parse(data []byte) (*CCR, error) {
 	if bytes.HasPrefix(data, []byte(gzipMagic)) {
 		var err error
-		if data, err = gunzip(data, maxSize+1); err != nil {
+		data, err = gunzip(data, maxSize+1)
+		if err != nil {
 			return nil, fmt.Errorf("cannot decompress the CCR: %w", err)
 		}
 		if len(data) > maxSize {
@@ -141,7 +142,8 @@ func skipExtensions(s cryptobyte.String) error {
 		if !s.ReadAnyASN1(&field, &tag) {
 			return malformed("field after the states")
 		}
-		if tag = tag.Constructed(); tag >= explicit(0) && tag <= explicit(tagRouterKeys) {
+		tag = tag.Constructed()
+		if tag >= explicit(0) && tag <= explicit(tagRouterKeys) {
 			return errors.New("a state is repeated, out of order or wrongly tagged")
 		}
 	}

@@ -49,7 +49,8 @@ func (b *Base) advance(delta *Delta) error {
 		return err
 	}
 	b.Meta = delta.Meta
-	if b.TALs, err = apply(b.TALs, delta.TALs); err != nil {
+	b.TALs, err = apply(b.TALs, delta.TALs)
+	if err != nil {
 		return err
 	}
 	b.Objects, err = apply(b.Objects, delta.Objects)

@@ -160,13 +160,16 @@ func parseBase(s cryptobyte.String) (*Base, error) {
 	}
 	var b Base
 	var err error
-	if b.Meta, err = parseMeta(meta); err != nil {
+	b.Meta, err = parseMeta(meta)
+	if err != nil {
 		return nil, err
 	}
-	if b.TALs, err = parseEntries(tals); err != nil {
+	b.TALs, err = parseEntries(tals)
+	if err != nil {
 		return nil, err
 	}
-	if b.Objects, err = parseEntries(objects); err != nil {
+	b.Objects, err = parseEntries(objects)
+	if err != nil {
 		return nil, err
 	}
 	return b.canonical()
@@ -183,13 +186,16 @@ func parseDelta(s cryptobyte.String) (*Delta, error) {
 	}
 	var d Delta
 	var err error
-	if d.Meta, err = parseMeta(meta); err != nil {
+	d.Meta, err = parseMeta(meta)
+	if err != nil {
 		return nil, err
 	}
-	if d.TALs, err = parseChanges(tals); err != nil {
+	d.TALs, err = parseChanges(tals)
+	if err != nil {
 		return nil, err
 	}
-	if d.Objects, err = parseChanges(objects); err != nil {
+	d.Objects, err = parseChanges(objects)
+	if err != nil {
 		return nil, err
 	}
 	return d.canonical()

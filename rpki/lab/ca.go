@@ -70,11 +70,16 @@ func (l *Lab) newCA(parent *CA, spec Spec, edits ...Edit) (*CA, error) {
 	var err error
 	if spec.Resources == "" {
 		held = parent.inherited()
-	} else if held.Set, err = resources.Parse(spec.Resources); err != nil {
-		return nil, err
+	} else {
+		held.Set, err = resources.Parse(spec.Resources)
+		if err != nil {
+			return nil, err
+		}
 	}
-	if ca.Key = spec.Key; ca.Key == nil {
-		if ca.Key, err = l.config.CAKey(); err != nil {
+	ca.Key = spec.Key
+	if ca.Key == nil {
+		ca.Key, err = l.config.CAKey()
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -102,7 +107,8 @@ func (ca *CA) certify(held resources.Delegation, edits []Edit) error {
 	if err != nil {
 		return err
 	}
-	if ca.Certificate = cert; ca.parent == nil {
+	ca.Certificate = cert
+	if ca.parent == nil {
 		return ca.lab.PublishAnchor(cert.Raw)
 	}
 	ca.parent.Put(ca.name+".cer", cert.Raw)
@@ -273,7 +279,8 @@ func (ca *CA) Renew(edits ...func(*Draft)) error {
 	if err != nil {
 		return err
 	}
-	if crl = d.AlterCRL(crl); !d.OmitCRL {
+	crl = d.AlterCRL(crl)
+	if !d.OmitCRL {
 		d.Manifest.Files = append(d.Manifest.Files, object.Entry{Name: ca.CRLName(), Hash: sha256.Sum256(crl)})
 	}
 	matchTimes := func(t *object.Template) { t.NotBefore, t.NotAfter = d.Manifest.ThisUpdate, d.Manifest.NextUpdate }

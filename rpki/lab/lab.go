@@ -110,7 +110,8 @@ func New(dir string, config Config) (*Lab, error) {
 			return nil, err
 		}
 	}
-	if l.Anchor, err = l.newCA(nil, Spec{Name: "anchor", Resources: "AS0-4294967295, 0.0.0.0/0, ::/0", Repository: l.Repository("registry")}); err != nil {
+	l.Anchor, err = l.newCA(nil, Spec{Name: "anchor", Resources: "AS0-4294967295, 0.0.0.0/0, ::/0", Repository: l.Repository("registry")})
+	if err != nil {
 		return nil, err
 	}
 	tal := object.TAL{URIs: l.anchorURIs(), Key: l.Anchor.Certificate.Key}

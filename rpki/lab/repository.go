@@ -136,7 +136,8 @@ func (r *Repository) commit() error {
 	for _, path := range slices.Sorted(maps.Keys(files)) {
 		snapshot = r.appendPublish(snapshot, path, "", files[path])
 	}
-	if r.Serial++; r.Serial > 1 {
+	r.Serial++
+	if r.Serial > 1 {
 		element, err := r.writeRRDP("delta", delta)
 		if err != nil {
 			return err

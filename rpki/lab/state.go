@@ -88,7 +88,8 @@ func Load(dir string) (*Lab, error) {
 		ca := &CA{lab: l, name: saved.Name, Repository: l.Repository(saved.Repository), ledger: saved.Ledger}
 		ca.Certificate, _ = object.ParseCertificate(saved.Certificate)
 		key, _ := x509.ParsePKCS8PrivateKey(saved.Key)
-		if ca.Key, _ = key.(crypto.Signer); ca.Key == nil || ca.Certificate == nil || ca.Listed == nil || saved.Parent >= i {
+		ca.Key, _ = key.(crypto.Signer)
+		if ca.Key == nil || ca.Certificate == nil || ca.Listed == nil || saved.Parent >= i {
 			return nil, fmt.Errorf("the CA %q in %s is damaged", saved.Name, stateName)
 		}
 		if saved.Parent >= 0 {

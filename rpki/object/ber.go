@@ -43,7 +43,8 @@ func (p *parser) readAnyBER(s, out *cryptobyte.String, depth int) bool {
 	}
 	var length int64
 	for _, octet := range octets {
-		if length = length<<8 | int64(octet); length > int64(len(*s)) {
+		length = length<<8 | int64(octet)
+		if length > int64(len(*s)) {
 			return false
 		}
 	}

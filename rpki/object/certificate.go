@@ -39,7 +39,8 @@ func (v Validity) Check(role Role, at time.Time) finding.List {
 }
 
 func (v Validity) check(at time.Time, early, late finding.Code, what, ended string) (found finding.List) {
-	switch at = at.Truncate(time.Second); {
+	at = at.Truncate(time.Second)
+	switch {
 	case at.Before(v.NotBefore):
 		found.Add(early, "%s is not valid until %s", what, v.NotBefore.UTC().Format(time.RFC3339))
 	case at.After(v.NotAfter):
@@ -159,7 +160,8 @@ func (p *parser) checkRole(c *Certificate) {
 		}
 		count := 0
 		for range c.Resources.Set.ASNumbers() {
-			if count++; count > maxRouterASes {
+			count++
+			if count > maxRouterASes {
 				p.fail(finding.LimitExceeded, "the router certificate is over the limit of %d AS numbers", maxRouterASes)
 				break
 			}

@@ -93,7 +93,8 @@ func (p *parser) parseChecklist(der []byte, c *ChecklistContent) bool {
 		p.fail(finding.RSCNoResources, "the checklist has neither AS numbers nor addresses")
 	}
 	claimed := p.parseResources("the checklist", ip, as)
-	if c.Resources = claimed.Set; claimed.Inherits() {
+	c.Resources = claimed.Set
+	if claimed.Inherits() {
 		p.fail(finding.RSCInherits, "the checklist inherits resources, and must list them")
 	}
 	if algorithm != oidSHA256 {

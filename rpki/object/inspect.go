@@ -68,22 +68,26 @@ func decode(der []byte) Inspection {
 		in.CRL, in.Findings = ParseCRL(der)
 	case KindManifest:
 		var m *Manifest
-		if m, in.Findings = ParseManifest(der); m != nil {
+		m, in.Findings = ParseManifest(der)
+		if m != nil {
 			signed, in.Manifest = m.Signed, &m.ManifestContent
 		}
 	case KindROA:
 		var r *ROA
-		if r, in.Findings = ParseROA(der); r != nil {
+		r, in.Findings = ParseROA(der)
+		if r != nil {
 			signed, in.ROA = r.Signed, &r.ROAContent
 		}
 	case KindASPA:
 		var a *ASPA
-		if a, in.Findings = ParseASPA(der); a != nil {
+		a, in.Findings = ParseASPA(der)
+		if a != nil {
 			signed, in.ASPA = a.Signed, &a.ASPAContent
 		}
 	case KindChecklist:
 		var c *Checklist
-		if c, in.Findings = ParseChecklist(der); c != nil {
+		c, in.Findings = ParseChecklist(der)
+		if c != nil {
 			signed, in.Checklist = c.Signed, &c.ChecklistContent
 		}
 	default:

@@ -25,7 +25,8 @@ func ParseTAL(data []byte) (*TAL, error) {
 	t := &TAL{}
 	var key strings.Builder
 	for line := range strings.Lines(plaintext.Decode(data)) {
-		switch line = strings.TrimSpace(line); {
+		line = strings.TrimSpace(line)
+		switch {
 		case strings.HasPrefix(line, "#"), strings.HasPrefix(line, "-----"):
 		case !strings.Contains(line, "://"):
 			key.WriteString(line)

@@ -148,7 +148,8 @@ func (l *layout) read(line string) (items []item, passedOver bool, err error) {
 		l.paired = l.table.header != nil || slices.ContainsFunc(wordsOf(line), isEndWord)
 		return nil, true, nil
 	}
-	if items, passedOver, err = l.table.read(line); passedOver {
+	items, passedOver, err = l.table.read(line)
+	if passedOver {
 		l.remark = cmp.Or(l.remark, asList)
 	}
 	if err == nil && passedOver && strings.Count(line, `"`)%2 != 0 {

@@ -24,7 +24,8 @@ func (w *whois) read(line string) (items []item, isAttribute bool, err error) {
 	kind, continued := labelOf(name), w.inRemark && !named && !isBlank(line) && strings.ContainsAny(line[:1], " \t+")
 	items, err = parseItems(value)
 	isPostal := w.begun && strings.EqualFold(name, "address") && err != nil
-	switch w.inRemark = false; {
+	w.inRemark = false
+	switch {
 	case continued:
 		name, value = "", line
 	case !named:
@@ -38,7 +39,8 @@ func (w *whois) read(line string) (items []item, isAttribute bool, err error) {
 	case !w.begun || kind.namesResources() && !isPostal:
 		return nil, false, nil
 	}
-	if kind = labelRemark; slices.Contains([]string{"postalcode", "phone", "fax-no"}, strings.ToLower(name)) {
+	kind = labelRemark
+	if slices.Contains([]string{"postalcode", "phone", "fax-no"}, strings.ToLower(name)) {
 		kind = labelFigure
 	}
 	if !isRemark(value, kind) && !w.repeats(name, value) {
@@ -72,7 +74,8 @@ func (w *whois) repeats(name, value string) bool {
 	if !slices.Contains([]string{"ref", "ashandle", "asname", "as-name", "netname", "mnt-by", "mnt-lower", "mnt-routes"}, strings.ToLower(name)) {
 		return false
 	}
-	if value = strings.TrimSpace(value); strings.ContainsAny(value, " ,") {
+	value = strings.TrimSpace(value)
+	if strings.ContainsAny(value, " ,") {
 		return false
 	}
 	for part := range strings.FieldsFuncSeq(value, func(r rune) bool { return r == '/' || r == '-' }) {

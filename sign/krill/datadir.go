@@ -66,7 +66,8 @@ func Open(dataDir, name string) (*CA, error) {
 // folderOf reads the place of Krill's data as krill.conf gives it.
 func folderOf(storage string) (string, error) {
 	scheme, path, isURI := strings.Cut(storage, "://")
-	switch scheme = strings.ToLower(scheme); {
+	scheme = strings.ToLower(scheme)
+	switch {
 	case !isURI || strings.ContainsAny(scheme, `/\`):
 		return storage, nil
 	case scheme == "local": // all that follows is the path, which may be relative
@@ -98,7 +99,7 @@ func readKey(dataDir string, public object.PublicKey) (crypto.Signer, error) {
 		return nil, err
 	}
 	var encoded string
-	if json.Unmarshal(data, &encoded) != nil {
+	if err := json.Unmarshal(data, &encoded); err != nil {
 		// The decoder's own message quotes the input.
 		return nil, fmt.Errorf("%s is not a key as Krill writes it, in one JSON string", path)
 	}

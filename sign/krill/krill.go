@@ -52,7 +52,8 @@ func (ca *CA) Select(want resources.Set) (*Issuer, error) {
 	if err != nil {
 		return nil, err
 	}
-	if issuer.Key, err = readKey(ca.dataDir, issuer.Certificate.Key); err != nil {
+	issuer.Key, err = readKey(ca.dataDir, issuer.Certificate.Key)
+	if err != nil {
 		return nil, fmt.Errorf("class %q of the Krill CA %q: %w", issuer.Class, ca.Name, err)
 	}
 	return issuer, nil

@@ -22,7 +22,9 @@ func (m *member) findChecklist() error {
 	if !small {
 		if m.role != givenAsProof && !beginsAsChecklist(m.head) {
 			return nil
-		} else if data, m.flaw = m.load(); m.flaw != nil {
+		}
+		data, m.flaw = m.load()
+		if m.flaw != nil {
 			return nil //nolint:nilerr // the flaw is reported if no checklist is found
 		}
 	}

@@ -104,13 +104,16 @@ func Read(ctx context.Context, upload Upload) (verify.Request, error) {
 		p.pdf.Dir = filepath.Join(upload.CacheDir, "pdf-reader")
 	}
 	var err error
-	if p.proof, err = p.admit(upload.Proof, givenAsProof); err != nil {
+	p.proof, err = p.admit(upload.Proof, givenAsProof)
+	if err != nil {
 		return verify.Request{}, err
 	}
-	if p.dropped, err = p.admit(upload.Pile, dropped); err != nil {
+	p.dropped, err = p.admit(upload.Pile, dropped)
+	if err != nil {
 		return verify.Request{}, err
 	}
-	if p.files, err = p.admit(upload.Files, givenAsFile); err != nil {
+	p.files, err = p.admit(upload.Files, givenAsFile)
+	if err != nil {
 		return verify.Request{}, err
 	}
 	request, err := p.read(ctx)

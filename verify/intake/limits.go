@@ -41,7 +41,8 @@ type budget struct {
 
 // admit counts a member before any of it is inflated.
 func (b *budget) admit(archive, name string, size uint64) error {
-	switch b.members++; {
+	b.members++
+	switch {
 	case b.members > maxMembers:
 		return errTooMany(archive)
 	case size > maxInflated-b.inflated:
@@ -65,7 +66,9 @@ func errTooMany(archive string) error {
 func (b *budget) hold(m *member) error {
 	if m.data != nil || m.role.isDirect() {
 		return nil
-	} else if b.held += m.size; b.held > maxHeld {
+	}
+	b.held += m.size
+	if b.held > maxHeld {
 		return refuse(ErrOverLimit, "with %s, the archives inside a zip are over the limit of %d MB: %s", m.path, maxHeld>>20, adviceUnpack)
 	}
 	return nil
@@ -75,7 +78,9 @@ func (b *budget) hold(m *member) error {
 func (b *budget) note(m *member) error {
 	if len(m.file.Challenges) == 0 {
 		return nil
-	} else if b.challenges += min(m.size, maxLetter); b.challenges > maxChallenges {
+	}
+	b.challenges += min(m.size, maxLetter)
+	if b.challenges > maxChallenges {
 		return refuse(ErrOverLimit, "with %s, the texts that have challenges in them are over the limit of %d MB: %s", m.path, maxChallenges>>20, adviceUnpack)
 	}
 	return nil

@@ -34,7 +34,8 @@ func readsAsPDF(content []byte) bool {
 		return true
 	}
 	for rest, found := content, true; found; {
-		if _, rest, found = bytes.Cut(rest, []byte("trailer")); found {
+		_, rest, found = bytes.Cut(rest, []byte("trailer"))
+		if found {
 			if next := bytes.TrimLeft(rest, " \t\r\n\f\x00"); bytes.HasPrefix(next, []byte("<<")) || bytes.HasPrefix(next, []byte("%")) {
 				return true
 			}

@@ -28,7 +28,8 @@ const (
 
 // cutMailHeader returns a mail's header and its body.
 func cutMailHeader(data []byte) (message.Header, []byte, error) {
-	if data = bytes.TrimPrefix(data, []byte("\ufeff")); bytes.HasPrefix(data, []byte(mboxMark)) {
+	data = bytes.TrimPrefix(data, []byte("\ufeff"))
+	if bytes.HasPrefix(data, []byte(mboxMark)) {
 		_, data, _ = bytes.Cut(data, []byte("\n"))
 	}
 	return cutHeader(data)

@@ -25,14 +25,17 @@ func parseField(text string) (field, error) {
 	f := field{strings.ToLower(value), map[string]string{}}
 	for rest != "" {
 		var ok bool
-		if rest, ok = strings.CutPrefix(rest, ";"); !ok {
+		rest, ok = strings.CutPrefix(rest, ";")
+		if !ok {
 			return field{}, malformed
 		}
 		var key string
-		if key, rest = cutWord(rest, `;"=`); key == "" {
+		key, rest = cutWord(rest, `;"=`)
+		if key == "" {
 			continue
 		}
-		if rest, ok = strings.CutPrefix(rest, "="); !ok {
+		rest, ok = strings.CutPrefix(rest, "=")
+		if !ok {
 			return field{}, malformed
 		}
 		key = strings.ToLower(key)
@@ -73,7 +76,8 @@ func cutWord(text, stops string) (word, rest string) {
 // cutValue forgives the missing quotes of a boundary or an encoded word, but not
 // those of a plain name, which some programs would cut short.
 func cutValue(key, text string) (value, rest string, ok bool) {
-	if text = skipBlanks(text); !strings.HasPrefix(text, `"`) {
+	text = skipBlanks(text)
+	if !strings.HasPrefix(text, `"`) {
 		value, rest = cutWord(text, `;"`)
 		isName := strings.HasPrefix(key, "name") || strings.HasPrefix(key, "filename")
 		return value, rest, !isName || strings.HasPrefix(value, "=?") || !strings.ContainsAny(value, `)<>@,:\/[]?=`)
@@ -142,7 +146,8 @@ func (f field) join(keys []string) (string, error) {
 				charset, text = pieces[0], pieces[2]
 			}
 			var err error
-			if text, err = url.PathUnescape(text); err != nil {
+			text, err = url.PathUnescape(text)
+			if err != nil {
 				return "", err
 			}
 		}
@@ -169,7 +174,8 @@ func looseNames(text string) (fields []field) {
 		}
 		key := strings.ToLower(text[start[2]:start[3]])
 		value, _, _ := strings.Cut(text[start[1]:end], ";")
-		if value = strings.Trim(value, " \t\""); !strings.ContainsAny(key, "0123456789") {
+		value = strings.Trim(value, " \t\"")
+		if !strings.ContainsAny(key, "0123456789") {
 			fields = append(fields, field{params: map[string]string{key: value}})
 			continue
 		}

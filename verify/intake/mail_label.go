@@ -60,7 +60,8 @@ func readLabel(h message.Header, at place) (label, error) {
 		}
 	}
 	for i, name := range l.names {
-		if l.names[i], err = decodeWords(name); err != nil {
+		l.names[i], err = decodeWords(name)
+		if err != nil {
 			return label{}, err
 		}
 	}

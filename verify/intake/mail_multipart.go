@@ -32,11 +32,13 @@ func (r *mailReader) readMultipart(body []byte, boundary string, at place) error
 	for ; !line.closes; at.index++ {
 		opening := line
 		var part []byte
-		if part, line, rest = cutAtBoundary(rest, boundary); !line.found {
+		part, line, rest = cutAtBoundary(rest, boundary)
+		if !line.found {
 			return errors.New("a multipart has no closing boundary")
 		}
 		// The line end before a boundary is part of the boundary.
-		if part = bytes.TrimSuffix(part, []byte("\n")); opening.crlf {
+		part = bytes.TrimSuffix(part, []byte("\n"))
+		if opening.crlf {
 			part = bytes.TrimSuffix(part, []byte("\r"))
 		}
 		header, content, err := cutHeader(part)

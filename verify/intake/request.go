@@ -97,7 +97,8 @@ func (s *sorting) addTexts() {
 	for _, i := range slices.SortedFunc(maps.Keys(texts), func(a, b int) int {
 		return cmp.Or(cmp.Compare(len(texts[a]), len(texts[b])), cmp.Compare(texts[a], texts[b]))
 	}) {
-		if total += len(texts[i]); total <= maxShown {
+		total += len(texts[i])
+		if total <= maxShown {
 			s.Files[i].Text = texts[i]
 		}
 	}

@@ -45,7 +45,8 @@ func (p *pile) scan(ctx context.Context) error {
 		case m.role == givenAsFile && !p.mayBeMoreOfTheSheet(m):
 			continue
 		case m.role >= dropped:
-			if tried++; tried > maxPictures && p.checklist == nil {
+			tried++
+			if tried > maxPictures && p.checklist == nil {
 				return refuse(ErrOverLimit, "there is no checklist in the first %d pictures, which is the limit: %s", maxPictures, adviceUnpack)
 			} else if tried > maxPictures {
 				continue
@@ -53,7 +54,8 @@ func (p *pile) scan(ctx context.Context) error {
 		}
 		// A letter that will not scan is no fault of the sheet, but the proof itself must.
 		err := p.scanOne(ctx, m)
-		if m.flaw = cmp.Or(m.flaw, err); ctx.Err() != nil || err != nil && m.role == givenAsProof {
+		m.flaw = cmp.Or(m.flaw, err)
+		if ctx.Err() != nil || err != nil && m.role == givenAsProof {
 			return cmp.Or(ctx.Err(), err)
 		}
 	}
@@ -69,7 +71,10 @@ func (p *pile) toScan() []*member {
 	sheets := slices.DeleteFunc(slices.Clone(p.all), func(m *member) bool { return !m.isSheet() })
 	if p.mode == "" && slices.ContainsFunc(p.proof, (*member).isSheet) {
 		for _, m := range p.files {
-			if m.file.Mode == verify.FilenameAware && m.peek() == nil && m.isSheet() {
+			if m.file.Mode != verify.FilenameAware {
+				continue
+			}
+			if err := m.peek(); err == nil && m.isSheet() {
 				sheets = append(sheets, m)
 			}
 		}
@@ -130,7 +135,11 @@ func (p *pile) scanOne(ctx context.Context, m *member) error {
 	}
 	m.bare = m.isText() && !found.codes.OtherText
 	for _, s := range p.sheets {
-		if m.sheet == nil && s.codes.Join(&found.codes) {
+		if m.sheet != nil {
+			break
+		}
+		joined := s.codes.Join(&found.codes)
+		if joined {
 			m.sheet = s
 		}
 	}

@@ -70,7 +70,8 @@ type berCredit int
 // cut reads one value, and returns what follows it.
 func (credit *berCredit) cut(data []byte, depth int) (v berValue, rest []byte, ok bool) {
 	const maxDepth, indefinite = 32, 0x80
-	if *credit--; len(data) < 2 || depth > maxDepth || *credit < 0 {
+	*credit--
+	if len(data) < 2 || depth > maxDepth || *credit < 0 {
 		return v, nil, false
 	}
 	v.tag, rest = data[0], data[2:]
@@ -102,7 +103,8 @@ func (credit *berCredit) cut(data []byte, depth int) (v berValue, rest []byte, o
 			return v, after, true
 		}
 		var child berValue
-		if child, inside, ok = credit.cut(inside, depth+1); !ok {
+		child, inside, ok = credit.cut(inside, depth+1)
+		if !ok {
 			return v, nil, false
 		}
 		v.children = append(v.children, child)

@@ -61,7 +61,8 @@ func listZip(path string, data []byte, b *budget) (members []*member, err error)
 	archive.RegisterDecompressor(zip.Deflate, newWholeInflater)
 	for _, f := range archive.File {
 		m := &member{path: path + "/" + f.Name, name: baseName(f.Name), role: attached, size: f.UncompressedSize64, open: f.Open}
-		if m.aliases, err = zipAliases(path, f, locals[f]); err != nil {
+		m.aliases, err = zipAliases(path, f, locals[f])
+		if err != nil {
 			return nil, err
 		}
 		if isFolder := m.name == "" && m.size == 0; isFolder && f.CompressedSize64 > emptyStream {

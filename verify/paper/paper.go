@@ -72,7 +72,8 @@ func Text(w io.Writer, checklist []byte, opt Options) error {
 
 // pair returns the checklist's DER, and each file with its entry.
 func pair(checklist []byte, files []File) (der []byte, paired []codes.File, err error) {
-	if der, err = object.Unarmor(checklist); err != nil || len(files) == 0 {
+	der, err = object.Unarmor(checklist)
+	if err != nil || len(files) == 0 {
 		return der, nil, err
 	}
 	parsed, err := parse(der)
@@ -81,7 +82,8 @@ func pair(checklist []byte, files []File) (der []byte, paired []codes.File, err 
 	}
 	paired = make([]codes.File, len(files))
 	for i, f := range files {
-		if paired[i], err = codes.Carry(parsed, f.Name, f.Content); err != nil {
+		paired[i], err = codes.Carry(parsed, f.Name, f.Content)
+		if err != nil {
 			return nil, nil, err
 		}
 	}

@@ -215,7 +215,8 @@ func (f *Fetcher) latestOrStart(j job, due func(last *attempt) reason) *attempt 
 		f.carryOut(ctx, j, a)
 		f.mu.Lock()
 		defer f.mu.Unlock()
-		if a.ended = time.Now(); a.failure == nil && a.fault == nil {
+		a.ended = time.Now()
+		if a.failure == nil && a.fault == nil {
 			a.failures, f.successes[j.name] = 0, a
 		} else if !errors.Is(a.failure, fetch.ErrOverBudget) && !errors.Is(a.failure, errGaveWay) {
 			a.failures++

@@ -54,16 +54,19 @@ func (f *Fetcher) visitHost(ctx context.Context, j job, a *attempt) {
 		needs = []slots{h.connections, f.rsync}
 	}
 	for _, s := range needs {
-		if a.failure = f.takeSlot(ctx, s, a); a.failure != nil {
+		a.failure = f.takeSlot(ctx, s, a)
+		if a.failure != nil {
 			return
 		}
 	}
-	if a.failure = f.troubleAt(h, j); a.failure != nil {
+	a.failure = f.troubleAt(h, j)
+	if a.failure != nil {
 		return
 	}
 	for pause := firstPauseWhenFull; ; pause *= 2 {
 		for range 5 {
-			if a.fault = f.do(ctx, j, a); !errors.Is(a.fault, store.ErrConflict) {
+			a.fault = f.do(ctx, j, a)
+			if !errors.Is(a.fault, store.ErrConflict) {
 				break
 			}
 		}

@@ -95,16 +95,19 @@ func (s *staging) progress(bytes int64) { s.received.Add(bytes) }
 
 func (f *Fetcher) intoCache(ctx context.Context, j job, a *attempt) (err error) {
 	stage := &staging{suspects: j.suspects, received: &a.received}
-	if stage.session, err = f.cache.Begin(ctx); err != nil {
+	stage.session, err = f.cache.Begin(ctx)
+	if err != nil {
 		return err
 	}
 	defer stage.session.End()
-	if stage.Stage, err = stage.session.Stage(j.name); err != nil {
+	stage.Stage, err = stage.session.Stage(j.name)
+	if err != nil {
 		return err
 	}
 	defer stage.Close()
 	var update *fetch.Update
-	switch update, a.failure = j.pull(ctx, stage); {
+	update, a.failure = j.pull(ctx, stage)
+	switch {
 	case stage.fault != nil:
 		return stage.fault
 	case isLocal(a.failure):
@@ -113,8 +116,10 @@ func (f *Fetcher) intoCache(ctx context.Context, j job, a *attempt) (err error) 
 		return nil
 	}
 	change := store.Change{Complete: update.Complete, Withdrawn: update.Withdrawn, Folders: byFolder(update.Files)}
-	if a.warnings = update.Warnings; j.name.Kind == store.RRDP {
-		if change.State, err = json.Marshal(update.State); err != nil {
+	a.warnings = update.Warnings
+	if j.name.Kind == store.RRDP {
+		change.State, err = json.Marshal(update.State)
+		if err != nil {
 			return err
 		}
 	}
@@ -158,7 +163,7 @@ func (p *PointFetch) pullRRDP(ctx context.Context, s *staging, budget fetch.Budg
 			return hash, ok, s.local(err)
 		},
 	}
-	if json.Unmarshal(s.Base.State, &request.State) != nil {
+	if err := json.Unmarshal(s.Base.State, &request.State); err != nil {
 		request.State = fetch.State{}
 	}
 	return p.run.transport.RRDP(ctx, request)

@@ -44,7 +44,8 @@ func (m Mirror) Point(place Place, _ store.Age) *PointFetch {
 	}
 	names, contents := make([]string, len(files)), make([][]byte, len(files))
 	for i, f := range files {
-		if names[i] = f.Name; !f.Oversized {
+		names[i] = f.Name
+		if !f.Oversized {
 			contents[i] = f.Data
 		}
 	}

@@ -144,7 +144,8 @@ func (p *PointFetch) Fetch(ctx context.Context, lack Lack) (bool, error) {
 			failure := p.latest.failure
 			p.queue, p.latest, p.waits = p.replan(j, failure, lack), nil, 0
 		default:
-			if p.report(j, a); a.failure == nil {
+			p.report(j, a)
+			if a.failure == nil {
 				return true, nil
 			}
 		}
@@ -192,7 +193,8 @@ func (p *PointFetch) nextAttempt(ctx context.Context, j job, lack Lack) (*attemp
 		p.waits, p.latest = maxWaits, &attempt{failure: why}
 		return p.latest, nil
 	}
-	if !p.run.admit(p.place.Anchor, j.repository) {
+	admitted := p.run.admit(p.place.Anchor, j.repository)
+	if !admitted {
 		return refuse(fmt.Errorf("the anchor is over the limit of %d repositories", MaxRepositories))
 	}
 	limit := max(fetchingTime, p.run.config.Timeout)

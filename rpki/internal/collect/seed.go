@@ -69,7 +69,8 @@ func (s *seed) listingsOf(folder string) ([]heldListing, error) {
 		s.listings = map[string][]heldListing{}
 		// If the cache has no copy of the point, skip the lookup for every folder.
 		held, err := s.session.Copies(s.locations)
-		if s.isFirst = len(held) == 0; err != nil {
+		s.isFirst = len(held) == 0
+		if err != nil {
 			return nil, err
 		}
 	}

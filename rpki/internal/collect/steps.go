@@ -109,7 +109,8 @@ func (p *PointFetch) step3() job {
 		return j
 	}
 	j.pull = func(ctx context.Context, s *staging) (*fetch.Update, error) {
-		if p.run.addDownload(j.name, 0) >= dailyCap {
+		today := p.run.addDownload(j.name, 0)
+		if today >= dailyCap {
 			return nil, fmt.Errorf("this server is over its daily limit of %d bytes from one repository", int64(dailyCap))
 		}
 		before := s.received.Load()

@@ -103,7 +103,8 @@ func (l *changeList) each(visit func(change) error) error {
 	}
 	for _, e := range l.spilled {
 		var err error
-		if buf, err = l.spill.read(e, slices.Grow(buf[:0], e.length)); err == nil {
+		buf, err = l.spill.read(e, slices.Grow(buf[:0], e.length))
+		if err == nil {
 			err = unpack(buf)
 		}
 		if err != nil {

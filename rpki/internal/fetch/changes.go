@@ -90,7 +90,8 @@ func (cr *changeReader) readElement(d *document, e xml.StartElement, kind fileKi
 		return fmt.Errorf("%s: %w", shown(c.uri), err)
 	}
 	// A server may host thousands of CAs, and one bad name must not cost them all.
-	if c.uri, err = fileURI(c.uri); err != nil {
+	c.uri, err = fileURI(c.uri)
+	if err != nil {
 		cr.unsafe.add(err)
 		return nil
 	}
@@ -117,7 +118,8 @@ func parseChange(e xml.StartElement, kind fileKind) (change, error) {
 		return c, err
 	}
 	c.uri = values[0]
-	if c.replaces = c.withdraw || values[1] != ""; c.replaces {
+	c.replaces = c.withdraw || values[1] != ""
+	if c.replaces {
 		c.old, err = parseHash(values[1])
 	}
 	return c, err

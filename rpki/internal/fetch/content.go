@@ -130,7 +130,8 @@ func (c *content) take(window []byte, stop byte, references bool) (n int, refere
 				if length == 0 {
 					return n + i, true
 				}
-				if i += length - 1; !isSpace(char) {
+				i += length - 1
+				if !isSpace(char) {
 					c.text = append(c.text, char)
 				}
 			default:
@@ -139,7 +140,8 @@ func (c *content) take(window []byte, stop byte, references bool) (n int, refere
 				i += run - 1
 			}
 		}
-		if n += len(part); end >= 0 {
+		n += len(part)
+		if end >= 0 {
 			break
 		}
 	}

@@ -53,7 +53,8 @@ func (c *Client) dialDaemon(ctx context.Context, u uri.URI, req RsyncRequest) (d
 		// A healthy daemon may take many seconds, since it first looks up our name.
 		greetBy := time.Now().Add(c.stallTimeout)
 		conn.deadline, conn.late = func() time.Time { return greetBy }, timeLimit("stall", c.stallTimeout)
-		if d.Session, err = rsync.Greet(conn); err != nil {
+		d.Session, err = rsync.Greet(conn)
+		if err != nil {
 			err = fmt.Errorf("no usable greeting from an rsync daemon: %w", err)
 		}
 	}

@@ -203,7 +203,8 @@ type unsafeNames struct {
 }
 
 func (n *unsafeNames) add(err error) {
-	if n.count++; n.first == nil {
+	n.count++
+	if n.first == nil {
 		n.first = err
 	}
 }

@@ -56,7 +56,8 @@ func (c *Client) loadPools(notEnough *pools) (*pools, error) {
 				roots = system
 			}
 		}
-		if !roots.AppendCertsFromPEM(c.config.ExtraRoots) {
+		added := roots.AppendCertsFromPEM(c.config.ExtraRoots)
+		if !added {
 			return nil, &LocalError{errors.New("the extra HTTPS roots hold no PEM certificate")}
 		}
 	}
@@ -82,7 +83,8 @@ func (c *Client) loadPools(notEnough *pools) (*pools, error) {
 func (c *Client) roundTrip(req *http.Request, allowPrivate bool) (*http.Response, error) {
 	for p := (*pools)(nil); ; {
 		var err error
-		if p, err = c.loadPools(p); err != nil {
+		p, err = c.loadPools(p)
+		if err != nil {
 			return nil, err
 		}
 		transport, err := c.transportFor(p, req, allowPrivate)
@@ -194,7 +196,8 @@ func (d download) decode(resp *http.Response, body io.Reader) (_ io.Reader, err 
 		return nil, fmt.Errorf("the server used the content encoding %s, which was not asked for", shown(encoding))
 	}
 	if d.sizeCheck != nil {
-		if body, err = d.sizeCheck.admit(body, resp.ContentLength, gzipped); err != nil {
+		body, err = d.sizeCheck.admit(body, resp.ContentLength, gzipped)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -203,7 +206,8 @@ func (d download) decode(resp *http.Response, body io.Reader) (_ io.Reader, err 
 	}
 	// The compressed side is metered too: it could go on for ever yielding nothing.
 	compressed := *d.size
-	if body, err = gzip.NewReader(bufio.NewReaderSize(meteredReader{body, &compressed}, 32<<10)); err != nil {
+	body, err = gzip.NewReader(bufio.NewReaderSize(meteredReader{body, &compressed}, 32<<10))
+	if err != nil {
 		return nil, fmt.Errorf("reading the gzip header: %w", err)
 	}
 	return body, nil
@@ -228,7 +232,8 @@ func (c *Client) follow(ctx context.Context, d download) (*http.Response, error)
 		if err != nil {
 			return nil, errors.New("the server redirects without a usable Location")
 		}
-		if target, err = sameOrigin(d.uri, location.String()); err != nil {
+		target, err = sameOrigin(d.uri, location.String())
+		if err != nil {
 			return nil, fmt.Errorf("refusing a redirect: %w", err)
 		}
 	}

@@ -70,7 +70,8 @@ type allowance struct {
 func allow(name string, n int64) *allowance { return &allowance{n, sizeLimit(name, n)} }
 
 func (a *allowance) spend(n int64) error {
-	if a.left -= n; a.left < 0 {
+	a.left -= n
+	if a.left < 0 {
 		return a.over
 	}
 	return nil

@@ -70,17 +70,20 @@ func (n *notification) add(e xml.StartElement, origin uri.URI) error {
 		return err
 	}
 	ref := reference{serial: n.serial}
-	if ref.uri, err = sameOrigin(origin, values[0]); err != nil {
+	ref.uri, err = sameOrigin(origin, values[0])
+	if err != nil {
 		return err
 	}
-	if ref.hash, err = parseHash(values[1]); err != nil {
+	ref.hash, err = parseHash(values[1])
+	if err != nil {
 		return err
 	}
 	if !isDelta {
 		n.snapshot = ref
 		return nil
 	}
-	if ref.serial, err = parseSerial(values[2]); err != nil {
+	ref.serial, err = parseSerial(values[2])
+	if err != nil {
 		return err
 	}
 	if ref.serial <= n.serial {

@@ -26,7 +26,8 @@ func (o *overlay) lookup(uri string) (*overlaid, error) {
 	file := &overlaid{File: File{URI: uri}}
 	if o.held != nil {
 		var err error
-		if file.Hash, file.wasHeld, err = o.held(uri); err != nil {
+		file.Hash, file.wasHeld, err = o.held(uri)
+		if err != nil {
 			return nil, callerError{err}
 		}
 	}

@@ -35,7 +35,8 @@ func (d *document) nextChild() (xml.StartElement, bool, error) {
 	in := d.markup.in
 	window, _ := in.Peek(max(in.Buffered(), usualElement)) // the next read repeats any error
 	attributes, length := plainStartTag(window, d.attributes[:0])
-	if d.inPlain = d.plainAllowed && length > 0; !d.inPlain {
+	d.inPlain = d.plainAllowed && length > 0
+	if !d.inPlain {
 		return d.next()
 	}
 	_, err := in.Discard(length)
@@ -54,7 +55,8 @@ func plainStartTag(window []byte, attributes []xml.Attr) (_ []xml.Attr, length i
 	for _, name := range [...]string{"uri", "hash"} {
 		if quoted, has := bytes.CutPrefix(rest, []byte(" "+name+`="`)); has {
 			var value []byte
-			if value, rest, _ = bytes.Cut(quoted, []byte{'"'}); slices.ContainsFunc(value, needsDecoder) {
+			value, rest, _ = bytes.Cut(quoted, []byte{'"'})
+			if slices.ContainsFunc(value, needsDecoder) {
 				return nil, 0
 			}
 			attributes = append(attributes, xml.Attr{Name: xml.Name{Local: name}, Value: string(value)})

@@ -36,7 +36,8 @@ func (s *spill) create() (err error) {
 			return err
 		}
 	}
-	if s.file, err = os.CreateTemp(s.dir, "changes-"); err == nil {
+	s.file, err = os.CreateTemp(s.dir, "changes-")
+	if err == nil {
 		// Where an open file can lose its name, not even a kill leaves it behind.
 		_ = os.Remove(s.file.Name())
 	}

@@ -33,7 +33,8 @@ func (d DeltaHash) MarshalText() ([]byte, error) {
 // UnmarshalText reads what MarshalText writes.
 func (d *DeltaHash) UnmarshalText(text []byte) (err error) {
 	serial, hash, _ := strings.Cut(string(text), ":")
-	if d.Serial, err = parseSerial(serial); err != nil {
+	d.Serial, err = parseSerial(serial)
+	if err != nil {
 		return err
 	}
 	d.Hash, err = parseHash(hash)

@@ -40,11 +40,13 @@ type markupReader struct {
 }
 
 func (m *markupReader) ReadByte() (b byte, err error) {
-	if m.left--; m.left < 0 {
+	m.left--
+	if m.left < 0 {
 		m.err = sizeLimit("XML markup", maxMarkup)
 		return 0, m.err
 	}
-	if b, err = m.in.ReadByte(); err != nil {
+	b, err = m.in.ReadByte()
+	if err != nil {
 		m.err = err
 	}
 	m.prev, m.last = m.last, b

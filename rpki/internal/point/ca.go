@@ -136,7 +136,8 @@ func (ca *CA) Certificate() (*object.Certificate, error) {
 		ca.der = contents[0]
 	}
 	var found finding.List
-	if ca.certificate, found = object.ParseCertificate(ca.der); ca.certificate == nil {
+	ca.certificate, found = object.ParseCertificate(ca.der)
+	if ca.certificate == nil {
 		return nil, found.Err()
 	}
 	return ca.certificate, nil

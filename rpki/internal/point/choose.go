@@ -102,14 +102,16 @@ func Recall(ca *CA, memory *store.Session, terms Terms) (*Chooser, error) {
 	if err := memory.Decode(record, set.fields); err != nil {
 		return nil, err
 	}
-	if c.last = new(set.manifestState); !hasSet {
+	c.last = new(set.manifestState)
+	if !hasSet {
 		return c, nil
 	}
 	kept := store.Copy{Via: cmp.Or(set.Via, cir.SourceCache), FetchedAt: set.FetchedAt, Digest: set.digest, List: set.Files, Read: memory.Read}
 	e := &examination{set: set, ranked: true, complete: true}
 	if set.rules != rulesVersion {
 		// A release with different checks judged these files, so examine them again.
-		if e, err = examine(ca, kept, memory, c.rules); err != nil {
+		e, err = examine(ca, kept, memory, c.rules)
+		if err != nil {
 			return nil, err
 		}
 		kept.Digest = e.set.digest
@@ -192,7 +194,8 @@ func (c *Chooser) Choose(terms Terms) (Choice, error) {
 	for _, cand := range c.candidates {
 		// The choice is made by the default rules even under the strict ones. A strict
 		// run therefore never falls back past a set that the default accepts.
-		if cand.found = c.judge(cand, terms); cand.found.Under(c.rules).Failed() {
+		cand.found = c.judge(cand, terms)
+		if cand.found.Under(c.rules).Failed() {
 			refused = append(refused, cand)
 		} else if choice.chosen == nil || cmp.Or(rank(&cand.set.manifestState, &choice.chosen.set.manifestState), fresher(cand.copy, choice.chosen.copy)) > 0 {
 			choice.chosen = cand
@@ -216,7 +219,8 @@ func (c *Chooser) Choose(terms Terms) (Choice, error) {
 	from := choice.chosen.copy
 	choice.Set, choice.Findings = choice.chosen.set, choice.chosen.found.Under(terms.Rules)
 	choice.Set.FetchedAt, choice.Set.Via = from.FetchedAt, from.Via
-	switch choice.Standing = StandingOf(from.Age); {
+	choice.Standing = StandingOf(from.Age)
+	switch {
 	case choice.Findings.Failed():
 		choice.Standing = None
 	case choice.Standing == Fallback || choice.superseded:
@@ -251,7 +255,8 @@ func (c *Chooser) weighRefusedSets(choice *Choice, refused []*candidate, terms T
 	// outweighs all the later ones.
 	relevance := func(cand *candidate) (n int) {
 		for _, merit := range []bool{cand == choice.newer, cand.served, cand.copy.Age > store.Old, !cand.found.Has(finding.ManifestMissing)} {
-			if n *= 2; merit {
+			n *= 2
+			if merit {
 				n++
 			}
 		}

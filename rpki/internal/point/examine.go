@@ -39,10 +39,12 @@ func examine(ca *CA, from store.Copy, memory *store.Session, rules finding.Rules
 		manifestState: manifestState{rules: rulesVersion, FetchedAt: from.FetchedAt, Via: from.Via},
 		Read:          from.Read, ca: ca, memory: memory, examined: true,
 	}
-	if e.held, err = from.List(); err != nil {
+	e.held, err = from.List()
+	if err != nil {
 		return nil, err
 	}
-	if e.issuer, err = ca.Certificate(); err != nil {
+	e.issuer, err = ca.Certificate()
+	if err != nil {
 		return nil, err
 	}
 	e.set.Read = readTogether(from.Read, e.held)
@@ -118,14 +120,17 @@ func (e *examination) checkManifest() (*object.Manifest, error) {
 		return nil, err
 	}
 	m, found := object.ParseManifest(contents[0])
-	if e.note(name, found...); m == nil {
+	e.note(name, found...)
+	if m == nil {
 		return nil, nil
 	}
 	notIssued := m.EE.CheckIssuer(e.issuer)
-	if e.note(name, notIssued...); notIssued.Failed() || found.Has(finding.CMSSignature) || found.Has(finding.CMSMessageDigest) {
+	e.note(name, notIssued...)
+	if notIssued.Failed() || found.Has(finding.CMSSignature) || found.Has(finding.CMSMessageDigest) {
 		return nil, nil
 	}
-	if e.authentic = !e.failed(); e.authentic && m.EE.URIs.SignedObject != ca.Manifest {
+	e.authentic = !e.failed()
+	if e.authentic && m.EE.URIs.SignedObject != ca.Manifest {
 		e.note(name, finding.New(finding.ManifestLocation, "the manifest's EE certificate places it at %s", m.EE.URIs.SignedObject))
 	}
 	s.Manifest, s.ManifestSize, s.Number, s.Updates, s.ee = copies[0].Hash, len(contents[0]), m.Number, m.Updates, m.EE.Validity
@@ -144,7 +149,8 @@ func (e *examination) checkFiles(m *object.Manifest) {
 			s.HasROAs = s.HasROAs || strings.HasSuffix(entry.Name, ".roa")
 			continue
 		}
-		switch s.absent = append(s.absent, entry.Name); {
+		s.absent = append(s.absent, entry.Name)
+		switch {
 		case e.slim && !strings.HasSuffix(entry.Name, ".crl"):
 		case !e.slim && len(s.absent) > maxReported:
 		case len(copies) == 0:
@@ -180,7 +186,8 @@ func (e *examination) checkCRL(m *object.Manifest) error {
 		}
 		// The set is refused. If the manifest lists some other CRL, check that CRL, so that
 		// its revocations are still noticed.
-		if i = slices.IndexFunc(s.files, isCRL); i < 0 {
+		i = slices.IndexFunc(s.files, isCRL)
+		if i < 0 {
 			return nil
 		}
 	}
@@ -190,11 +197,13 @@ func (e *examination) checkCRL(m *object.Manifest) error {
 	}
 	s.crlName = s.files[i].Name
 	crl, found := object.ParseCRL(contents[0])
-	if e.note(s.crlName, found...); crl == nil {
+	e.note(s.crlName, found...)
+	if crl == nil {
 		return nil
 	}
 	notIssued := crl.CheckIssuer(e.issuer)
-	if e.note(s.crlName, notIssued...); notIssued.Failed() {
+	e.note(s.crlName, notIssued...)
+	if notIssued.Failed() {
 		return nil
 	}
 	s.crl, s.revoked = crl.Updates, serialsOf(crl)

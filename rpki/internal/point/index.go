@@ -204,7 +204,8 @@ func (s *Set) lookUp(ctx context.Context, first, last []byte) (children store.Li
 	decode := wire.Decode
 	if !s.examined {
 		decode = s.memory.Decode
-		if records, err = s.memory.Spans(s.key, first); err != nil {
+		records, err = s.memory.Spans(s.key, first)
+		if err != nil {
 			return nil, err
 		}
 	}

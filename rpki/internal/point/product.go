@@ -54,7 +54,8 @@ const (
 
 func (p *Product) fields(c *wire.Codec) {
 	p.File.Fields(c)
-	if wire.Int(c, &p.Kind); p.Kind == KindOther {
+	wire.Int(c, &p.Kind)
+	if p.Kind == KindOther {
 		return
 	}
 	wire.List(c, &p.findings, findingFields)
@@ -102,13 +103,15 @@ func checkProduct(file store.File, data []byte, issuer *object.Certificate, crlU
 	case ".roa":
 		var roa *object.ROA
 		p.Kind = KindROA
-		if roa, p.findings = object.ParseROA(data); roa != nil {
+		roa, p.findings = object.ParseROA(data)
+		if roa != nil {
 			cert, p.ROA = roa.EE, new(roa.ROAContent)
 		}
 	case ".asa":
 		var aspa *object.ASPA
 		p.Kind = KindASPA
-		if aspa, p.findings = object.ParseASPA(data); aspa != nil {
+		aspa, p.findings = object.ParseASPA(data)
+		if aspa != nil {
 			cert, p.ASPA = aspa.EE, new(aspa.ASPAContent)
 		} else if p.findings.Has(finding.LimitExceeded) {
 			if customer, ee, found := object.ParseASPACustomer(data); ee != nil {
@@ -117,14 +120,16 @@ func checkProduct(file store.File, data []byte, issuer *object.Certificate, crlU
 		}
 	default:
 		p.Kind = KindCA
-		switch cert, p.findings = object.ParseCertificate(data); {
+		cert, p.findings = object.ParseCertificate(data)
+		switch {
 		case cert == nil:
 		case cert.Role == object.RoleRouter:
 			p.Kind, p.RouterKey = KindRouter, &object.PublicKey{ID: cert.Key.ID, Raw: slices.Clone(cert.Key.Raw)}
 		case cert.Role == object.RoleEE:
 			p.findings.Add(finding.WrongType, "a certificate in a repository must be a CA's or a router's")
 		default:
-			if p.CA = new(factsOf(cert)); len(data) <= usualCertificate {
+			p.CA = new(factsOf(cert))
+			if len(data) <= usualCertificate {
 				p.der = data
 			}
 		}
@@ -184,7 +189,8 @@ func (s *Set) Product(file store.File) (p Product, key object.KeyID, err error) 
 		return p, key, err
 	}
 	p, cert := checkProduct(file, contents[0], issuer, s.CRLURI())
-	if p.certificate = cert; cert != nil {
+	p.certificate = cert
+	if cert != nil {
 		key = cert.Key.ID
 	}
 	return p, key, nil
@@ -199,7 +205,8 @@ type productRecord struct {
 }
 
 func (r *productRecord) fields(c *wire.Codec) {
-	if wire.Int(c, &r.rules); r.rules == rulesVersion {
+	wire.Int(c, &r.rules)
+	if r.rules == rulesVersion {
 		c.Array(r.set[:])
 		wire.Bytes(c, &r.crlName)
 		wire.List(c, &r.list, (*Product).fields)
@@ -222,7 +229,8 @@ func (s *Set) Products(ctx context.Context) ([]Product, error) {
 		if err != nil {
 			return nil, err
 		}
-		if s.products = list; list == nil {
+		s.products = list
+		if list == nil {
 			s.products = []Product{}
 		}
 	}

@@ -38,10 +38,12 @@ func checklistID(ee *object.Certificate) object.Hash {
 
 // RecallRefusals loads the rejected checklists of the CA's key from the cache.
 func (c *Chooser) RecallRefusals() (r Refusals, err error) {
-	if r.newest = c.recalled; c.memory == nil {
+	r.newest = c.recalled
+	if c.memory == nil {
 		return r, nil
 	}
-	if r.checklists, err = c.recallCRLs(c.memory.Refusals, (*signedCRL).fields); err == nil {
+	r.checklists, err = c.recallCRLs(c.memory.Refusals, (*signedCRL).fields)
+	if err == nil {
 		r.inherited, err = c.recallCRLs(c.memory.LegacyCRLs, (*signedCRL).fields)
 	}
 	return r, err

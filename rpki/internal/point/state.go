@@ -50,7 +50,8 @@ func (m *manifestState) fields(c *wire.Codec) {
 	c.Time(&m.NextUpdate)
 	c.Array(m.key[:])
 	c.Time(&m.FetchedAt)
-	if wire.Int(c, &m.rules); m.rules != rulesVersion {
+	wire.Int(c, &m.rules)
+	if m.rules != rulesVersion {
 		return
 	}
 	wire.Int(c, &m.Via)

@@ -45,7 +45,8 @@ func NewPlayer(input *cir.Base, anchors []collect.Anchor, read func(uri string, 
 			}
 			plain, mark := extensionOf(cir.Entry{URI: plain, Hash: entry.Hash})
 			u, err := uri.Parse(plain)
-			switch plain = u.String(); {
+			plain = u.String()
+			switch {
 			case err != nil:
 			case mark == Revoking:
 				p.revoking = append(p.revoking, cir.Entry{URI: plain, Hash: entry.Hash})
@@ -58,7 +59,8 @@ func NewPlayer(input *cir.Base, anchors []collect.Anchor, read func(uri string, 
 			default:
 				folder, name := uri.Split(plain)
 				p.listings[folder] = append(p.listings[folder], store.File{Name: name, Hash: entry.Hash, Object: 1})
-				if p.sources[entry.Hash] = entry.Source; role == cir.RolePrimary {
+				p.sources[entry.Hash] = entry.Source
+				if role == cir.RolePrimary {
 					primary[plain] = entry.Hash
 				}
 			}
@@ -79,7 +81,8 @@ func (p *Player) copyFor(folder string, files store.Listing, fileURI string, has
 		Read: func(wanted []store.File) (contents [][]byte, err error) {
 			contents = make([][]byte, len(wanted))
 			for i, f := range wanted {
-				if contents[i], err = p.read(folder+f.Name, f.Hash); err != nil {
+				contents[i], err = p.read(folder+f.Name, f.Hash)
+				if err != nil {
 					return nil, err
 				}
 			}

@@ -59,7 +59,8 @@ func (db *database) queueBatch(b *batch, wanted func(hash [32]byte) bool) {
 	}
 	b.hashes = hashes
 	// The sender that fills the queue sees it full, unless a writer has begun since.
-	if db.batches <- b; len(db.batches) == cap(db.batches) {
+	db.batches <- b
+	if len(db.batches) == cap(db.batches) {
 		go db.writeBatches()
 	}
 }

@@ -7,7 +7,8 @@ package store
 const checkpointBytes = 3 << 20
 
 func (db *database) noteLogged(bytes int) {
-	if db.logged.Add(int64(bytes)) >= checkpointBytes {
+	logged := db.logged.Add(int64(bytes))
+	if logged >= checkpointBytes {
 		db.Checkpoint()
 	}
 }
@@ -15,7 +16,11 @@ func (db *database) noteLogged(bytes int) {
 // Checkpoint lets the disk catch up while the run goes on. If it fails, the log
 // keeps the data for a later one.
 func (db *database) Checkpoint() {
-	if db.logged.Load() == 0 || !db.checkpointing.TryLock() {
+	if db.logged.Load() == 0 {
+		return
+	}
+	locked := db.checkpointing.TryLock()
+	if !locked {
 		return
 	}
 	go func() {

@@ -43,7 +43,8 @@ type Copy struct {
 func CopyOf(names []string, contents [][]byte) Copy {
 	list := make(Listing, len(names))
 	for i, name := range names {
-		if list[i].Name = name; contents[i] != nil {
+		list[i].Name = name
+		if contents[i] != nil {
 			list[i].Hash, list[i].Object = sha256.Sum256(contents[i]), int64(i+1)
 		}
 	}

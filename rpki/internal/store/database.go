@@ -276,7 +276,8 @@ func (db *database) write(changes func(*transaction)) error {
 		return db.explain(err)
 	}
 	t := transaction{tx: tx, statements: map[string]*sql.Stmt{}}
-	if changes(&t); t.err != nil {
+	changes(&t)
+	if t.err != nil {
 		_ = tx.Rollback() // SQLite may have rolled back already
 		return db.explain(t.err)
 	}
@@ -307,7 +308,8 @@ func (t *transaction) exec(text string, args ...any) (changed int64) {
 			t.bytes += len(blob)
 		}
 		var result sql.Result
-		if result, t.err = statement.Exec(args...); t.err == nil {
+		result, t.err = statement.Exec(args...)
+		if t.err == nil {
 			changed, t.err = result.RowsAffected()
 		}
 	}

@@ -87,7 +87,8 @@ func (s *Session) Read(files []File) ([][]byte, error) {
 	}
 	for i, f := range files {
 		if sha256.Sum256(contents[i]) != f.Hash {
-			if contents[i], err = s.readMoved(f); err != nil {
+			contents[i], err = s.readMoved(f)
+			if err != nil {
 				return nil, err
 			}
 		}

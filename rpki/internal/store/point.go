@@ -85,13 +85,15 @@ func (s *Session) Promote(p Point) {
 		bytes += len(span.Children)
 	}
 	s.queue(bytes, func(t *transaction) {
-		if t.exec(`INSERT INTO points VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) ON CONFLICT (key) DO UPDATE
+		changed := t.exec(`INSERT INTO points VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) ON CONFLICT (key) DO UPDATE
 			SET this_update = ?2, next_update = ?3, file_set = ?4, anchor = ?5, parent = ?6, notify = ?7, folder = ?8, head = ?9
 			WHERE this_update <= ?2`,
-			p.Key[:], p.ThisUpdate.Unix(), p.NextUpdate.Unix(), p.Set[:], p.Anchor[:], p.Parent[:], p.Notify, p.Folder, p.State) == 0 {
+			p.Key[:], p.ThisUpdate.Unix(), p.NextUpdate.Unix(), p.Set[:], p.Anchor[:], p.Parent[:], p.Notify, p.Folder, p.State)
+		if changed == 0 {
 			return
 		}
-		if t.exec("INSERT OR IGNORE INTO sets VALUES (?, ?)", p.Set[:], listing) == 0 {
+		added := t.exec("INSERT OR IGNORE INTO sets VALUES (?, ?)", p.Set[:], listing)
+		if added == 0 {
 			return
 		}
 		for _, span := range p.Spans {

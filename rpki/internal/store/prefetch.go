@@ -55,7 +55,8 @@ func (s *Session) Prefetch() error {
 		return err
 	}
 	hasTable, err := s.hasTable("newest_crls")
-	if v.noCRLs = true; hasTable {
+	v.noCRLs = true
+	if hasTable {
 		err = s.query("SELECT NOT EXISTS (SELECT 1 FROM newest_crls)", nil, func(scan scanner) error { return scan(&v.noCRLs) })
 	}
 	if err != nil {
@@ -119,7 +120,8 @@ func (v *prefetch) repositoryOnce(db *database, name Name, column string) func()
 			if r == nil {
 				r = &prefetchedRepository{time.Unix(0, fetched), map[string]heldFolder{}}
 			}
-			if v.listed.Add(int64(len(f.listing))) > maxListed {
+			listed := v.listed.Add(int64(len(f.listing)))
+			if listed > maxListed {
 				f.listing = nil
 			}
 			r.folders[uri] = f

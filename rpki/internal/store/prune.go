@@ -73,7 +73,8 @@ func behindOutage(s lineage, unmet map[Key]lineage, reachable *Reachable) bool {
 			return !usable
 		}
 		var known bool
-		if s, known = unmet[s.parent]; !known {
+		s, known = unmet[s.parent]
+		if !known {
 			break
 		}
 	}

@@ -116,7 +116,7 @@ func (c *Cache) replaceWith(copied *sql.DB) error {
 		}
 		return execOn(draft, "PRAGMA journal_mode = WAL")
 	}
-	if c.install(write) == nil {
+	if err := c.install(write); err == nil {
 		return nil
 	}
 	// The old file must go first. Removing it would free nothing while an idle

@@ -177,7 +177,8 @@ func (s *Stage) Commit(change Change) error {
 		var id, version, fetched int64
 		t.get("SELECT version, fetched_at FROM repositories WHERE name = ?", []any{name}, &version, &fetched)
 		if version != s.Base.version {
-			if overtaken = fetched >= s.began.UnixNano(); overtaken {
+			overtaken = fetched >= s.began.UnixNano()
+			if overtaken {
 				return // the other fetch began later, and serves us too
 			}
 			if !change.Complete {
@@ -220,7 +221,8 @@ func (t *transaction) merge(repository int64, change Change) map[string]Listing 
 	for folder, list := range folders {
 		var record []byte
 		var kept Listing
-		if t.get("SELECT listing FROM folders WHERE repository = ? AND uri = ?", []any{repository, folder}, &record); record != nil {
+		t.get("SELECT listing FROM folders WHERE repository = ? AND uri = ?", []any{repository, folder}, &record)
+		if record != nil {
 			t.fail(wire.Decode(record, kept.Fields))
 		}
 		kept = slices.DeleteFunc(kept, func(f File) bool { return replaced[folder+f.Name] })

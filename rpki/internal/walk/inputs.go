@@ -112,7 +112,8 @@ func (in inputs) point(ctx context.Context, ca *authority, chooser *point.Choose
 	}
 	if main != nil {
 		var err error
-		if left, err = in.copy(ctx, ca, *main, record.Seen); err != nil {
+		left, err = in.copy(ctx, ca, *main, record.Seen)
+		if err != nil {
 			return err
 		}
 	}

@@ -95,13 +95,16 @@ func (s *issuerSearch) tryIssuer(ctx context.Context, at *step) error {
 // the CRLs that count now, and then at the cache's record of checklists that were rejected
 // as revoked before.
 func (s *issuerSearch) checklistRevocation(issuer *step) (r *point.Revocation, err error) {
-	if issuer.refusals, err = issuer.chooser.RecallRefusals(); err != nil {
+	issuer.refusals, err = issuer.chooser.RecallRefusals()
+	if err != nil {
 		return nil, err
 	}
-	if r, err = s.revocation(issuer, object.RoleEE, s.ee.Serial, s.ee.Validity); r != nil || err != nil {
+	r, err = s.revocation(issuer, object.RoleEE, s.ee.Serial, s.ee.Validity)
+	if r != nil || err != nil {
 		return r, err
 	}
-	if r, err = issuer.refusals.Find(s.ee, issuer.set, s.terms()); r != nil {
+	r, err = issuer.refusals.Find(s.ee, issuer.set, s.terms())
+	if r != nil {
 		s.binding = append(s.binding, r)
 	}
 	return r, err

@@ -49,7 +49,8 @@ func (p *pass) orderAnchors(ctx context.Context, t target, first *Anchor) ([]*An
 		known := a == first
 		if first == nil && likelihood[a] >= 0 {
 			var err error
-			if known, err = p.isKnownToHold(ctx, a, t.resources); err != nil {
+			known, err = p.isKnownToHold(ctx, a, t.resources)
+			if err != nil {
 				return nil, err
 			}
 		}

@@ -115,7 +115,8 @@ func (wr *Walker) keepSwept(ctx context.Context, interval time.Duration) {
 			return
 		}
 		due, _ := session.SweepIsDue(sweepGrowth)
-		if session.End(); due {
+		session.End()
+		if due {
 			_ = wr.cache.SweepBesideSessions(ctx)
 		}
 	})
@@ -209,7 +210,8 @@ func (r *recentPaths) validate(wr *Walker, ee *object.Certificate) *Path {
 	recent := r.paths[ee.AKI]
 	r.mu.Unlock()
 	path := recent.path
-	if path.At = wr.Now(); !time.Now().Before(recent.until) || recent.fetchesEnded != wr.fetchesEnded() || ee.URIs.CRL != path.CRL || recent.listed(ee.Serial) ||
+	path.At = wr.Now()
+	if !time.Now().Before(recent.until) || recent.fetchesEnded != wr.fetchesEnded() || ee.URIs.CRL != path.CRL || recent.listed(ee.Serial) ||
 		len(ee.CheckTime(path.At))+len(checkIssued(ee, ee.Resources.Set, recent.issuer, path.Resources))+len(recent.anchor.checkBounds(ee.Resources.Set)) > 0 {
 		return nil
 	}

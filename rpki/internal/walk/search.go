@@ -143,7 +143,8 @@ func (s *search) descend(ctx context.Context, at *step) error {
 	if err := ctx.Err(); err != nil || s.ended || s.visited[v] || !isTarget && !at.ca.resources.Contains(s.resources) {
 		return err
 	}
-	if !s.revisits.admit(at.ca) {
+	admitted := s.revisits.admit(at.ca)
+	if !admitted {
 		s.doubt(cmp.Or(at.parent, at), tooManyPaths().Message)
 		return nil
 	}
@@ -195,7 +196,8 @@ func including[T comparable](list []T, item T) []T {
 func (s *search) descendChildren(ctx context.Context, at *step) (err error) {
 	var withKey store.Listing
 	if s.key != (object.KeyID{}) {
-		if withKey, err = at.set.ChildrenWithKey(ctx, s.key); err != nil {
+		withKey, err = at.set.ChildrenWithKey(ctx, s.key)
+		if err != nil {
 			return err
 		}
 	}
@@ -214,7 +216,8 @@ func (s *search) descendChildren(ctx context.Context, at *step) (err error) {
 		if child.found.Failed() && child.key != (object.KeyID{}) && !at.excludesBelow() {
 			s.invalid = including(s.invalid, child)
 		}
-		switch s.doubtIfReissuable(at, child.revocation); {
+		s.doubtIfReissuable(at, child.revocation)
+		switch {
 		case child.ca == nil:
 		case child.key == s.key || strings.HasPrefix(s.hint, child.ca.Repository):
 			near = append(near, child)

@@ -90,7 +90,8 @@ func (p *pass) enter(ctx context.Context, at *step, giveUpAt time.Time) (err err
 	} else {
 		fetch := p.fetchOf(at.ca, p.wanted)
 		fetch.GiveUpAt = giveUpAt
-		if at.chooser, at.choice, err = p.choosePoint(ctx, at.ca, fetch, p.wanted); err != nil {
+		at.chooser, at.choice, err = p.choosePoint(ctx, at.ca, fetch, p.wanted)
+		if err != nil {
 			return err
 		}
 		if err := p.promote(ctx, at.chooser, at.choice); err != nil {

@@ -52,7 +52,8 @@ func (wr *Walker) Sync(ctx context.Context, tally Tally, into *Recording) (at ti
 				return err
 			}
 		}
-		if at = w.Now(); into == nil {
+		at = w.Now()
+		if into == nil {
 			return nil
 		}
 		w.stopped = at
@@ -92,7 +93,8 @@ type queued struct {
 }
 
 func (w *walk) sync(ctx context.Context, tally Tally, in *inputs) error {
-	if tally.Begin(); w.memory != nil {
+	tally.Begin()
+	if w.memory != nil {
 		if err := w.memory.Prefetch(); err != nil {
 			return err
 		}
@@ -133,7 +135,8 @@ func (s *syncer) start(ctx context.Context, a *Anchor) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	valid := choice.Standing != point.None
-	if s.tally.Anchor(a.Name, valid, choice.Findings); valid {
+	s.tally.Anchor(a.Name, valid, choice.Findings)
+	if valid {
 		s.reachable.Anchors[ca.Key] = true
 		s.enqueue(ctx, ca)
 	}
@@ -161,7 +164,9 @@ func (s *syncer) enqueue(ctx context.Context, ca *authority) bool {
 	expires, met := s.visited[v]
 	if met && !ca.expires.After(expires) {
 		return true
-	} else if !s.revisits.admit(ca) {
+	}
+	admitted := s.revisits.admit(ca)
+	if !admitted {
 		return false
 	}
 	s.visited[v] = ca.expires
@@ -241,7 +246,9 @@ func (s *syncer) add(ctx context.Context, ca *authority, v *Visit) {
 		switch p := &v.Products[i]; {
 		case p.CA == nil:
 		case !verdict.Failed():
-			if child := ca.child(p, v.Set); !s.enqueue(ctx, child) {
+			child := ca.child(p, v.Set)
+			admitted := s.enqueue(ctx, child)
+			if !admitted {
 				v.Verdicts[i] = append(verdict, finding.List{tooManyPaths()}.At(child.uri)...)
 			}
 		case s.config.Rules.Strict || verdict.Has(finding.ChainTooDeep):

@@ -101,7 +101,8 @@ func gather(ctx context.Context, fetch *collect.PointFetch, wanted store.Age, ju
 		}
 		// Judge once more even if the fetch fails, because a copy may have expired in the
 		// meantime.
-		if more, err = fetch.Fetch(ctx, lack); err != nil {
+		more, err = fetch.Fetch(ctx, lack)
+		if err != nil {
 			return err
 		}
 	}
@@ -191,7 +192,8 @@ func (w *walk) choosePoint(ctx context.Context, ca *authority, fetch *collect.Po
 	if err := ctx.Err(); err != nil {
 		return nil, choice, err
 	}
-	if chooser, err = point.Recall(ca.CA, w.memory, w.terms()); err != nil {
+	chooser, err = point.Recall(ca.CA, w.memory, w.terms())
+	if err != nil {
 		return nil, choice, err
 	}
 	err = gather(ctx, fetch, wanted, func(copies []store.Copy) (point.Standing, collect.Lack, error) {

@@ -142,7 +142,8 @@ func (wr *Walker) run(ctx context.Context, p plan, job func(*walk) error) (notes
 		case errors.Is(err, store.ErrFull), errors.Is(err, syscall.ENOSPC):
 			// An earlier run may have filled the disk, so free some space and try once more.
 			wr.fetcher.Abandon(err)
-			if wr.cache.MakeRoom(ctx) != nil || tries > 1 {
+			roomErr := wr.cache.MakeRoom(ctx)
+			if roomErr != nil || tries > 1 {
 				return notes, err
 			}
 		case tries == 3:

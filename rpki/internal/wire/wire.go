@@ -64,7 +64,8 @@ func Decode(record []byte, fields func(*Codec)) error {
 		return ErrDamaged
 	}
 	c := Codec{buf: record[:end], reading: true}
-	if fields(&c); c.failed {
+	fields(&c)
+	if c.failed {
 		return ErrDamaged
 	}
 	return nil
@@ -103,7 +104,8 @@ func (c *Codec) Bool(v *bool) {
 	if *v {
 		n = 1
 	}
-	if Int(c, &n); c.reading {
+	Int(c, &n)
+	if c.reading {
 		*v = n != 0
 	}
 }
@@ -111,7 +113,8 @@ func (c *Codec) Bool(v *bool) {
 // Time codes a time in whole seconds.
 func (c *Codec) Time(v *time.Time) {
 	seconds := v.Unix()
-	if Int(c, &seconds); c.reading {
+	Int(c, &seconds)
+	if c.reading {
 		*v = time.Unix(seconds, 0).UTC()
 	}
 }
@@ -132,7 +135,8 @@ func (c *Codec) Array(v []byte) {
 // Bytes codes a string or a byte slice. An empty slice is read as nil.
 func Bytes[T ~string | ~[]byte](c *Codec, v *T) {
 	n := len(*v)
-	if Int(c, &n); !c.reading {
+	Int(c, &n)
+	if !c.reading {
 		c.buf = append(c.buf, *v...)
 	} else if n != 0 {
 		*v = T(c.take(n))
@@ -142,7 +146,8 @@ func Bytes[T ~string | ~[]byte](c *Codec, v *T) {
 // List codes a slice whose items each take at least a byte.
 func List[S ~[]T, T any](c *Codec, v *S, item func(*T, *Codec)) {
 	n := len(*v)
-	if Int(c, &n); c.reading && n != 0 {
+	Int(c, &n)
+	if c.reading && n != 0 {
 		if n < 0 || n > len(c.buf) {
 			c.failed = true
 			return
@@ -157,7 +162,8 @@ func List[S ~[]T, T any](c *Codec, v *S, item func(*T, *Codec)) {
 // Optional codes a pointer that may be nil.
 func Optional[T any](c *Codec, v **T, fields func(*T, *Codec)) {
 	present := *v != nil
-	if c.Bool(&present); present {
+	c.Bool(&present)
+	if present {
 		if c.reading {
 			*v = new(T)
 		}

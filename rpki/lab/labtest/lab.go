@@ -69,7 +69,8 @@ func Start(t testing.TB, build func(string, lab.Config) (*lab.Lab, error), confi
 	}
 	l := &Lab{t: t, rsyncPort: FreePort(t)}
 	config.HTTPS, config.Rsync = listener.Addr().String(), fmt.Sprintf("127.0.0.1:%d", l.rsyncPort)
-	if l.Lab, err = build(OpenDir(t), config); err != nil {
+	l.Lab, err = build(OpenDir(t), config)
+	if err != nil {
 		t.Fatal(err)
 	}
 	l.serve(listener)

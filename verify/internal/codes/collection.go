@@ -36,8 +36,11 @@ func (c *collection) addLine(line string) (bool, error) {
 		c.damaged++
 	case err != nil:
 		return true, err
-	case c.admit(p.identity):
-		c.addPart(p)
+	default:
+		admitted := c.admit(p.identity)
+		if admitted {
+			c.addPart(p)
+		}
 	}
 	return true, nil
 }
@@ -59,14 +62,19 @@ func (c *collection) addPart(p part) {
 }
 
 func (c *collection) addRaw(checklist []byte) {
-	if c.admit(identify(checklistAlone, checklist)) {
+	admitted := c.admit(identify(checklistAlone, checklist))
+	if admitted {
 		c.raw = checklist
 	}
 }
 
 // mix adds the codes of another collection.
 func (c *collection) mix(other *collection) {
-	if other.id != (identity{}) && c.admit(other.id) {
+	admitted := false
+	if other.id != (identity{}) {
+		admitted = c.admit(other.id)
+	}
+	if admitted {
 		for i, data := range other.parts {
 			if data != nil {
 				c.addPart(part{other.id, i + 1, len(other.parts), data})

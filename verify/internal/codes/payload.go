@@ -111,7 +111,8 @@ func (p part) String() string {
 // for the label that zbarimg adds and for a handheld scanner under Caps Lock.
 func cutMarker(line string) (f format, rest string, ok bool) {
 	line, _ = cutPrefixFold(strings.TrimSpace(line), "QR-Code:")
-	if line, ok = cutPrefixFold(line, "RSC"); !ok {
+	line, ok = cutPrefixFold(line, "RSC")
+	if !ok {
 		return 0, "", false
 	}
 	version, rest, ok := strings.Cut(line, ":")

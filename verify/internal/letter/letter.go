@@ -52,7 +52,8 @@ func Words(content []byte) (text string, ok bool) {
 		if text[i] == 0 {
 			continue
 		}
-		if seen++; text[i] < ' ' && !unicode.IsSpace(rune(text[i])) {
+		seen++
+		if text[i] < ' ' && !unicode.IsSpace(rune(text[i])) {
 			controls++
 		}
 	}

@@ -63,10 +63,12 @@ func (c *Code) Open(ctx context.Context, data []byte, maxMemory int) (*Document,
 
 func (d *Document) load(ctx context.Context, cache wazero.CompilationCache, data []byte) (err error) {
 	// A pool's instances all have the pool's context, so each document has a pool.
-	if d.pool, err = newPool(ctx, cache); err != nil {
+	d.pool, err = newPool(ctx, cache)
+	if err != nil {
 		return err
 	}
-	if d.instance, err = d.pool.GetInstanceWithContext(ctx); err != nil {
+	d.instance, err = d.pool.GetInstanceWithContext(ctx)
+	if err != nil {
 		return err
 	}
 	opened, err := d.instance.OpenDocument(&requests.OpenDocument{File: &data})

@@ -46,7 +46,8 @@ func (b bitmap) cross(p, step point, reach float64) (middle point, span float64,
 		for run := range 3 {
 			start := n
 			for b.at(p.plus(step.times(n*float64(sign)))) == (run != 1) {
-				if n++; n*stride > reach {
+				n++
+				if n*stride > reach {
 					return p, 0, false
 				}
 			}
@@ -102,7 +103,8 @@ func (b bitmap) confirm(p point, width float64) (finder, bool) {
 	if !ok || height > 2.6*width || width > 2.6*height {
 		return finder{}, false
 	}
-	if p, width, ok = b.cross(p, point{1, 0}, width); !ok {
+	p, width, ok = b.cross(p, point{1, 0}, width)
+	if !ok {
 		return finder{}, false
 	}
 	for _, diagonal := range [2]point{{width, height}, {width, -height}} {

@@ -40,7 +40,8 @@ type Search struct {
 
 // spend accounts for work and says whether to go on.
 func (s *Search) spend(ctx context.Context, effort int) error {
-	if s.effort += effort; s.effort > maxEffort {
+	s.effort += effort
+	if s.effort > maxEffort {
 		return ErrCrowded
 	}
 	return ctx.Err()
@@ -81,12 +82,14 @@ func views(page *image.Gray) iter.Seq[view] {
 				large = append(large, v)
 				continue
 			}
-			if sizes = append(sizes, v); !yield(v) {
+			sizes = append(sizes, v)
+			if !yield(v) {
 				return
 			}
 		}
 		for _, v := range large {
-			if sizes = append(sizes, v); !yield(v) {
+			sizes = append(sizes, v)
+			if !yield(v) {
 				return
 			}
 		}
@@ -94,7 +97,8 @@ func views(page *image.Gray) iter.Seq[view] {
 			if len(v.gray.Pix) > maxEvened {
 				continue
 			}
-			if v.gray = evenLight(v.gray); !yield(v) {
+			v.gray = evenLight(v.gray)
+			if !yield(v) {
 				return
 			}
 		}

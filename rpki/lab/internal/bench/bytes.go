@@ -83,7 +83,8 @@ func countBytes(ctx context.Context, size int, program string) (err error) {
 		return err
 	}
 	// The checklist is a new member's, so it verifies only under the new manifest.
-	if signer, err = host(registry, member(size)); err != nil {
+	signer, err = host(registry, member(size))
+	if err != nil {
 		return err
 	}
 	if err := errors.Join(l.Publish(), signLetter(dir, signer)); err != nil {
@@ -135,7 +136,8 @@ func serveMetered(l *lab.Lab, at addresses) (_ *wire, err error) {
 			err = errors.Join(err, w.Close())
 		}
 	}()
-	if w.https, err = listen(at.HTTPS); err != nil {
+	w.https, err = listen(at.HTTPS)
+	if err != nil {
 		return nil, err
 	}
 	server, err := lab.Serve(l.Dir(), w.https, streamed(l.Dir()))
@@ -143,7 +145,8 @@ func serveMetered(l *lab.Lab, at addresses) (_ *wire, err error) {
 		return nil, errors.Join(err, w.https.Close())
 	}
 	w.servers = append(w.servers, server)
-	if w.rsync, err = listen(at.Rsync); err != nil {
+	w.rsync, err = listen(at.Rsync)
+	if err != nil {
 		return nil, err
 	}
 	w.servers = append(w.servers, w.rsync)

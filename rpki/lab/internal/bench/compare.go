@@ -41,7 +41,8 @@ type bench struct {
 
 func compare(ctx context.Context, dir, program string, o options) (err error) {
 	b := &bench{filled: map[folder]bool{}}
-	if b.tree, err = loadTree(dir); err != nil {
+	b.tree, err = loadTree(dir)
+	if err != nil {
 		return err
 	}
 	scratch, err := os.MkdirTemp("", "rsctool-bench-")
@@ -61,7 +62,8 @@ func compare(ctx context.Context, dir, program string, o options) (err error) {
 		return err
 	}
 	if !o.alone {
-		if b.peer, err = findPeer(o.peer, b.scratch, folder(b.scratch.in("peer"))); err != nil {
+		b.peer, err = findPeer(o.peer, b.scratch, folder(b.scratch.in("peer")))
+		if err != nil {
 			return err
 		}
 	}

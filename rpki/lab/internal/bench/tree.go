@@ -71,7 +71,8 @@ func generate(dir string, size int) (err error) {
 		}
 	}
 	t := tree{CAs: size, VRPsPerROA: vrpsPerROA, Made: time.Now()}
-	if t.addresses, err = freeAddresses(); err != nil {
+	t.addresses, err = freeAddresses()
+	if err != nil {
 		return err
 	}
 	l, registry, err := newRegistry(dir, t.addresses, "")
@@ -84,7 +85,8 @@ func generate(dir string, size int) (err error) {
 	if err := l.Publish(); err != nil {
 		return err
 	}
-	if t.Before, err = notifications(dir); err != nil {
+	t.Before, err = notifications(dir)
+	if err != nil {
 		return err
 	}
 	for m := range member(size) {
