@@ -17,8 +17,8 @@ import (
 // point's [Standing], and includes any CRL remembered by the cache that affected the
 // result.
 type Recording struct {
-	// Keep, if set, is called once with each distinct file. It is never called
-	// concurrently.
+	// Keep, if set, is called once with each distinct file, and again if the run has to
+	// restart. It is never called concurrently.
 	Keep func(hash [32]byte, data []byte) error
 	// Input is set by the run to the list of files that it read. Of the metadata, only
 	// ValidationTime is filled in.

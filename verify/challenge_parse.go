@@ -19,7 +19,8 @@ const nonceDigits = 2 * len(Challenge{}.Nonce)
 
 var challengeFieldNames = []string{"Provider", "Account", "Resources", "Nonce", "Expires"}
 
-// A challengeField is a field as it arrived, in one piece for each line.
+// A challengeField is one field of a received challenge. If the field was wrapped, it has
+// one piece for each line.
 type challengeField struct {
 	name   string
 	line   int

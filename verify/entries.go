@@ -64,7 +64,7 @@ func (l *entryList) explainMismatch(f File) (found finding.List) {
 	named := slices.IndexFunc(same, func(e object.Entry) bool { return e.Name != "" })
 	namesake, hasNamesake := l.byName[want.Name]
 	switch {
-	case l.lists(f): // a file that was given as unsigned
+	case l.lists(f): // the file matches, but the caller gave it in Request.Unsigned
 		found.Add(finding.FileNotListed, "%s has a listed hash, but could not be read with certainty, so it does not count as signed", f.Path)
 		return found
 	case hasNamesake:

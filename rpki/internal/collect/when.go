@@ -76,7 +76,7 @@ type reason int
 
 const (
 	notDue     reason = iota
-	asRoutine         // no copy is as fresh as is wanted
+	asRoutine         // no copy is fresh enough
 	forTrouble        // a copy is fresh enough, but is torn, stale or otherwise refused
 )
 

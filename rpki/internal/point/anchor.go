@@ -28,7 +28,7 @@ type AnchorChoice struct {
 	Findings    finding.List
 
 	Chosen   AnchorCopy
-	Freshest AnchorCopy // the freshest valid copy, which may not be the chosen copy
+	Freshest AnchorCopy // the freshest valid copy; Chosen may be a different copy
 	All      []AnchorCopy
 }
 

@@ -138,7 +138,7 @@ func (crl *signedCRL) revokes(serial object.Number, terms Terms) (bool, error) {
 // A Revocation says that a CRL revokes one certificate.
 type Revocation struct {
 	URI      string
-	Manifest object.Hash // the hash of the manifest that listed the CRL
+	Manifest object.Hash // usually the hash of the manifest that listed the CRL: see signedCRL.id
 	Findings finding.List
 	// InUse is set if the CRL belongs to a set that was chosen.
 	InUse bool

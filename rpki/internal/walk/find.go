@@ -57,7 +57,7 @@ func (wr *Walker) Find(ctx context.Context, q Query) (*Path, error) {
 	return a.path, nil
 }
 
-// An answer is the result of one pass.
+// An answer is the result of one pass, which is one try at a query.
 type answer struct {
 	*pass
 	path   *Path

@@ -252,7 +252,7 @@ func (s *syncer) add(ctx context.Context, ca *authority, v *Visit) {
 				v.Verdicts[i] = append(verdict, finding.List{tooManyPaths()}.At(child.uri)...)
 			}
 		case s.config.Rules.Strict || verdict.Has(finding.ChainTooDeep):
-			s.want(p.CA) // a run under the usual rules may need it
+			s.want(p.CA) // a run with the default settings may need this child's data
 		}
 	}
 	s.done++
