@@ -20,8 +20,8 @@ type Policy struct {
 	// Resources that only its EE certificate has do not count. Leave the field nil to
 	// require nothing; an empty list that is not nil is an error.
 	RequireResources resources.List
-	// RequireROAs lists origin ASes. Each required prefix must have a ROA that makes it
-	// valid for every one of these origins (RFC 6811). The required prefixes are those in
+	// RequireROAs lists origin ASes. For each origin, every required prefix must have a ROA
+	// that makes it valid with that origin (RFC 6811). The required prefixes are those in
 	// RequireResources and in Challenge. If neither has a prefix, all the checklist's
 	// prefixes are required.
 	RequireROAs []uint32

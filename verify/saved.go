@@ -85,8 +85,8 @@ func (s savedRequest) hasModes() bool {
 	return !slices.ContainsFunc(s.Files, func(f savedFile) bool { return checkModes([]File{f.File}) != nil })
 }
 
-// A savedReport is the part of a bundle's report that is read back. A shortened report has
-// these fields too. It has no effect on the verdict of a replay.
+// A savedReport is the part of a bundle's report that is read back. These fields are kept
+// even when the report is shortened. None of them affects the verdict of a replay.
 type savedReport struct {
 	Verdict  Verdict      `json:"verdict"`
 	Chain    []savedLink  `json:"chain"`
@@ -183,8 +183,8 @@ func (s savedRequest) restore() (req Request, err error) {
 	return req, err
 }
 
-// override returns the recorded request, with each part replaced that the caller of Replay
-// has given.
+// override returns the recorded request, changed by what the caller of Replay has given.
+// Given files and demands replace the recorded ones.
 func override(recorded, given Request) Request {
 	req, p := recorded, given.Policy
 	if len(given.Files) > 0 {

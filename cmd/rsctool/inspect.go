@@ -78,7 +78,7 @@ func (c *inspectCmd) describe(ctx context.Context, con *console.Console, path st
 	if err != nil {
 		return describe.Inspection{}, err
 	} else if proof.unreadable != nil {
-		return describe.Unreadable(object.KindUnknown, finding.NotAChecklist, proof.unreadable), nil
+		return describe.Unreadable(object.KindUnknown, finding.NotAChecklist, proof.unreadable), nil //nolint:nilerr // the inspection reports it as a finding
 	}
 	return describe.ObjectOrTAL(proof.checklist, proof.carried, issuer, c.At.orNow()), nil
 }

@@ -105,7 +105,7 @@ func (s sheetOutput) check(others ...string) error {
 	} else if s.options.Raw && s.format() == ".txt" {
 		return fmt.Errorf("a --raw code is binary, and has no text to write to %s", s.Path)
 	}
-	return s.File.Check(others...)
+	return s.Check(others...)
 }
 
 // render draws the codes of a checklist, whose file is at path.

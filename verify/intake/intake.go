@@ -22,7 +22,7 @@
 //   - Unsigned: anything else. It causes a rejection, unless
 //     [verify.Policy.AllowUnsigned] is set.
 //
-// A file whose name is on the checklist must match that entry. docs/providers.md has the
+// A file whose name is on the checklist must match that entry. docs/piles.md has the
 // full rules. Nothing of an upload is written to disk, and no other program is run.
 package intake
 

@@ -99,8 +99,10 @@ func (p *pile) isWorthScanning(m *member, fromFile bool) bool {
 		return false
 	case m.role == givenAsFile:
 		return true
+	case fromFile && m.role == inline && m.isPicture():
+		return false
 	}
-	return !m.isSmallPicture() && !(fromFile && m.role == inline && m.isPicture())
+	return !m.isSmallPicture()
 }
 
 // mayBeMoreOfTheSheet is the exception to the rule that a named file must match. It holds

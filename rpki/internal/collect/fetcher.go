@@ -55,8 +55,8 @@ type Fetcher struct {
 	retries map[Place]int
 }
 
-// An attempt is one execution of a job. Its results, the fields from ended on, may be read
-// once done is closed.
+// An attempt is one execution of a job. The last group of fields holds its results, which
+// may be read once the done channel is closed.
 type attempt struct {
 	done      chan struct{}
 	cancel    context.CancelCauseFunc

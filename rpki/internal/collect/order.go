@@ -17,8 +17,8 @@ func (p *PointFetch) planForSync() (jobs []job) {
 	return jobs
 }
 
-// replanForSync returns the jobs that remain for a sync, after the job done has failed or
-// has not brought a usable copy.
+// replanForSync returns the jobs that remain for a sync after a job has failed or has not
+// brought a usable copy. done is that job.
 func (p *PointFetch) replanForSync(done job, failure error, lack Lack) []job {
 	switch kind := done.name.Kind; {
 	case kind == store.RsyncModule && failure == nil && lack.Torn:

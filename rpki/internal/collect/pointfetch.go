@@ -28,7 +28,8 @@
 //	run.go      what the point fetches of one walk share
 //	fetcher.go  sharing fetches between runs, and remembering how they went
 //	host.go     how many fetches run at once; full daemons, and hosts that are down
-//	jobs.go     moving one repository into the cache; seed.go, what rsync need not send
+//	jobs.go     moving one repository into the cache
+//	seed.go     which cached files rsync need not send
 //	mirror.go   a folder in place of the network and the cache
 package collect
 
@@ -167,8 +168,8 @@ func (p *PointFetch) plan() []job {
 	return p.planForOnePath()
 }
 
-// replan returns the jobs that remain, after the job done has failed or has not brought a
-// usable copy.
+// replan returns the jobs that remain after a job has failed or has not brought a usable
+// copy. done is that job.
 func (p *PointFetch) replan(done job, failure error, lack Lack) []job {
 	switch {
 	case done.hasBudget:

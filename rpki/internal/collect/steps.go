@@ -22,9 +22,9 @@ import (
 //  2. rsync, for the point's folder alone.
 //  3. RRDP without the budget, if it was the budget that ended step 1.
 //
-// A run that has already left many folders of one repository to rsync goes straight to
-// step 3. A server also starts step 3 in the background whenever step 1 goes over its
-// budget.
+// A run goes straight to step 3 if its batch has already left many folders of that
+// repository to rsync. A server also starts step 3 in the background whenever step 1 goes
+// over its budget.
 //
 // The only outcome of these steps that is recorded on disk is that a snapshot is large.
 // Failures are remembered briefly, in memory: see when.go.
@@ -37,8 +37,8 @@ const (
 	hurriedConnect = 4 * time.Second
 	// usualConnect selects the default connect timeout of package fetch.
 	usualConnect = 0
-	// manyFolders is how many folders of one repository a run fetches by rsync. Beyond
-	// that, downloading the whole repository is assumed to be cheaper.
+	// manyFolders is how many folders of one repository the runs of a batch together leave
+	// to rsync. Beyond that, downloading the whole repository is assumed to be cheaper.
 	manyFolders = 300
 	// dailyCap limits the bytes that a server downloads from one repository in step 3 in a
 	// day. Once it is reached, no new step 3 starts for that repository. The cap exists

@@ -15,7 +15,8 @@ const (
 	// server within the polling rate of RFC 8182 §3.4.4, however many bad proofs it gets.
 	currentFor = time.Minute
 	// firstPause is the wait before a retry, after the first failed fetch or unusable copy.
-	// The wait doubles with each further problem.
+	// A twentieth of the refresh interval is used instead if that is shorter. The wait
+	// doubles with each further problem, up to the refresh interval.
 	firstPause = 3 * time.Second
 
 	// MaxRepositories is the most repositories that one run fetches under one trust anchor.

@@ -286,9 +286,10 @@ func (c *Chooser) judge(cand *candidate, terms Terms) finding.List {
 }
 
 // checkRollback refuses a manifest that is not newer than the manifest of the last
-// complete set (RFC 9286 §4.2.1). Its thisUpdate must always be later. Its number must be
-// higher only until the last manifest goes stale, so that a CA restored from a backup can
-// restart its numbering.
+// complete set (RFC 9286 §4.2.1). A different manifest must have a later thisUpdate and a
+// higher number. Once the last manifest is stale, any number is accepted, so that a CA
+// restored from a backup can restart its numbering. Neither is compared if the user chose
+// a time before the last manifest's thisUpdate.
 func (c *Chooser) checkRollback(s *Set, terms Terms) finding.List {
 	last := c.last
 	switch {

@@ -17,8 +17,8 @@ import (
 //
 // If the remembered CRL revokes the checklist, package walk rejects the checklist. If it
 // revokes a CA certificate or a ROA that the chosen set still lists, the answer is
-// undetermined. A sync ignores the remembered CRL, because VRPs follow RFC 9286 §6.6 to
-// the letter.
+// undetermined. A sync ignores the remembered CRL's entries, because VRPs follow RFC 9286
+// §6.6 to the letter.
 //
 // The cache remembers revocations in two other places: the CRL of each point's last
 // complete set, and the rejected checklists of refusal.go.
@@ -201,9 +201,10 @@ func (r *Revocations) Find(issuer object.KeyID, role object.Role, serial object.
 
 // isOverriddenInReplay reports whether a replay must ignore crl for a certificate with the
 // given notBefore. It matters only for evidence written by earlier releases, which also
-// counted CRLs that had been replaced. Such evidence has the key's newest CRL beside the
-// replaced CRL. That means that the replaced CRL does not apply to certificates that began
-// after it, since a CA restored from a backup may use a serial again.
+// counted CRLs that had been replaced. Such evidence marks a CRL as replaced by including
+// the key's newest CRL too. A replaced CRL does not apply to a certificate whose notBefore
+// is later than the CRL's thisUpdate, since a CA restored from a backup may use a serial
+// again.
 func (r *Revocations) isOverriddenInReplay(issuer object.KeyID, crl *signedCRL, notBefore time.Time, terms Terms) bool {
 	return terms.Clock == Replayed && !r.inUse[crl.id] && notBefore.After(crl.thisUpdate) &&
 		slices.ContainsFunc(r.byKey[issuer], func(other *signedCRL) bool { return !r.inUse[other.id] && other.replaces(crl, terms.Now) })

@@ -22,7 +22,7 @@ const rulesVersion = 5
 // time or the rules. The cache stores it, and every run checks dates and revocation
 // against it.
 type manifestState struct {
-	// The fields down to rules have a fixed layout, so that every release can read them.
+	// This first group of fields has a fixed layout, so that every release can read it.
 	Manifest object.Hash
 	Number   object.Number
 	object.Updates

@@ -100,12 +100,11 @@ func (m *market) grant(issuer, subject *site, holds holding, end time.Time) {
 	}
 }
 
-func (m *market) onboard(parent *site, holds holding) *site {
+func (m *market) onboard(parent *site, holds holding) {
 	s := m.newCA(pick(m.history, "hosted", fmt.Sprint("own", len(m.sites))))
 	m.grant(parent, s, holds, farOff())
 	m.signChecklist(s, holds, 0)
 	m.customers = append(m.customers, onboarded{m.checklists[len(m.checklists)-1], parent})
-	return s
 }
 
 func (m *market) retire(c *cert) {

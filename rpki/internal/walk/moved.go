@@ -137,8 +137,9 @@ func (o obstacle) isOnTheWay(was Holder, parent *step) bool {
 	return o.at.key == was.SKI || o.at.repository == was.Repository || o.at.repository == was.ParentRepository
 }
 
-// isSucceededBy reports whether the CA at publishes in the folder that the issuer used. If
-// the issuer shared that folder with its parent, the parent does not count as a successor.
+// isSucceededBy reports whether the step's CA publishes in the folder that the issuer
+// used. The issuer's parent never counts as a successor. If the issuer shared that folder
+// with its parent, a CA counts only if its own parent publishes there too.
 func (was Holder) isSucceededBy(at *step) bool {
 	sharesFolder := was.Repository == was.ParentRepository
 	return at.repository == was.Repository && at.key != was.ParentSKI && (!sharesFolder || at.parent.repository == was.Repository)
@@ -161,9 +162,9 @@ func (s *issuerSearch) obstructed(obstacles []obstacle, was Holder, now time.Tim
 	return path
 }
 
-// blameIssuer returns the findings about an invalid certificate, and adds to the first
-// error which CA has to mend it. It adds nothing if the certificate is refused only
-// because of this relying party's settings.
+// blameIssuer returns the findings about an invalid certificate. It extends the first
+// error with a sentence that names the CA that has to mend the certificate. It adds
+// nothing if the certificate is refused only because of this relying party's settings.
 func (s *step) blameIssuer() finding.List {
 	found := slices.Clone(s.found)
 	i := slices.IndexFunc(found, isError)

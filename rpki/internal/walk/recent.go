@@ -33,8 +33,8 @@ type recentPath struct {
 	usedAt time.Time
 	dueAt  time.Time // KeepFresh skips this path until then
 
-	// Find reuses path without walking, as long as the time until has not come and the
-	// Walker's count of ended fetches still equals fetchesEnded.
+	// until is the deadline for reusing path. Before it, Find can return path without
+	// walking, if the Walker's count of ended fetches still equals fetchesEnded.
 	until        time.Time
 	fetchesEnded uint64
 	path         Path

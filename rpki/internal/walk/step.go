@@ -20,8 +20,8 @@ type step struct {
 	key    object.KeyID
 	// excluded is true if no valid path can pass through this step. That happens at an
 	// invalid certificate, and in a strict run below anything that only the default rules
-	// accept. The search still continues there, to see the same revocations as a default
-	// run. Otherwise a strict run could accept what a default run rejects.
+	// accept. A strict run still searches wherever a default run would, to see the same
+	// revocations. Otherwise it could accept what a default run rejects.
 	excluded bool
 
 	// These describe the CA's certificate. repository and claims are the folder and the

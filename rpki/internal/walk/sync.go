@@ -156,9 +156,9 @@ func (s *syncer) want(ca *point.Facts) store.Locations {
 	return locations
 }
 
-// enqueue schedules a visit to a CA. A second path to the same CA is walked only if it
-// expires later than the first. enqueue returns false if the path is over the maxRevisits
-// limit. The caller must hold s.mu.
+// enqueue schedules a visit to a CA. If an earlier path had the same [visit], the new path
+// is walked only if it expires later. enqueue returns false if the path is over the
+// maxRevisits limit. The caller must hold s.mu.
 func (s *syncer) enqueue(ctx context.Context, ca *authority) bool {
 	v := ca.visit()
 	expires, met := s.visited[v]

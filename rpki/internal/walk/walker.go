@@ -176,7 +176,8 @@ func (wr *Walker) runOnCache(ctx context.Context, p plan, job func(*walk) error)
 	}
 	growth := int64(sweepGrowth)
 	if p.scope == collect.OnePath {
-		// Otherwise the first verdict on an empty cache would always wait for a sweep.
+		// Use a much higher threshold for one path. With the usual one, the first verdict on
+		// an empty cache would always wait for a sweep.
 		growth = math.MaxInt32
 	}
 	due, err := session.SweepIsDue(growth)

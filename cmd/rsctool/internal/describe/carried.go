@@ -36,7 +36,7 @@ func withCarried(d description, files []verify.File) Inspection {
 
 // Print writes the inspection for people.
 func (in Inspection) Print(con *console.Console) {
-	in.description.print(con)
+	in.print(con)
 	if len(in.Carried) > 0 {
 		con.Line("  Files in the codes")
 	}
