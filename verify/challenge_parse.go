@@ -170,9 +170,10 @@ func (f *challengeField) add(line string) {
 }
 
 // goesOnWith reports whether line can be the continuation of a field that a mail program
-// wrapped. A field with no value yet can always continue. Otherwise Expires and a complete
-// Nonce cannot. Any other field can if the line's first word would have taken it to 40
-// columns or more, the narrowest width at which mail is wrapped.
+// wrapped. A field with no value yet can always continue. Expires cannot continue once it
+// has a value, nor can a Nonce whose first line has all its digits. Any other field can
+// continue only if the field so far, plus the first word of line, is at least 40 columns
+// wide. Mail is never wrapped narrower than that.
 func (f *challengeField) goesOnWith(line string) bool {
 	const narrowest, labelWidth = 40, len("Resources: ")
 	word, _, _ := strings.Cut(line, " ")
@@ -202,9 +203,10 @@ func checkTitle(line string) error {
 func (c *Challenge) parseField(f challengeField, nonceCut bool) (err error) {
 	value, joined := strings.Join(f.pieces, " "), strings.Join(f.pieces, "")
 	// Some mail programs wrap in the middle of a word, and it is then unknown whether a
-	// space belongs at the break. A nonce in several pieces shows that words were cut. A
-	// nonce in one piece proves nothing if this field's first line is about as long as a
-	// nonce, because the nonce would then have fitted on one line anyway.
+	// space belongs at the break. The nonce is one long word, so a split nonce shows that
+	// the program cuts words. If this field's first line is about as long as a nonce, or
+	// longer, the lines were wide enough for the nonce and it tells us nothing. Then assume
+	// that words may have been cut.
 	wordsCut := nonceCut || len(f.pieces[0])+1 >= nonceDigits
 	if wordsCut && len(f.pieces) > 1 && (f.name == "Provider" || f.name == "Account") {
 		return errors.New("this long line may have been cut inside words: get the file again as an attachment")

@@ -24,8 +24,8 @@ type Demand struct {
 	Kind DemandKind `json:"kind"`
 	// Met means that the demand holds, and that the checklist is valid.
 	Met bool `json:"met"`
-	// Failed means that the demand is known not to hold. A demand can be neither met nor
-	// failed, if the checklist is not valid or if RPKI data was unavailable.
+	// Failed means that the demand is known not to hold. Met and Failed can both be false,
+	// if the checklist is not valid or if RPKI data was unavailable.
 	Failed bool `json:"failed,omitempty"`
 	// Description states the demand in words, for people to read.
 	Description string `json:"description"`

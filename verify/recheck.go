@@ -129,7 +129,7 @@ func (c claim) judge(ctx context.Context, rp *rpki.RelyingParty) (fate, error) {
 	}
 	roas := c.policy.roaQuery(c.checklist.Resources)
 	query := rpki.Query{EE: ee, Routes: roas.routes()}
-	whole := rpki.Invalid // the status of the checklist with all its resources
+	whole := rpki.Invalid // Validate's result, for all resources and not just those demanded
 	if !own.Failed() {
 		path, err := rp.Validate(ctx, query)
 		if err != nil {

@@ -34,9 +34,9 @@ type savedRequest struct {
 	extendedInput bool // the bundle's CIR uses marks that format 1 does not have
 }
 
-// A savedFile is a file's name and hash, and the few facts from its content that affect
-// the verdict. An older release that does not know the Unsigned field checks such a file
-// against the checklist, and so rejects the proof.
+// A savedFile is a file's name and hash, and the few facts from its content that affect the
+// verdict. Older releases ignore the Unsigned field. They check an unsigned file against
+// the checklist like any other, and so reject the proof.
 type savedFile struct {
 	File
 	Unsigned bool `json:"unsigned,omitempty"`

@@ -176,9 +176,9 @@ func (f *Fetcher) noteRetry(place Place, n int) {
 	f.retries[place] = n
 }
 
-// latestOrStart returns the attempt at a job that is in progress, if there is one.
-// Otherwise it gives the last attempt, or nil, to due. If due returns a reason to fetch, a
-// new attempt is started and returned. If not, the last attempt is returned.
+// latestOrStart returns the job's attempt that is in progress, if there is one. Otherwise
+// it calls due with the last attempt, or with nil if there is none. If due returns a reason
+// to fetch, a new attempt is started and returned. If not, the last attempt is returned.
 func (f *Fetcher) latestOrStart(j job, due func(last *attempt) reason) *attempt {
 	generation := f.cache.Generation()
 	f.mu.Lock()

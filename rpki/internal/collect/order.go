@@ -45,8 +45,9 @@ func (f *Fetcher) FirstOf(locations store.Locations) store.Name {
 	return locations.Module
 }
 
-// anchorJobs returns a job for each URI of the trust anchor's certificate. The HTTPS URIs
-// come first, whatever their order in the TAL.
+// anchorJobs returns the jobs that fetch the trust anchor's certificate, one for each URI
+// to try. The HTTPS URIs come first, whatever their order in the TAL. NoRsync leaves out
+// the rsync URIs, and NoRRDP the HTTPS URIs, unless that would leave none.
 func (p *PointFetch) anchorJobs() (jobs []job) {
 	https, rsync := p.place.Anchor.URIs(uri.HTTPS), p.place.Anchor.URIs(uri.Rsync)
 	if p.run.config.NoRsync && len(https) > 0 {

@@ -180,8 +180,9 @@ func (p *PointFetch) replan(done job, failure error, lack Lack) []job {
 	return p.queue[1:]
 }
 
-// nextAttempt waits for an attempt at the job that this PointFetch has not yet seen, and
-// starts a new attempt if one is due. It returns nil if there is no such attempt.
+// nextAttempt waits for the job's latest attempt and returns it, after starting a new one
+// if that is due. It returns nil if this PointFetch has already seen that attempt, or has
+// stopped waiting.
 func (p *PointFetch) nextAttempt(ctx context.Context, j job, lack Lack) (*attempt, error) {
 	// Wait for at most four fetches: an earlier one, one in progress, ours, and one retry.
 	// Without a limit, other runs on a busy server could keep starting fetches for us to

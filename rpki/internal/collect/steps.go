@@ -26,8 +26,8 @@ import (
 // repository to rsync. A server also starts step 3 in the background whenever step 1 goes
 // over its budget.
 //
-// The only outcome of these steps that is recorded on disk is that a snapshot is large.
-// Failures are remembered briefly, in memory: see when.go.
+// The cache records that a repository's snapshot is large. Nothing else on disk says which
+// steps worked. Failures are remembered briefly, in memory: see when.go.
 
 const (
 	budgetBytes = 32 << 20
@@ -37,8 +37,9 @@ const (
 	hurriedConnect = 4 * time.Second
 	// usualConnect selects the default connect timeout of package fetch.
 	usualConnect = 0
-	// manyFolders is how many folders of one repository the runs of a batch together leave
-	// to rsync. Beyond that, downloading the whole repository is assumed to be cheaper.
+	// manyFolders limits how many folders of one repository a batch fetches by rsync
+	// because step 1 went over its budget. Beyond that, downloading the whole repository is
+	// assumed to be cheaper.
 	manyFolders = 300
 	// dailyCap limits the bytes that a server downloads from one repository in step 3 in a
 	// day. Once it is reached, no new step 3 starts for that repository. The cap exists
@@ -72,7 +73,9 @@ func (p *PointFetch) afterStep1(failure error) []job {
 		// gives way when other fetches are queueing.
 		p.attemptAt(p.step3(), Lack{})
 	}
-	// The last job connects only if the first job's shortened connect timed out.
+	// Step 2 is listed twice. If its short connect timeout expires and step 3 does not
+	// help, it is tried again with the usual timeout. Otherwise the second listing reuses
+	// the first one's result.
 	return []job{p.step2(hurriedConnect), p.step3(), p.step2(usualConnect)}
 }
 

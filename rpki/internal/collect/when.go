@@ -21,8 +21,8 @@ const (
 
 	// MaxRepositories is the most repositories that one run fetches under one trust anchor.
 	MaxRepositories = 2000
-	// fetchingTime is how long a run waits for fetches, before it goes on to
-	// validate what it has.
+	// fetchingTime is how long after the start of its batch a run stops waiting for
+	// fetches, and validates what it has. Config.Timeout is used instead if it is longer.
 	fetchingTime = 50 * time.Minute
 )
 
@@ -33,8 +33,9 @@ func (r *Run) within(t time.Time, age time.Duration) bool {
 }
 
 // age classifies a copy as Current, Recent or Old. The result depends on p.wanted: a copy
-// that would be Recent is Old if the caller wants a Current copy. That way, a walk ends up
-// using an Old copy only when a fresh enough copy could not be fetched.
+// that would be Recent is Old if the caller wants a Current copy. So Old always means not
+// fresh enough for this caller, and a walk uses an Old copy only if it could not fetch a
+// better one.
 func (p *PointFetch) age(c store.Copy) store.Age {
 	r, kind := p.run, c.Repository.Kind
 	switch {
@@ -123,7 +124,8 @@ func (r *Run) isBackingOff(failure error, at time.Time, failures int) bool {
 	return !at.Add(pause).Before(r.batch.began)
 }
 
-// freshFor returns how long a copy that this process fetched keeps the given age.
+// freshFor returns how long a copy that this process fetched still counts as Current, or as
+// Recent, whichever is given as age.
 func (r *Run) freshFor(age store.Age) time.Duration {
 	if age == store.Current {
 		return min(currentFor, r.refresh)

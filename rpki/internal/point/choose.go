@@ -31,8 +31,9 @@ const (
 	// Recent means that the set was fetched within the refresh interval, and no fetch has
 	// been tried since. It proves as much as Fallback, but nothing has gone wrong.
 	Recent
-	// Current means that the set was just fetched. Only a current set proves that an object
-	// does not exist.
+	// Current means that the set was just fetched. An offline run treats every cached copy
+	// as current, and a mirror's copies are always current. Only a current set proves that
+	// an object does not exist.
 	Current
 )
 
@@ -192,8 +193,9 @@ func (c *Chooser) Choose(terms Terms) (Choice, error) {
 	var choice Choice
 	var refused []*candidate
 	for _, cand := range c.candidates {
-		// The choice is made by the default rules even under the strict ones. A strict
-		// run therefore never falls back past a set that the default accepts.
+		// Choose by the default rules, even in a strict run. If the strict rules then
+		// refuse the chosen set, the point has no usable set: the run does not fall back to
+		// an older one.
 		cand.found = c.judge(cand, terms)
 		if cand.found.Under(c.rules).Failed() {
 			refused = append(refused, cand)
@@ -285,11 +287,11 @@ func (c *Chooser) judge(cand *candidate, terms Terms) finding.List {
 	return append(c.checkRollback(cand.set, terms), cand.set.judge(c.ca, terms.Now)...)
 }
 
-// checkRollback refuses a manifest that is not newer than the manifest of the last
-// complete set (RFC 9286 §4.2.1). A different manifest must have a later thisUpdate and a
-// higher number. Once the last manifest is stale, any number is accepted, so that a CA
-// restored from a backup can restart its numbering. Neither is compared if the user chose
-// a time before the last manifest's thisUpdate.
+// checkRollback refuses a manifest that is not newer than the manifest of the last complete
+// set (RFC 9286 §4.2.1). A different manifest must have a later thisUpdate and a higher
+// number. Once the last manifest is stale, any number is accepted, so that a CA restored
+// from a backup can restart its numbering. If the user chose a time before the last
+// manifest's thisUpdate, neither thisUpdate nor the number is compared.
 func (c *Chooser) checkRollback(s *Set, terms Terms) finding.List {
 	last := c.last
 	switch {

@@ -30,8 +30,8 @@ func (s serials) has(serial object.Number) bool {
 	return found
 }
 
-// A signedCRL is a CRL that its issuer signed, and listed on a manifest that it signed.
-// The rest of that manifest's set may have been refused.
+// A signedCRL is a CRL that was listed on a manifest, where the CA signed both the CRL and
+// the manifest. The rest of that manifest's set may have been refused.
 type signedCRL struct {
 	uri        string
 	thisUpdate time.Time

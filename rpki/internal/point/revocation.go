@@ -201,10 +201,10 @@ func (r *Revocations) Find(issuer object.KeyID, role object.Role, serial object.
 
 // isOverriddenInReplay reports whether a replay must ignore crl for a certificate with the
 // given notBefore. It matters only for evidence written by earlier releases, which also
-// counted CRLs that had been replaced. Such evidence marks a CRL as replaced by including
-// the key's newest CRL too. A replaced CRL does not apply to a certificate whose notBefore
-// is later than the CRL's thisUpdate, since a CA restored from a backup may use a serial
-// again.
+// counted CRLs that had been replaced. In such evidence, a CRL was replaced if the evidence
+// also has a newer CRL of the same key from outside the chosen sets. A replaced CRL does
+// not apply to a certificate whose notBefore is later than the CRL's thisUpdate, since a CA
+// restored from a backup may use a serial again.
 func (r *Revocations) isOverriddenInReplay(issuer object.KeyID, crl *signedCRL, notBefore time.Time, terms Terms) bool {
 	return terms.Clock == Replayed && !r.inUse[crl.id] && notBefore.After(crl.thisUpdate) &&
 		slices.ContainsFunc(r.byKey[issuer], func(other *signedCRL) bool { return !r.inUse[other.id] && other.replaces(crl, terms.Now) })

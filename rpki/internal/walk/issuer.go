@@ -160,11 +160,12 @@ func (s *issuerSearch) conclude() (path *Path, final bool) {
 		if found.Failed() {
 			return best.refusal(now, found), true
 		}
-		// The CRL that counts is the CRL on the issuer's manifest, whichever CRL the EE
-		// certificate names. But the certificate may name a CRL at a second publication
-		// point of the same issuer, and that CRL might revoke it. The answer is undetermined
-		// if that point could not be read, or if it could lie below another unreadable point
-		// under this trust anchor.
+		// Revocation is normally decided by the CRL on the issuer's manifest, even if the
+		// EE certificate names another. But the named CRL may be at a second publication
+		// point of the same issuer, and might revoke the certificate. So the answer is
+		// undetermined if that second point could not be read. It is also undetermined if
+		// another CA under this trust anchor could not be read, because the second point
+		// might be below that CA.
 		if !s.hasNamedCRL(best) {
 			named, _ := uri.Split(s.ee.URIs.CRL)
 			if slices.ContainsFunc(s.gaps, func(at *step) bool {

@@ -94,7 +94,8 @@ func (s *issuerSearch) findFaulty(ctx context.Context) error {
 	return nil
 }
 
-// obstacles returns the faulty certificates, and then the valid CAs that have no current,
+// obstacles returns, in this order: the faulty certificates, the issuer if it holds the
+// resources but the EE certificate was refused there, and the CAs that have no current,
 // complete data.
 func (s *issuerSearch) obstacles() (obstacles []obstacle) {
 	for _, at := range s.faulty {
@@ -137,9 +138,9 @@ func (o obstacle) isOnTheWay(was Holder, parent *step) bool {
 	return o.at.key == was.SKI || o.at.repository == was.Repository || o.at.repository == was.ParentRepository
 }
 
-// isSucceededBy reports whether the step's CA publishes in the folder that the issuer
-// used. The issuer's parent never counts as a successor. If the issuer shared that folder
-// with its parent, a CA counts only if its own parent publishes there too.
+// isSucceededBy reports whether the step's CA publishes in the folder that the issuer used.
+// The issuer's parent never counts as a successor. If the issuer and its parent shared one
+// folder, then the step's CA and the step's parent must both publish there.
 func (was Holder) isSucceededBy(at *step) bool {
 	sharesFolder := was.Repository == was.ParentRepository
 	return at.repository == was.Repository && at.key != was.ParentSKI && (!sharesFolder || at.parent.repository == was.Repository)

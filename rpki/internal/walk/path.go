@@ -50,7 +50,9 @@ type Path struct {
 	Succeeded bool
 }
 
-// A Holder is another valid CA that holds the resources sought.
+// A Holder identifies a CA and its parent, by key and by folder. In Path.Holders it is a
+// valid CA, other than the issuer, that holds the resources. In Query.Was it is the issuer
+// as it was last seen.
 type Holder struct {
 	SKI              object.KeyID
 	Repository       string
@@ -84,8 +86,9 @@ func (s *step) path(now time.Time, more finding.List) *Path {
 	return p
 }
 
-// refusal returns an Invalid path down to s, for which the reason is an error in more.
-// Problems along the chain are not the reason, so they are reported as warnings.
+// refusal returns an Invalid path down to s. The argument more must contain the error that
+// makes it invalid. Problems along the chain are not the reason, so they are reported as
+// warnings.
 func (s *step) refusal(now time.Time, more finding.List) *Path {
 	p := s.path(now, nil)
 	for i := range p.Chain {

@@ -233,10 +233,10 @@ func (s *search) descendChildren(ctx context.Context, at *step) (err error) {
 	return nil
 }
 
-// doubtIfReissuable records a doubt if r, which may be nil, comes from a CRL outside the
-// chosen set. r revokes a CA certificate or a ROA that the step's set lists. CAs often
-// revoke an object and issue it again, so the CRL's own set, which could not be used, may
-// contain a replacement. The answer is then undetermined.
+// doubtIfReissuable records a doubt if an object that the step's set lists was revoked by a
+// CRL from some other set, which could not be used. r is the revocation of that object, a
+// CA certificate or a ROA, or nil. CAs often revoke an object and issue it again, so the
+// other set may contain a replacement. The answer is then undetermined.
 func (s *search) doubtIfReissuable(at *step, r *point.Revocation) {
 	if r != nil && !r.InUse && !at.excluded {
 		s.doubt(at, reissuable)

@@ -18,14 +18,15 @@ type step struct {
 	anchor *Anchor
 	uri    string
 	key    object.KeyID
-	// excluded is true if no valid path can pass through this step. That happens at an
-	// invalid certificate, and in a strict run below anything that only the default rules
-	// accept. A strict run still searches wherever a default run would, to see the same
-	// revocations. Otherwise it could accept what a default run rejects.
+	// excluded is true if no valid path can pass through this step: its certificate is
+	// invalid, or a CA above it is excluded or has no usable set. A strict run also
+	// excludes what only the default rules accept, but still searches there, so that it
+	// sees the same revocations as a default run. Otherwise it could accept what a default
+	// run rejects.
 	excluded bool
 
-	// These describe the CA's certificate. repository and claims are the folder and the
-	// resources that it gives, as far as it can be decoded.
+	// These describe the CA's certificate, as far as it can be decoded. repository is the
+	// folder that the certificate names, and claims is the resources that it lists.
 	repository  string
 	claims      resources.Set
 	ca          *authority // nil if the certificate is invalid by the default rules
