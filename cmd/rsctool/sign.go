@@ -262,7 +262,7 @@ func (c *signCmd) whatToSend(content toSign) string {
 		proof = "the checklist"
 	}
 	files := "the signed files, unchanged: a zip keeps them so"
-	if len(content.files) == 1 && content.files[0].Path != content.files[0].SHA256.String() && content.files[0].Path != console.Stdio {
+	if len(content.files) == 1 && content.files[0].Path != console.Stdio {
 		files = content.files[0].Path + ", unchanged: a zip keeps it so"
 	}
 	switch {
@@ -270,6 +270,8 @@ func (c *signCmd) whatToSend(content toSign) string {
 		return fmt.Sprintf("Send the provider %s, or photos of all its pages. Its codes have the checklist and the files.", c.QR)
 	case len(content.files) == 0:
 		return fmt.Sprintf("Send the provider %s. They have their own copy of the challenge.", proof)
+	case len(c.Files)+len(c.Unnamed) == 0:
+		return fmt.Sprintf("Send the provider %s. They need what you hashed too, unless the hash came from them.", proof)
 	}
 	return fmt.Sprintf("Send the provider %s and %s.", proof, files)
 }

@@ -69,6 +69,7 @@ func TestSignSaysWhatItSignedAndWhatToSend(t *testing.T) {
 	d.signs("loa.txt --resources 192.0.2.0/24 -o a.sig", "signed  loa.txt\n", "Send the provider a.sig and loa.txt, unchanged")
 	d.signs("loa.txt --unnamed terms.txt --resources 192.0.2.0/24 -o b.sig", "signed  terms.txt, without its name", "b.sig and the signed files")
 	d.signs("--challenge challenge.txt -o c.sig", "Send the provider c.sig. They have their own copy")
+	d.signs("--digest "+strings.Repeat("ab", 32)+" --resources 192.0.2.0/24 -o hash.sig", "Send the provider hash.sig. They need what you hashed")
 	d.signs("loa.txt --resources 192.0.2.0/24 -o d.sig --qr d.pdf --with-files", "Send the provider d.pdf, or photos of all its pages")
 }
 
