@@ -25,10 +25,17 @@ func TestModelWithRechecks(t *testing.T) {
 		steps /= 10
 	}
 	outcomes := map[string]int{}
+	seeds := []uint64{
+		4130277, // a new parent withdraws the customer on a manifest that is not yet valid
+		4130848, // a new parent withdraws the customer's successor in a set that lacks its CRL
+	}
 	for i := range uint64(steps / historySteps) {
-		t.Run(fmt.Sprint(*modelSeed+i), func(t *testing.T) {
+		seeds = append(seeds, *modelSeed+i)
+	}
+	for _, seed := range seeds {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				m := newMarket(t, *modelSeed+i, outcomes)
+				m := newMarket(t, seed, outcomes)
 				defer m.cache.Close()
 				for range historySteps {
 					m.step()
@@ -49,6 +56,8 @@ type market struct {
 	*history
 	outcomes  map[string]int
 	customers []onboarded
+	// granted has every CA certificate that was ever listed.
+	granted []*cert
 	// agenda has the remaining steps of what the CAs have begun, each in its order.
 	agenda [][]func()
 }
@@ -96,6 +105,7 @@ func (m *market) grant(issuer, subject *site, holds holding, end time.Time) {
 		c.name = issuer.name + "-" + subject.name + ".cer"
 		issuer.withdraw(c.name)
 		issuer.listed = append(issuer.listed, c)
+		m.granted = append(m.granted, c)
 		m.note("%s certifies %s for %03b until %s", issuer.name, subject.name, holds, end.Format("02 15:04"))
 	}
 }
@@ -280,6 +290,14 @@ func (m *market) isClear(way []*cert) bool {
 		!now().After(c.parsed.NotAfter) && (len(way) == 1 || way[len(way)-2].holds.covers(c.holds))
 }
 
+// wasBelow reports whether a CA in folder has ever been certified, directly or not, by a
+// CA in one of the marked folders.
+func (m *market) wasBelow(folder string, marked map[string]bool) bool {
+	return slices.ContainsFunc(m.granted, func(c *cert) bool {
+		return c.subject.folder() == folder && (marked[c.issuer.folder()] || m.wasBelow(c.issuer.folder(), marked))
+	})
+}
+
 func (m *market) judge(c onboarded, outcome string) {
 	var hasOwn, hasSuccessor, isUnderItsParent bool
 	unclear := map[string]bool{} // by folder
@@ -296,7 +314,13 @@ func (m *market) judge(c onboarded, outcome string) {
 	})
 	allClear := !slices.Contains(slices.Collect(maps.Values(unclear)), true)
 	parentIsClear := len(parents) > 0 && !slices.ContainsFunc(slices.Concat(parents...), func(c *cert) bool { return unclear[c.subject.folder()] })
+	hadSuccessor := slices.ContainsFunc(m.granted, func(g *cert) bool {
+		return g.subject != c.ee.issuer && g.subject.folder() == c.ee.issuer.folder()
+	})
 	switch lost := !hasOwn && !hasSuccessor; {
+	case (outcome == "holds" || outcome == "rekeyed" && hadSuccessor) && m.wasBelow(c.ee.issuer.folder(), unclear):
+		// The cached set of a CA that cannot be read may still certify the customer or its
+		// successor (RFC 9286 §6.6).
 	case outcome == "moved" && isUnderItsParent:
 		m.fatal("moved, though its parent still certifies the resources to its CA or a successor")
 	case outcome == "moved" && !lost && (allClear || len(parents) == 0):
