@@ -57,7 +57,7 @@ func TestServeGivesTheCommandLinesReportAndExitsZeroOnSIGTERM(t *testing.T) {
 	if status, got := askServe(t, &http.Client{Transport: &http.Transport{}}, r); status != http.StatusOK || string(bytes.TrimSpace(got)) != want.String() {
 		t.Errorf("got %d %s\nwant    %s", status, got, &want)
 	}
-	if log := terminate(); !strings.Contains(log, `"verdict":"rejected"`) || !strings.Contains(log, "not about now") {
+	if log := terminate(); !strings.Contains(log, `"verdict":"rejected"`) || !strings.Contains(log, "not today's RPKI") {
 		t.Errorf("the log lacks the request in JSON, or the warning about --at:\n%s", log)
 	}
 }

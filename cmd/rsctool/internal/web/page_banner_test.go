@@ -2,7 +2,6 @@ package web
 
 import (
 	"strings"
-	"time"
 
 	"github.com/rsctool/rsctool/rpki/lab/labtest"
 )
@@ -37,16 +36,6 @@ var bannerStories = []story{
 		b.shows("main img, main b")
 		b.fits("caveat")
 	}},
-	{"an answer that is not about today says so", func(b *tab, l *labtest.Lab) {
-		t := b.t
-		b = open(b.ctx, t, startSite(t, l, func(c *setup) { c.rpki.At = time.Now().Add(time.Minute) }))
-		b.gives("verified", customerZip(b, l, "p.zip"))
-		b.shows("#verdict .not-today", "This is not today's RPKI")
-		b.goTo("recheck", "#recheck-link")
-		b.choose("#bundle", "loa.sig", sign(t, l.CA("holder")).der)
-		b.submit("#start-recheck", "#recheck-result", "holds")
-		b.shows("#recheck-result .not-today", "This is not today's RPKI")
-	}},
 	{"a missing ROA is shown with those that cover its prefix", func(b *tab, l *labtest.Lab) {
 		b.fill("#require-resources", "192.0.2.0/25")
 		evaluate[string](b, `document.getElementById("require-roa").value = "AS64500"`)
@@ -64,4 +53,14 @@ var bannerStories = []story{
 		b.gives("problem", customerZip(b, l, "a.zip"), customerZip(b, l, "b.zip"))
 		b.shows("#result p", "more than one checklist", "What to do")
 	}},
+}
+
+// saysNotToday needs a page whose server was given a time.
+func saysNotToday(b *tab, l *labtest.Lab) {
+	b.gives("verified", customerZip(b, l, "p.zip"))
+	b.shows("#verdict .not-today", "This is not today's RPKI")
+	b.goTo("recheck", "#recheck-link")
+	b.choose("bundle", "loa.sig", sign(b.t, l.CA("holder")).der)
+	b.submit("#start-recheck", "#recheck-result", "holds")
+	b.shows("#recheck-result .not-today", "This is not today's RPKI")
 }

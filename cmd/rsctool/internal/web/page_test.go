@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/network"
@@ -324,7 +325,8 @@ func TestThePageInChromium(t *testing.T) {
 		b.shows("#file-results")
 		b.do(chromedp.SendKeys(chromedp.CSS("#require-roa"), ", AS64501"))
 		b.verify("rejected")
-		b.shows("#demands .line", "AS64500 to originate 192.0.2.0/24\nMet", "AS64501 to originate 192.0.2.0/24\nNot met", "cloud.example to the account 1001")
+		b.shows("#demands .line", "AS64500 to originate 192.0.2.0/24\nMet", "AS64501 to originate 192.0.2.0/24\nNot met",
+			"192.0.2.0/24 from AS64501\nInvalid", "cloud.example to the account 1001")
 		b.fits("demands")
 	})
 	t.Run("the keyboard reaches every control", func(t *testing.T) {
@@ -355,6 +357,9 @@ func TestThePageInChromium(t *testing.T) {
 			story.run(b, l)
 		})
 	}
+	t.Run("an answer that is not about today says so", func(t *testing.T) {
+		saysNotToday(open(browser, t, startSite(t, l, func(c *setup) { c.rpki.At = time.Now().Add(time.Minute) })), l)
+	})
 	t.Run("a photograph shows the signed letter", func(t *testing.T) { showsCarriedFiles(open(browser, t, s), l) })
 	t.Run("a whole onboarding runs through the page", func(t *testing.T) {
 		l := startLab(t)
