@@ -59,8 +59,9 @@ func FindChallenge(data []byte) (*Challenge, error) {
 // that could not be parsed. A damaged challenge is still included in the result if its
 // resources can be read.
 func challengesIn(text string) (found []*Challenge, firstErr error) {
-	// Unquote is slow, so skip it if the text cannot contain a title. Only an invisible
-	// character could hide the title's word "challenge," from a plain search.
+	// Unquote is slow, so skip it if the text cannot contain a title. Every title contains
+	// "challenge,". A plain search finds that string unless an invisible character splits
+	// it, so a text with such a character is never skipped.
 	isInvisible := func(r rune) bool { return r > unicode.MaxASCII && unicode.Is(unicode.Cf, r) }
 	if !strings.Contains(text, "challenge,") && !strings.ContainsFunc(text, isInvisible) {
 		return nil, nil
@@ -204,9 +205,9 @@ func (c *Challenge) parseField(f challengeField, nonceCut bool) (err error) {
 	value, joined := strings.Join(f.pieces, " "), strings.Join(f.pieces, "")
 	// Some mail programs wrap in the middle of a word, and it is then unknown whether a
 	// space belongs at the break. The nonce is one long word, so a split nonce shows that
-	// the program cuts words. If this field's first line is about as long as a nonce, or
-	// longer, the lines were wide enough for the nonce and it tells us nothing. Then assume
-	// that words may have been cut.
+	// the program cuts words. An unsplit nonce shows the opposite only if it was too long
+	// for a line. So also assume that words may have been cut if a nonce could have fitted,
+	// that is, if this field's first line is about as long as a nonce, or longer.
 	wordsCut := nonceCut || len(f.pieces[0])+1 >= nonceDigits
 	if wordsCut && len(f.pieces) > 1 && (f.name == "Provider" || f.name == "Account") {
 		return errors.New("this long line may have been cut inside words: get the file again as an attachment")

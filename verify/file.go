@@ -46,7 +46,7 @@ type File struct {
 	// sheet.
 	Carried *CarriedFile `json:"-"`
 
-	retyped   []object.Hash // the text's hashes with other line ends or byte-order mark
+	retyped   []object.Hash // hashes of the text as LF and CRLF, with and without a BOM
 	pictorial bool          // the file has a format that scanners and cameras write
 }
 

@@ -31,7 +31,7 @@ type savedRequest struct {
 	AllowUnsigned    bool               `json:"allow_unsigned,omitempty"`
 	Constraints      []savedConstraints `json:"constraints,omitempty"`
 
-	extendedInput bool // the bundle's CIR uses marks that format 1 does not have
+	extendedInput bool // input.cir has annotations that a format 1 reader does not know
 }
 
 // A savedFile is a file's name and hash, and the few facts from its content that affect the

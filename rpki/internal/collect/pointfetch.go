@@ -25,7 +25,7 @@
 //	steps.go    what is fetched for one path: RRDP within a budget, rsync, RRDP without it
 //	order.go    what is fetched for a sync, and for an anchor's certificate
 //	when.go     how old a copy is, and whether another fetch is due
-//	run.go      what the point fetches of one walk share
+//	run.go      the state that all PointFetches of one run share
 //	fetcher.go  sharing fetches between runs, and remembering how they went
 //	host.go     how many fetches run at once; full daemons, and hosts that are down
 //	jobs.go     moving one repository into the cache

@@ -28,8 +28,9 @@ type heldListing struct {
 // mayBeReissued reports whether a file must be downloaded even though its size and time
 // match the cached file. A CA can reissue a manifest and a CRL within one second, at the
 // same size. So a fetch of a single folder always downloads its manifests and CRLs. A whole
-// module has thousands of them, so a module fetch downloads one again only if it was
-// modified in the same second as the fetch that cached it, or later.
+// module has thousands of them, too many to download every time. So a module fetch skips a
+// manifest or CRL whose modification time, in whole seconds, is before the time at which
+// the cached copy was fetched.
 func (s *seed) mayBeReissued(name string, modTime int64, fetchedAt time.Time) bool {
 	if ext := path.Ext(name); ext != ".mft" && ext != ".crl" {
 		return false

@@ -22,9 +22,9 @@ import (
 //  2. rsync, for the point's folder alone.
 //  3. RRDP without the budget, if it was the budget that ended step 1.
 //
-// A run goes straight to step 3 if its batch has already left many folders of that
-// repository to rsync. A server also starts step 3 in the background whenever step 1 goes
-// over its budget.
+// A run goes straight to step 3 if its batch has already fallen back to rsync for many
+// folders of that repository. A server also starts step 3 in the background whenever step 1
+// goes over its budget.
 //
 // The cache records that a repository's snapshot is large. Nothing else on disk says which
 // steps worked. Failures are remembered briefly, in memory: see when.go.

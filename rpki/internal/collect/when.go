@@ -21,8 +21,9 @@ const (
 
 	// MaxRepositories is the most repositories that one run fetches under one trust anchor.
 	MaxRepositories = 2000
-	// fetchingTime is how long after the start of its batch a run stops waiting for
-	// fetches, and validates what it has. Config.Timeout is used instead if it is longer.
+	// fetchingTime limits how long a run waits for fetches, counted from the start of its
+	// batch. After that, the run validates what it has. Config.Timeout is used instead if it
+	// is longer.
 	fetchingTime = 50 * time.Minute
 )
 
@@ -98,7 +99,7 @@ func (p *PointFetch) due(j job, last *attempt, lack Lack) reason {
 	held, isHeld := p.copyIn(j.name)
 	var (
 		ofEarlierRun   = last.began.Before(r.batch.began)
-		judged         = last == p.latest // the caller has already judged what last fetched
+		judged         = last == p.latest // the caller has judged the last attempt's result
 		tooOld         = !isHeld || held.Age < p.wanted
 		mayRetryAtOnce = last.why == asRoutine && (p.retries == 0 || r.refresh == 0)
 		pauseIsOver    = last.ended.Add(r.pause(max(p.retries-1, 0))).Before(r.batch.began)
@@ -124,8 +125,8 @@ func (r *Run) isBackingOff(failure error, at time.Time, failures int) bool {
 	return !at.Add(pause).Before(r.batch.began)
 }
 
-// freshFor returns how long a copy that this process fetched still counts as Current, or as
-// Recent, whichever is given as age.
+// freshFor returns how long a copy keeps the given age, Current or Recent, after this
+// process has fetched it.
 func (r *Run) freshFor(age store.Age) time.Duration {
 	if age == store.Current {
 		return min(currentFor, r.refresh)

@@ -145,10 +145,14 @@ func (c *Chooser) Consider(copies []store.Copy) error {
 	return nil
 }
 
-// isOutranked reports whether a copy can be skipped without being examined. That is so if
-// an earlier run found the copy to be no newer than the last complete set, and another
-// copy, at least as fresh, contains that set. Nothing is skipped when judging at a time
-// other than the present, because the older copy may then be the right choice.
+// isOutranked reports whether the copy held can be skipped without being examined. Two
+// things must be true:
+//
+//   - An earlier run found that held's manifest is no newer than the last complete set's.
+//   - The last complete set is in another copy, whose Age is at least as fresh as held's.
+//
+// Nothing is skipped when judging at a time other than the present, because the older
+// manifest may then be the right choice.
 func (c *Chooser) isOutranked(held store.Copy, copies []store.Copy) bool {
 	return c.clock == Running && c.last != nil && slices.Contains(c.last.outranked, held.Digest) &&
 		slices.ContainsFunc(copies, func(other store.Copy) bool { return other.Digest == c.last.digest && other.Age >= held.Age }) &&
@@ -336,8 +340,8 @@ func (choice Choice) Copy() store.Copy { return choice.chosen.copy }
 
 // Inputs returns the copies that were read, for a recording. If a set was chosen, main is
 // the freshest copy that a repository serves. If not, main is the copy that explains why
-// there is no set. The exception is a copy that was refused as a rollback: main is then
-// nil, because a replay does not know the earlier manifest and would accept that copy.
+// there is no set. But if that copy was refused as a rollback, main is nil. A replay would
+// accept the copy, because it does not know the newer manifest that the cache remembered.
 func (c *Chooser) Inputs(choice Choice) (main *store.Copy, others []store.Copy) {
 	first := choice.blamed
 	if choice.chosen != nil {

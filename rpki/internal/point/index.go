@@ -51,8 +51,9 @@ func (list *intervals) fields(c *wire.Codec) {
 func indexValue(family byte, value []byte) []byte { return append([]byte{family}, value...) }
 
 // compare orders intervals with no ties, so that the same set is always cut into the same
-// spans. That matters when a set is stored twice: the cache keeps the spans from the first
-// time and their bounds from the second, and these must agree.
+// spans. That matters when a set is stored twice. The second write keeps the stored spans
+// but replaces Set.bounds, the list of each span's first and last value. The new bounds
+// must still match the old spans.
 func (in interval) compare(other interval) int {
 	if order := bytes.Compare(in.first, other.first); order != 0 {
 		return order

@@ -34,8 +34,8 @@ type Product struct {
 	RouterKey *object.PublicKey   // only ID and Raw are set
 
 	// These keep a CA certificate that was just checked, to save reading it again. A search
-	// meets few certificates and keeps them parsed. A sync meets too many for that, and
-	// keeps only the DER of those up to usualCertificate in size.
+	// meets few certificates and keeps them parsed. A sync meets too many for that. It keeps
+	// only the DER, and only if that is at most usualCertificate bytes long.
 	certificate *object.Certificate
 	der         []byte
 }

@@ -27,10 +27,11 @@ import (
 // single CRL. If the CA's clock has been ahead, the dates do not show which CRL was issued
 // last, so up to four are kept:
 //
-//   - the latest of those that were not dated in the future when first seen;
-//   - the latest of those that are not dated in the future now;
-//   - the latest of those that are still dated in the future;
-//   - of those still dated in the future, the one with the highest manifest number.
+//   - the latest CRL whose date had already passed when it was first seen;
+//   - the latest CRL whose date has passed by now;
+//   - the latest CRL whose date is still in the future;
+//   - of the CRLs whose date is still in the future, the one with the highest manifest
+//     number.
 func worthRemembering(crls []*signedCRL, now time.Time) (kept []*signedCRL) {
 	byDate := func(a, b *signedCRL) int {
 		return cmp.Or(a.thisUpdate.Compare(b.thisUpdate), a.manifestTime.Compare(b.manifestTime), a.number.Compare(b.number), bytes.Compare(a.id[:], b.id[:]))
@@ -201,10 +202,12 @@ func (r *Revocations) Find(issuer object.KeyID, role object.Role, serial object.
 
 // isOverriddenInReplay reports whether a replay must ignore crl for a certificate with the
 // given notBefore. It matters only for evidence written by earlier releases, which also
-// counted CRLs that had been replaced. In such evidence, a CRL was replaced if the evidence
-// also has a newer CRL of the same key from outside the chosen sets. A replaced CRL does
-// not apply to a certificate whose notBefore is later than the CRL's thisUpdate, since a CA
-// restored from a backup may use a serial again.
+// counted CRLs that had been replaced. crl is ignored if all of these are true:
+//
+//   - It does not belong to a chosen set.
+//   - The evidence has a newer CRL of the same key, which is not in a chosen set either.
+//   - The certificate's notBefore is later than crl's thisUpdate. The entry may then be for
+//     an older certificate, since a CA restored from a backup may use a serial again.
 func (r *Revocations) isOverriddenInReplay(issuer object.KeyID, crl *signedCRL, notBefore time.Time, terms Terms) bool {
 	return terms.Clock == Replayed && !r.inUse[crl.id] && notBefore.After(crl.thisUpdate) &&
 		slices.ContainsFunc(r.byKey[issuer], func(other *signedCRL) bool { return !r.inUse[other.id] && other.replaces(crl, terms.Now) })

@@ -39,7 +39,7 @@ func (in inputs) source(c store.Copy) cir.Source {
 
 func (in inputs) markStanding(standing point.Standing, fileURI string, hash [32]byte) {
 	switch {
-	case in.scope == collect.Everything: // a sync proves no absence, so standings do not matter
+	case in.scope == collect.Everything: // not needed: a sync never claims that an object is absent
 	case standing == point.Fallback:
 		in.Mark(record.Fallback, fileURI, hash)
 	case standing == point.Recent:

@@ -23,8 +23,8 @@ import (
 //
 // If the search could not see below some CA that has the resources, the issuer or its
 // successor may be there, and the path is Undetermined. The exception is a transfer of the
-// resources: if the issuer's own parent shows that the issuer's certificate has ended, it
-// does not matter whether the new holder can be read.
+// resources. If the parent's current data shows that the issuer no longer has a certificate
+// for them, the path is Invalid even if the new holder's point cannot be read.
 func (s *issuerSearch) whereabouts(was Holder, now time.Time) *Path {
 	obstacles := s.obstacles()
 	parent := s.parentOf(was)
@@ -139,8 +139,9 @@ func (o obstacle) isOnTheWay(was Holder, parent *step) bool {
 }
 
 // isSucceededBy reports whether the step's CA publishes in the folder that the issuer used.
-// The issuer's parent never counts as a successor. If the issuer and its parent shared one
-// folder, then the step's CA and the step's parent must both publish there.
+// The issuer's parent never counts as a successor. If the issuer shared its folder with its
+// parent, a CA in that folder could be the parent under a new key. So in that case the CA
+// counts only if its own parent publishes in the folder too.
 func (was Holder) isSucceededBy(at *step) bool {
 	sharesFolder := was.Repository == was.ParentRepository
 	return at.repository == was.Repository && at.key != was.ParentSKI && (!sharesFolder || at.parent.repository == was.Repository)

@@ -90,9 +90,9 @@ func (s *search) run(ctx context.Context, first *Anchor) error {
 		return err
 	}
 	for _, a := range anchors {
-		// If an anchor's constraints exclude the resources, it is searched only to report
-		// that the issuer is there. Missing data under it is ignored, unless heedBarred is
-		// set.
+		// An anchor whose constraints exclude the resources cannot give a valid path. A search
+		// for a key still descends from it, so that if the issuer is under that anchor the
+		// report can say so. Missing data under it is ignored, unless heedBarred is set.
 		barred, gaps, doubts := len(a.checkBounds(s.resources)) > 0, s.gaps, s.doubts
 		if barred && s.key == (object.KeyID{}) {
 			continue
@@ -233,10 +233,11 @@ func (s *search) descendChildren(ctx context.Context, at *step) (err error) {
 	return nil
 }
 
-// doubtIfReissuable records a doubt if an object that the step's set lists was revoked by a
-// CRL from some other set, which could not be used. r is the revocation of that object, a
-// CA certificate or a ROA, or nil. CAs often revoke an object and issue it again, so the
-// other set may contain a replacement. The answer is then undetermined.
+// doubtIfReissuable takes the revocation of a CA certificate or ROA in the step's set, or
+// nil if the object is not revoked. It records a doubt if the revoking CRL belongs to
+// another set, which could not be used. CAs often revoke an object and issue it again, so
+// that other set may contain a replacement. A search that finds nothing is then
+// undetermined.
 func (s *search) doubtIfReissuable(at *step, r *point.Revocation) {
 	if r != nil && !r.InUse && !at.excluded {
 		s.doubt(at, reissuable)

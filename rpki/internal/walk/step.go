@@ -19,10 +19,10 @@ type step struct {
 	uri    string
 	key    object.KeyID
 	// excluded is true if no valid path can pass through this step: its certificate is
-	// invalid, or a CA above it is excluded or has no usable set. A strict run also
-	// excludes what only the default rules accept, but still searches there, so that it
-	// sees the same revocations as a default run. Otherwise it could accept what a default
-	// run rejects.
+	// invalid, or a CA above it is excluded or has no usable set. In a strict run, a CA that
+	// passes the default rules but fails the strict rules is excluded too. The search still
+	// descends into that CA, to see the same revocations as a default run. If it did not, a
+	// strict run could accept a certificate that a default run rejects as revoked.
 	excluded bool
 
 	// These describe the CA's certificate, as far as it can be decoded. repository is the
@@ -111,8 +111,8 @@ func (p *pass) enter(ctx context.Context, at *step, giveUpAt time.Time) (err err
 }
 
 // stepAt returns the step at which p or an earlier pass chose the CA's set, or nil. p may
-// be nil. Passes that share their revocations must also use the same sets, because a
-// replay has only one choice for each CA.
+// be nil. A pass reuses the sets of the earlier passes whose revocations it shares. Those
+// passes all go into one recording, and a replay can choose only one set for each CA.
 func (p *pass) stepAt(ca *authority) *step {
 	for ; p != nil; p = p.earlier {
 		for _, at := range p.entered {

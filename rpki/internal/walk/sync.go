@@ -75,7 +75,7 @@ type syncer struct {
 	tally       Tally
 	reachable   store.Reachable
 	lanes       map[store.Name]*lane
-	visited     map[visit]time.Time // when the path that was walked expires
+	visited     map[visit]time.Time // the expiry of the path used for each visit
 	revisits    revisits
 	done, found int
 }
@@ -113,8 +113,8 @@ func (w *walk) sync(ctx context.Context, tally Tally, in *inputs) error {
 	var ending sync.WaitGroup
 	ending.Go(tally.End)
 	defer ending.Wait()
-	// Do not prune the cache after a run at another time, which may not have reached the
-	// CAs that are needed now.
+	// Prune the cache only if the run judged at the present time. A run that judged at a
+	// past or future time may not have reached the CAs that are needed now.
 	if err := w.flush(); err != nil || !w.fetches() || w.clock != point.Running {
 		return err
 	}

@@ -124,8 +124,9 @@ type authority struct {
 
 // maxRevisits limits how often a walk returns to a CA through the same sequence of
 // publication points. A parent can issue many certificates with different resources for
-// one child, and without a limit the paths would multiply at each level. Each sequence has
-// its own count, so that only a CA's own ancestors can use up its allowance.
+// one child, and without a limit the paths would multiply at each level. Visits are counted
+// separately for each sequence. So an unrelated CA that certifies the same child cannot use
+// up the visits allowed through the child's real ancestors.
 const maxRevisits = 16
 
 // revisits counts the repeated visits to each CA, to enforce maxRevisits.

@@ -122,7 +122,7 @@ const sweepGrowth = 4 << 20
 type plan struct {
 	scope   collect.Scope
 	refresh time.Duration  // the age up to which a copy is recent
-	batch   *collect.Batch // what was fetched since it began is current
+	batch   *collect.Batch // copies fetched since the batch began count as current
 }
 
 // run calls job with a new walk. If the job fails because the cache is full, damaged or
@@ -188,7 +188,8 @@ func (wr *Walker) runOnCache(ctx context.Context, p plan, job func(*walk) error)
 		return err
 	}
 	if p.scope == collect.OnePath {
-		// A verdict does not wait for other runs to leave the cache.
+		// A sweep waits until no other run is using the cache. Give up on it quickly, so that
+		// it does not delay the verdict.
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, 10*time.Millisecond)
 		defer cancel()
