@@ -20,7 +20,7 @@ func (m *member) addedByProgram(content []byte) (what string, ok bool) {
 	begins := func(magic string) bool { return bytes.HasPrefix(content, []byte(magic)) }
 	var text string
 	if len(content) <= maxLetter {
-		text = strings.TrimSpace(plaintext.Decode(content))
+		text = strings.TrimSpace(asDisplayed(content))
 	}
 	switch {
 	case m.role == margin:
@@ -49,16 +49,29 @@ func (m *member) addedByProgram(content []byte) (what string, ok bool) {
 	return "", false
 }
 
+// asDisplayed decodes a text as a browser would. A browser reads UTF-16 only after a byte
+// order mark, whereas [plaintext.Decode] also guesses it from the first bytes. A file that
+// is harmless under that guess could be a letter in ASCII.
+func asDisplayed(content []byte) string {
+	if bytes.HasPrefix(content, []byte("\xff\xfe")) || bytes.HasPrefix(content, []byte("\xfe\xff")) {
+		return plaintext.Decode(content)
+	}
+	return plaintext.Decode(append([]byte("\ufeff"), content...))
+}
+
 // mayShowALetter is asked of what a program seems to have added. None of those names a prefix.
 // A note of macOS ends as the name of its file does, and would open as such a file. So it must
-// have that file beside it, and under a document's name no markup and no sentence.
+// have that file beside it. It must also have no markup and no sentence, unless it is named
+// as a picture, a checklist or a zip.
 func (p *pile) mayShowALetter(m *member, content []byte) bool {
 	about, isNote := strings.CutPrefix(m.name, "._")
 	if isNote && (suffixOf(about) != "" || suffixOfType(m.mediaType) != "") {
 		hasItsFile := slices.ContainsFunc(slices.Concat(p.all, p.files), func(other *member) bool {
 			return other.name == about || strings.Contains(other.path, "/"+about+"/")
 		}) || p.listing.hasName(foldName(about))
-		if !hasItsFile || m.mayOpenAsDocument() && shapes().markupOrProse.Match(content) {
+		mayOpenAsText := m.mayOpenAsDocument() || !m.isNamedAs(slices.Concat(pictureSuffixes, checklistSuffixes, []string{".zip"})...)
+		withoutNULs := bytes.ReplaceAll(content, []byte{0}, nil) // so that text in UTF-16 is found too
+		if !hasItsFile || mayOpenAsText && shapes().markupOrProse.Match(withoutNULs) {
 			return true
 		}
 	}
@@ -66,13 +79,16 @@ func (p *pile) mayShowALetter(m *member, content []byte) bool {
 	if m.role == margin && len(content) > longestMargin {
 		return true
 	}
-	text := plaintext.Decode(content[:min(len(content), maxLetter)])
+	content = content[:min(len(content), maxLetter)]
+	text := asDisplayed(content)
 	unfolded := strings.NewReplacer("\n ", "", "\n\t", "", "=\n", "").Replace(text) // as a vCard is
-	return !letter.Addresses(text).IsEmpty() || !letter.Addresses(unfolded).IsEmpty()
+	return slices.ContainsFunc([]string{text, unfolded, plaintext.Decode(content)}, func(reading string) bool {
+		return !letter.Addresses(reading).IsEmpty()
+	})
 }
 
 type patterns struct {
-	ini, vCard, sshKey, armorBody, markupOrProse, stubName, stubMarkup, device *regexp.Regexp
+	ini, vCard, sshKey, armorBody, markupOrProse, stubName, stubMarkup, device, pdfObject *regexp.Regexp
 }
 
 // shapes compiles the patterns when they are first needed, which most runs never are.
@@ -91,11 +107,12 @@ var shapes = sync.OnceValue(func() patterns {
 		sshKey: regexp.MustCompile(`^(ssh|ecdsa|sk)-[\w@.-]+ [\w+/=]+( \S+)?$`),
 		// A few headers, and base64.
 		armorBody:     regexp.MustCompile(`^(\n(Version|Comment|Charset): .{0,100}){0,3}(\n[\w+/=]*[ \t]*)*$`),
-		markupOrProse: regexp.MustCompile(`<[A-Za-z]|(\pL{2,}[ ,.\n]+){7}`),
+		markupOrProse: regexp.MustCompile(`<[A-Za-z]|&#|(?i:content-t)|(\pL{2,}[\pZ\s,.]+){7}`),
 		// Exchange calls the gaps between attachments ATT00001.htm, or the like in another language.
 		stubName:   regexp.MustCompile(`^(att|\pL+ \pL+ (\pL+ )?)0\d{4}\.(txt|html?)$`),
 		stubMarkup: regexp.MustCompile(`<!doctype html>|</?(html|head|meta|body|div|span|p|br|blockquote)(` + attribute + `)*\s*/?>|&nbsp;`),
 		device:     regexp.MustCompile(`phone|ipad|android|galaxy|mobile|outlook`),
+		pdfObject:  regexp.MustCompile(`[\s\x00\d]obj`),
 	}
 })
 

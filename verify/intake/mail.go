@@ -120,6 +120,11 @@ type place struct {
 	names []string
 }
 
+// isInNamedMultipart does not count smime.p7m, which is what S/MIME calls a whole mail.
+func (at place) isInNamedMultipart() bool {
+	return slices.ContainsFunc(at.names, func(name string) bool { return name != "" && suffixOf(name) != ".p7m" })
+}
+
 // inside returns the place of the first part within a part.
 func (at place) inside(l label) place {
 	return place{depth: at.depth + 1, parent: l.kind, names: append(slices.Clip(at.names), l.name())}

@@ -127,6 +127,8 @@ func (l label) role(at place) role {
 		return mailSignature
 	case l.disposition != "" && l.disposition != "inline", strings.HasSuffix(l.kind, "ms-tnef"):
 		return attached
+	case l.name() == "" && strings.HasPrefix(l.kind, "text/") && at.isInNamedMultipart():
+		return attached // a mail program may show it under the name of the multipart around it
 	case l.name() == "" && (l.kind == "text/plain" || l.kind == "text/html"):
 		return mailBody
 	case l.name() == "" && slices.Contains([]string{"text/enriched", "text/markdown", "text/watch-html", "text/x-amp-html"}, l.kind) && at.parent == "multipart/alternative":
@@ -200,13 +202,18 @@ var namingHeader = sync.OnceValue(func() *regexp.Regexp {
 })
 
 var embeddedStart = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`^(begin +[0-7]{3,6} |=ybegin .*?name=)(.*)`)
+	return regexp.MustCompile(`^(begin[ \t]+[0-7]{3,6}[ \t]|=ybegin .*?name=)(.*)`)
 })
 
-// embedsFiles wants an end too, since a sentence can begin as such a file does.
+// embeddedMore matches the last line of a file in uuencode or yEnc, or a full line of uuencode.
+var embeddedMore = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile("\n(end|=yend|M[ -`]{60})")
+})
+
+// embedsFiles wants more than the first line, since a sentence can begin as such a file does.
 func embedsFiles(text []byte) bool {
 	for range embeddedNames(text) {
-		return bytes.Contains(text, []byte("\nend")) || bytes.Contains(text, []byte("\n=yend"))
+		return embeddedMore().Match(text)
 	}
 	return false
 }

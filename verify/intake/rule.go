@@ -129,7 +129,7 @@ func (p *pile) ruleOnBystander(m, archive *member) ruling {
 
 func (p *pile) ruleOnBody(content []byte, mail *member) ruling {
 	// A body may well speak of a PDF's header, but is no PDF without objects.
-	isPDF := bytes.HasPrefix(content, []byte("%PDF-")) || readsAsPDF(content) && bytes.Contains(content, []byte(" obj"))
+	isPDF := bytes.HasPrefix(content, []byte("%PDF-")) || readsAsPDF(content) && shapes().pdfObject.Match(content)
 	switch {
 	case isPDF, embedsFiles(content):
 		return ruling{kind: unsigned}
