@@ -41,7 +41,7 @@ func (m *member) findChecklist() error {
 		// Only the verifier's own first argument may have any other name.
 		m.bare = !hidesDocument(data) && !m.mayOpenAsDocument() && (m.role == givenAsProof || slices.Contains(checklistSuffixes, suffixOf(m.name)))
 	} else {
-		m.bare = isBareArmor(data, der)
+		m.bare = isBareArmor(data, der) && !isCutIntoWords(data)
 	}
 	return nil
 }
@@ -71,3 +71,21 @@ func isBareArmor(data, der []byte) bool {
 
 // armorLabels are those that programs give a checklist, without their spaces.
 var armorLabels = []string{"RPKISIGNEDCHECKLIST", "SIGNEDCHECKLIST", "RSC", "CMS", "PKCS7"}
+
+// isCutIntoWords reports whether armor has many short pieces outside its BEGIN and END
+// lines. A signer can choose hashes whose base64 spells words, and set them out as a letter.
+func isCutIntoWords(data []byte) bool {
+	const longestWord, mostWords = 20, 3
+	words := 0
+	for i, between := range strings.Split(plaintext.Decode(data), "-----") {
+		if i%2 == 1 { // the label
+			continue
+		}
+		for _, piece := range strings.FieldsFunc(between, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`>"=`, r) }) {
+			if len(piece) <= longestWord {
+				words++
+			}
+		}
+	}
+	return words > mostWords
+}

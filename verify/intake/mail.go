@@ -51,13 +51,17 @@ func cutHeader(data []byte) (message.Header, []byte, error) {
 }
 
 // checkHeaderLines refuses a line at which some mail programs end the header, and others do not.
+// It also refuses a header that other programs would open as HTML or as a PDF.
 func checkHeaderLines(header []byte) error {
+	if readsAsPDF(header) && shapes().pdfObject.Match(header) {
+		return errors.New("its header has a PDF in it")
+	}
 	for line := range bytes.Lines(header) {
 		name, _, _ := bytes.Cut(line, []byte(":"))
 		switch isField := len(bytes.TrimRight(line, "\r\n")) > 0 && line[0] != ' ' && line[0] != '\t'; {
 		case hasBareCR(line):
 			return errors.New("its header has a line that ends in CR alone")
-		case isField && (len(name) == 0 || bytes.ContainsFunc(name, func(r rune) bool { return r <= ' ' || r > '~' })):
+		case isField && (len(name) == 0 || bytes.ContainsFunc(name, func(r rune) bool { return r <= ' ' || r > '~' || r == '<' })):
 			return fmt.Errorf("its header has the malformed name %.40q", name)
 		}
 	}
@@ -150,6 +154,8 @@ func (r *mailReader) readPart(h message.Header, body []byte, at place) error {
 		return r.refusePart(err)
 	case slices.ContainsFunc(l.names, func(name string) bool { return len(name) > maxName }):
 		return errLongName(r.path)
+	case h.Has("X-Mozilla-External-Attachment-URL"):
+		return r.refusePart(errors.New("it is marked as detached, so Thunderbird would open another file in its place"))
 	case l.kind == "multipart/encrypted":
 		return r.refuseEncrypted()
 	case strings.HasPrefix(l.kind, "multipart/"):

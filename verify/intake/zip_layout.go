@@ -7,6 +7,8 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+	"strconv"
+	"strings"
 )
 
 // This file makes sure that a zip can be read in one way only. Programs start from its
@@ -36,13 +38,34 @@ func localHeaders(data []byte, files []*zip.File) (headers map[*zip.File]localHe
 			return nil, false
 		}
 		header, found := afterDescriptor(data[end:s.start], isLocalHeader)
-		if !found || !localHeader(header).describes(s.file) {
+		if !found || !localHeader(header).describes(s.file) || readsAsPDF(header) {
 			return nil, false
 		}
 		headers[s.file], end = header, s.start+s.size
 	}
 	_, tiled = afterDescriptor(data[end:], func(rest []byte) bool { return isOnlyDirectory(rest, total-uint64(len(rest)), len(files)) })
-	return headers, tiled
+	return headers, tiled && !beginsAsTar(data)
+}
+
+// beginsAsTar reports whether the first block has the checksum of a tar header. Programs
+// that go by content would then extract the tar, which can hide in a zip's extra field.
+func beginsAsTar(data []byte) bool {
+	const blockSize, sumAt, sumEnd = 512, 148, 156
+	if len(data) < blockSize {
+		return false
+	}
+	var unsigned, signed int64 // old programs sum signed bytes, so readers accept either
+	for i, b := range data[:blockSize] {
+		if sumAt <= i && i < sumEnd {
+			b = ' '
+		}
+		unsigned, signed = unsigned+int64(b), signed+int64(int8(b))
+	}
+	digits := strings.FieldsFunc(string(data[sumAt:sumEnd]), func(r rune) bool { return r < '0' || r > '7' })
+	return slices.ContainsFunc(digits, func(number string) bool {
+		stated, err := strconv.ParseInt(number, 8, 64)
+		return err == nil && (stated == unsigned || stated == signed)
+	})
 }
 
 // isOnlyDirectory reports whether the rest of a zip, which begins at an offset, is one
@@ -58,8 +81,8 @@ func isOnlyDirectory(rest []byte, offset uint64, entries int) bool {
 			return false
 		}
 		length := min(len(rest), entryFixed+int(le.Uint16(rest[28:]))+int(le.Uint16(rest[30:]))+int(le.Uint16(rest[32:])))
-		// Some programs would take this for the locator of a Zip64 record.
-		if bytes.Contains(rest[entryFixed:length], []byte(zipLocator64)) {
+		// Some programs would find the locator of a Zip64 record here, or a PDF.
+		if bytes.Contains(rest[entryFixed:length], []byte(zipLocator64)) || readsAsPDF(rest[entryFixed:length]) {
 			return false
 		}
 		rest, size = rest[length:], size+uint64(length)
