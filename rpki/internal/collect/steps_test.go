@@ -378,6 +378,7 @@ func TestAServerLoadsInTheBackgroundAndNoRequestWaitsForThat(t *testing.T) {
 		if calls := strings.Join(s.take(), ", "); strings.Count(calls, "whole") != 1 {
 			t.Errorf("the calls are %q, want one load", calls)
 		}
+		synctest.Wait() // orders the background load's reads before these writes
 		s.rrdpBytes, s.rrdpTime, s.isSnapshot = 0, 0, false
 		s.verify(f, store.RRDP, 0)
 		s.expect("deltas only")
